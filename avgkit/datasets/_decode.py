@@ -26,7 +26,7 @@ _NOT_WESTERN = re.compile(
       [\ufffd¤¦¨¬¯¸ˆ˜ƒ†‡]                 # no character, or a rare one
     | [À-ÖØ-öø-ÿ]{4} | \b[À-ÖØ-öø-ÿ]{3}\b  # a word of accents alone
     | [^\W\d][¢-©®±-³¶¹¼-¿‚„‰‹›•™][^\W\d] # a symbol inside a word
-    | [a-z][À-ÖØ-ÞŠŽŒŸ][a-z]              # a capital inside a word
+    | [a-z][ŠŽŒŸ]                         # a rare capital inside a word
     | [ÂÃ][¡-¿] | â€                      # UTF-8
     | [¡-¿][¡-ÿ]{3}                       # two bytes a character
     """,

@@ -65,5 +65,5 @@ def collect(rows: Iterable[tuple[int, Sequence[Any]]], sep: str | None, options:
 def _trimmed(batch: list[Any]) -> Array:
     """Cells without stray spaces. Equal cells share one object, which saves most of the memory."""
     codes, distinct = pd.factorize(np.array(batch, dtype=object))
-    trimmed = [cell.strip(_BLANKS) if isinstance(cell, str) else cell for cell in distinct]
+    trimmed = [c.strip(_BLANKS).replace("\xa0", " ") if isinstance(c, str) else c for c in distinct]
     return np.array(trimmed, dtype=object)[codes]

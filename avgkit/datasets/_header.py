@@ -28,6 +28,7 @@ def find_header(grid: Grid, options: Options) -> int:
             f"The header should be on {grid.place(row)}, but that holds numbers such as "
             f"{shown(top[row][numeric[row]][0])}. Set header=0 if the columns have no names, or "
             f"to the row that holds them (header={grid.numbers[row]} for this one)."
+            + (" If decimal commas were split, quote them or check sep." if grid.sep == "," else "")
         )
     if row:
         title = shown(top[0][top[0] != ""][0])
@@ -52,4 +53,5 @@ def _is_data(row: Array, numeric: Array) -> bool:
     """Whether a row has numbers, years aside, in most cells or wherever the next row has."""
     if all(_YEAR.fullmatch(str(cell)) for cell in row[numeric[0]]):
         return False
-    return bool(2 * numeric[0].sum() > np.sum(row != "") or np.all(numeric[0] >= numeric[-1]))
+    like_next = numeric[-1].any() and np.all(numeric[0] >= numeric[-1])
+    return bool(like_next or 2 * numeric[0].sum() > np.sum(row != ""))

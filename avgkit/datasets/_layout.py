@@ -57,7 +57,8 @@ def _without_remarks(body: Grid, options: Options) -> Grid:
     if end < len(body) and np.sum(body.cells[:end][-50:] != "", axis=1).max() > 1:
         apart = body.numbers[end] > body.numbers[end - 1] + 1
         unsplit = body.sep and body.lengths[end] == 1
-        if apart or unsplit or is_number(body.cells[end - 1, 0]):
+        under_numbers = body.cells[end, 0] != "" and is_number(body.cells[end - 1, 0])
+        if apart or unsplit or under_numbers:
             text = shown("".join(body.cells[end]))
             options.note(f"Skipped the text below the table, from {body.place(end)}: {text}.")
             body = body[:end]
@@ -103,7 +104,7 @@ def _check_lengths(head: list[str], body: Grid, options: Options) -> None:
 
 def _names(head: dict[int, str], options: Options) -> list[str]:
     """A distinct name for each column. `head` maps positions to what the header holds."""
-    names = {j: re.sub(r"[\r\n\xa0]+", " ", str(name)) for j, name in head.items()}
+    names = {j: re.sub(r"[\r\n]+", " ", str(name)) for j, name in head.items()}
     names = {j: unicodedata.normalize("NFC", name) for j, name in names.items()}
     repeated = [name for name, count in Counter(names.values()).items() if name and count > 1]
     if repeated and options.duplicates == "refuse":

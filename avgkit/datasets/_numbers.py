@@ -11,7 +11,7 @@ MISSING = frozenset(
 # 1.234 and 1,234 are numbers under both decimal marks, a thousand times apart.
 TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 INTEGER = re.compile(r"[+-]?[0-9]+")
-_SPELLINGS = str.maketrans("−–\xa0\u2009\u202f’", "--   '")
+_SPELLINGS = str.maketrans("−–－\u2009\u202f’．，０１２３４５６７８９", "---  '.,0123456789")
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥%])")
 
 
@@ -39,11 +39,11 @@ def split_unit(text: str) -> tuple[str, str]:
 
 
 def is_number(cell: object) -> bool:
-    """Whether a cell is a number under either decimal mark."""
+    """Whether a cell is a number under either decimal mark. "inf" is more likely a name."""
     if not isinstance(cell, str):
         return True
     text = split_unit(cell)[0]
-    return bool(pattern(".").fullmatch(text) or pattern(",").fullmatch(text))
+    return "n" not in text and bool(pattern(".").fullmatch(text) or pattern(",").fullmatch(text))
 
 
 def plain(texts: list[str], decimal: str) -> list[str]:

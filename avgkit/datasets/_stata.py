@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.io.stata import StataReader
 
 from avgkit._checks import quoted
+from avgkit.datasets._numbers import pattern
 from avgkit.datasets._options import Options
 from avgkit.datasets._survey import missing_numbers
 from avgkit.errors import InputError
@@ -42,7 +43,7 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
     for name in options.text_columns:
         columns[name] = columns[name].astype(object).map(_as_text, na_action="ignore")
     for name in options.number_columns:
-        columns[name] = pd.to_numeric(columns[name], errors="coerce")
+        columns[name] = _as_numbers(name, columns[name], options)
     return pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
 
 
@@ -118,3 +119,13 @@ def _apply_labels(
 
 def _as_text(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _as_numbers(name: str, column: pd.Series, options: Options) -> pd.Series:
+    if column.dtype.kind in "if":
+        return column
+    numbers = {text: float(text) for text in column.dropna() if pattern(".", "").fullmatch(text)}
+    result = column.map(numbers).astype(float)
+    if lost := column.count() - result.count():
+        options.note(f"{lost:,} cell(s) of {name!r} are not numbers and became missing.")
+    return result

@@ -9,8 +9,11 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
+import numpy as np
+
 from avgkit._checks import quoted, unknown
 from avgkit.datasets._grid import Grid, collect
+from avgkit.datasets._numbers import is_number
 from avgkit.datasets._options import Options, size
 from avgkit.errors import InputError
 
@@ -76,17 +79,27 @@ def _check_parts(parts: list[zipfile.ZipInfo], options: Options) -> None:
 
 
 def _read_sheet(sheets: list[Any], options: Options) -> Grid:
-    """The chosen sheet, or else the first visible one that is not empty."""
+    """The chosen sheet, or else the first visible one that looks like a table."""
     titles = [sheet.title for sheet in sheets]
     if options.sheet is not None:
         return collect(_rows(sheets[_position(options.sheet, titles)], options), None, options)
-    for sheet in sorted(sheets, key=lambda sheet: sheet.sheet_state != "visible"):
+    tried = []
+    for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
         grid = collect(_rows(sheet, options), None, options)
-        if len(grid) > 1:
+        tried.append((_likeness(grid), sheet.title, grid))
+        if all(tried[-1][0]):
             break
+    _, title, grid = max(tried, key=lambda entry: entry[0])
     if len(sheets) > 1:
-        options.note(f"Read sheet {sheet.title!r} of {quoted(titles)}. For another one, set sheet.")
+        options.note(f"Read sheet {title!r} of {quoted(titles)}. For another one, set sheet.")
     return grid
+
+
+def _likeness(grid: Grid) -> tuple[bool, bool, bool]:
+    """A table has rows, numbers and columns; a cover sheet lacks one of them."""
+    top = grid.cells[:100]
+    wide = np.sum(top != "", axis=1) > 1
+    return len(grid) > 1, any(map(is_number, top.flat)), bool(wide.sum() > 1)
 
 
 def _position(sheet: str | int, titles: list[str]) -> int:
