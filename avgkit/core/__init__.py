@@ -1,0 +1,1 @@
+"""Models, moment covariances, GMM and its fit."""

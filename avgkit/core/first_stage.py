@@ -1,0 +1,83 @@
+"""How strongly the instruments move each endogenous regressor."""
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.core.covariance import Covariance
+from avgkit.core.linalg import left_inverse
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model
+from avgkit.errors import WeakInstrumentsWarning, warn
+
+WEAK = 10  # Staiger and Stock's rule of thumb
+COLUMNS = ["f_stat", "effective_f", "conditional_f", "partial_r2"]
+
+
+def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
+    """One row for each endogenous regressor of a linear model.
+
+    ``f_stat`` is the classical F of the excluded instruments. ``effective_f`` is Montiel Olea
+    and Pflueger's, under the fit's covariance. ``conditional_f`` is Sanderson and Windmeijer's:
+    what the instruments explain beyond the other endogenous regressors.
+    """
+    if not isinstance(model, LinearModel):
+        return None
+    k, r = model.n_controls, len(model.moment_names)
+    # The endogenous regressors net of the controls. The first r − k rows are the part that
+    # the excluded instruments explain; the others are the first-stage residual.
+    net = model.compact[k:, r + k : -1]
+    count, spare = r - k, model.nobs - r
+    rows = []
+    for j, column in enumerate(net.T):
+        explained, left = _split(column, count)
+        beyond, left_beyond = _split(_net_of_others(net, j, count), count)
+        noise = count * left if covariance.kind == "homoskedastic" else _noise(model, covariance, j)
+        rows.append(
+            [
+                _ratio(spare * explained, count * left),
+                _ratio(spare * explained, noise) if left else np.inf,
+                _ratio(spare * beyond, (count - net.shape[1] + 1) * left_beyond),
+                explained / (explained + left),
+            ]
+        )
+    return pd.DataFrame(rows, index=list(model.param_names[k:]), columns=COLUMNS, dtype=float)
+
+
+def warn_if_weak(table: pd.DataFrame | None) -> tuple[str, ...]:
+    """Warn of regressors whose smallest F is under 10, and return the warning as a note."""
+    if table is None:
+        return ()
+    smallest = table[COLUMNS[:3]].min(axis=1)
+    weak = [f"{value:.2f} for {name!r}" for name, value in smallest[smallest < WEAK].items()]
+    if not weak:
+        return ()
+    message = (
+        f"Weak instruments: the first-stage F is {', '.join(weak)} (under {WEAK}). Estimates may "
+        "be biased and standard errors too small. Stronger instruments are the remedy."
+    )
+    return (warn(message, WeakInstrumentsWarning),)
+
+
+def _split(column: Array, count: int) -> tuple[float, float]:
+    explained, left = np.sum(column[:count] ** 2), np.sum(column[count:] ** 2)
+    return explained, left if left > 1e-20 * explained else 0.0
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return top / bottom if bottom > 0 else np.inf
+
+
+def _net_of_others(net: Array, j: int, count: int) -> Array:
+    """Regressor j less its 2SLS fit on the other endogenous regressors."""
+    others = np.delete(net, j, axis=1)
+    if not others.size:
+        return net[:, j]
+    return net[:, j] - others @ (left_inverse(others[:count]) @ net[:count, j])
+
+
+def _noise(model: LinearModel, covariance: Covariance, j: int) -> float:
+    """The summed variance of the excluded instruments' first-stage moments."""
+    k, scores = model.n_controls, model.orthonormal()
+    scores *= (model.x[:, k + j] + scores @ model.jacobian(model.start)[:, k + j])[:, None]
+    return float(np.diag(covariance.of_rows(scores, model.sample))[k:].sum())

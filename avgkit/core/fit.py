@@ -1,0 +1,93 @@
+"""Fitted estimates: any asymptotically linear one, and GMM's."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from avgkit._checks import Array
+from avgkit.core.covariance import Covariance
+from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.core.model import Model
+from avgkit.core.report import Report, Reportable
+from avgkit.core.sample import Sample
+from avgkit.errors import IdentificationError
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Reportable):
+    """Estimates with their covariance, on a sample."""
+
+    params: pd.Series
+    cov: pd.DataFrame
+    sample: Sample
+    covariance: Covariance
+    notes: tuple[str, ...] = ()
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """Each row's influence, (n, p): the estimation error is about its column mean."""
+        raise NotImplementedError
+
+    @property
+    def nobs(self) -> int:
+        return self.sample.nobs
+
+    @property
+    def dropped(self) -> int:
+        """How many rows of the data were left out for missing values."""
+        return self.sample.dropped
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), index=self.params.index)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided, against zero, from the normal distribution."""
+        return 2 * special.ndtr(-(self.params / self.std_errors).abs().fillna(0))
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        return normal_interval(self.params, self.std_errors, level)
+
+    def _table(self) -> pd.DataFrame:
+        columns = {"estimate": self.params, "std. error": self.std_errors}
+        interval = self.conf_int().add_suffix(" 95%")
+        return pd.DataFrame(columns | {"p-value": self.pvalues.round(4)}).join(interval)
+
+    def _facts(self) -> dict[str, object]:
+        return {"Rows": self.sample.describe(), "Covariance": self.covariance.describe(self.sample)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GMMFit(Fit):
+    """What `gmm` returns. ``first_stage`` is None for a nonlinear model."""
+
+    model: Model
+    weighting: str
+    first_stage: pd.DataFrame | None
+    iterations: int  # updates of the weighting matrix
+    _sensitivity: Array  # Γ = −(G'WG)⁻¹G'W, (p, r), for the model's working moments
+    _j_test: ChiSquaredTest | str  # the test, or why there is none
+
+    @property
+    def j_test(self) -> ChiSquaredTest:
+        """Hansen's test of the over-identifying restrictions; Sargan's if homoskedastic."""
+        if isinstance(self._j_test, str):
+            raise IdentificationError(f"There is no J test. {self._j_test}")
+        return self._j_test
+
+    @cached_property
+    def influence(self) -> pd.DataFrame:
+        values = self.model.moments(self.params.to_numpy()) @ self._sensitivity.T
+        return pd.DataFrame(values, index=self.sample.index, columns=self.params.index)
+
+    def _report(self) -> Report:
+        tables = {"Coefficients": self._table()}
+        if self.first_stage is not None and len(self.first_stage):
+            tables["First stage"] = self.first_stage
+        j_test = "not available" if isinstance(self._j_test, str) else self._j_test
+        title = "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
+        return Report(title, tables, self._facts() | {"J test": j_test}, self.notes)

@@ -1,0 +1,99 @@
+"""What a linear model is made of: from a formula, or from plain column names."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from formulaic import Formula, SimpleFormula
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.types import Factor, Term
+
+from avgkit._checks import quoted
+from avgkit.errors import InputError
+
+Terms = tuple[Term, ...]
+INTERCEPT = Term([Factor("1", eval_method="literal")])
+EXAMPLE = "Write it like 'y ~ x1 + x2 + [endogenous ~ z1 + z2]'."
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The terms in each role. The intercept, if there is one, is the first control."""
+
+    outcome: Term
+    controls: Terms
+    endogenous: Terms = ()
+    instruments: Terms = ()
+
+    def __post_init__(self) -> None:
+        both = [label(term) for term in self.endogenous if term in self.controls]
+        if both:
+            raise InputError(
+                f"{quoted(both)} cannot be both a control and endogenous. Keep it in one role."
+            )
+        if self.outcome in self.controls + self.endogenous + self.instruments:
+            raise InputError(
+                f"The outcome {label(self.outcome)!r} is also a regressor or an instrument. "
+                "Remove it from there."
+            )
+        if not self.controls + self.endogenous:
+            raise InputError(f"The model has no regressor. {EXAMPLE}")
+
+
+def label(term: Term) -> str:
+    """A term as results name it: ``educ``, ``C(region)``, ``age:female``, ``Intercept``."""
+    return "Intercept" if term.degree == 0 else ":".join(factor.expr for factor in term.factors)
+
+
+def parse(formula: str) -> Specification:
+    """Read ``y ~ controls + [endogenous ~ instruments]``."""
+    parsed = _parse(formula)
+    outcome, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
+    if not isinstance(outcome, SimpleFormula) or len(outcome) != 1 or isinstance(right, tuple):
+        raise InputError(f"{formula!r} needs one outcome, '~', and one right side. {EXAMPLE}")
+    if isinstance(right, SimpleFormula):
+        return Specification(outcome[0], _intercept_first(right))
+    assert right is not None
+    stages = getattr(right, "deps", ())
+    if len(stages) != 1 or not isinstance(stages[0].rhs, SimpleFormula):
+        raise InputError(f"{formula!r} may have one pair of brackets only. {EXAMPLE}")
+    if sum(term.origin is not None for term in right.root) != len(stages[0].lhs):
+        raise InputError(f"The brackets in {formula!r} must stand alone, joined by '+'. {EXAMPLE}")
+    controls = _intercept_first(term for term in right.root if term.origin is None)
+    return Specification(outcome[0], controls, tuple(stages[0].lhs), _variables(stages[0].rhs))
+
+
+def terms_of(names: str | Sequence[str]) -> Terms:
+    """Terms from a formula fragment (``"z3 + C(z4)"``) or from a list of plain column names.
+
+    The names in a list are only ever looked up in the data: never parsed, never evaluated.
+    """
+    if not isinstance(names, str):
+        if not isinstance(names, Iterable) or not all(isinstance(name, str) for name in names):
+            raise InputError(f"Expected a formula fragment or a list of names, not {names!r}.")
+        return tuple(Term([Factor(name, eval_method="lookup")]) for name in dict.fromkeys(names))
+    parsed = _parse(names)
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError(f"{names!r} should only list terms, like 'z3 + z4'.")
+    return _variables(parsed)
+
+
+def _parse(text: str) -> Any:
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text, not {type(text).__name__}. {EXAMPLE}")
+    try:
+        return Formula(text, _parser=DefaultFormulaParser(feature_flags={"all"}), _ordering="none")
+    except Exception as error:  # formulaic passes on Python's own syntax errors too
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"Cannot read the formula {text!r}: {cause} {EXAMPLE} "
+            "Put a name with spaces between backticks: `years of school`."
+        ) from None
+
+
+def _variables(terms: Iterable[Term]) -> Terms:
+    return tuple(term for term in terms if term.degree > 0)
+
+
+def _intercept_first(terms: Iterable[Term]) -> Terms:
+    return tuple(sorted(terms, key=lambda term: term.degree > 0))

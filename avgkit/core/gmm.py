@@ -1,0 +1,120 @@
+"""The generalised method of moments (Hansen, 1982)."""
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, check_choice
+from avgkit.core.covariance import Covariance
+from avgkit.core.first_stage import first_stage, warn_if_weak
+from avgkit.core.fit import GMMFit
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.linalg import left_inverse
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model, check_model
+from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
+
+MAX_ITERATIONS = 500
+SETTLED = 1e-7  # iterated GMM stops when θ moves by less than this many standard errors
+
+
+def gmm(
+    model: Model,
+    *,
+    weighting: str = "two-step",
+    cov: str = "robust",
+    center: bool = True,
+    first_step: str | None = None,
+    lags: int | None = None,
+) -> GMMFit:
+    """Fit a model from `iv` or `moments`.
+
+    weighting: ``"2sls"``, ``"two-step"`` or ``"iterated"``.
+    cov: ``"robust"`` (cluster-robust if the model has clusters), ``"homoskedastic"`` or
+        ``"hac"``. It serves both the weighting matrix and the standard errors.
+    center: subtract the moments' mean in their covariance. Stata and linearmodels do not.
+    first_step: ``"2sls"`` (linear models' default) or ``"identity"``.
+    lags: the Bartlett kernel's lags for ``"hac"``.
+    """
+    check_model(model)
+    check_choice("weighting", weighting, ("2sls", "two-step", "iterated"))
+    covariance = Covariance(cov, center, lags)
+    if weighting == "2sls" and first_step not in (None, "2sls"):
+        raise InputError("weighting='2sls' has one step only. Leave first_step out.")
+    root = first_root(model, "2sls" if weighting == "2sls" else first_step)
+    theta = model.minimise(root, model.start)
+    notes, iterations = model.notes, 0
+    j_test: ChiSquaredTest | str
+    if weighting == "2sls" or len(model.moment_names) == len(theta):
+        j_test, doubts = _one_step_test(model, covariance, theta)
+        notes += doubts
+    else:
+        theta, root, iterations = _reweight(model, covariance, theta, weighting == "iterated")
+        j_test = j_statistic(model, root, theta)
+    gamma = sensitivity(root, model.jacobian(theta))
+    variance = gamma @ covariance.of_moments(model, theta) @ gamma.T / model.nobs
+    strength = first_stage(model, covariance)
+    names = list(model.param_names)
+    return GMMFit(
+        params=model.labelled(theta),
+        cov=pd.DataFrame((variance + variance.T) / 2, index=names, columns=names),
+        sample=model.sample,
+        covariance=covariance,
+        notes=notes + warn_if_weak(strength),
+        model=model,
+        weighting=weighting,
+        first_stage=strength,
+        iterations=iterations,
+        _sensitivity=gamma,
+        _j_test=j_test,
+    )
+
+
+def first_root(model: Model, first_step: str | None) -> Array:
+    """The root of the first step's weighting matrix, for the model's working moments."""
+    check_choice("first_step", first_step, (None, "2sls", "identity"))
+    model.check_counts()
+    linear = isinstance(model, LinearModel)
+    if first_step == "2sls" and not linear:
+        raise InputError("2SLS needs a linear model. General moments start from the identity.")
+    return np.eye(len(model.basis)) if linear and first_step != "identity" else model.basis.T
+
+
+def sensitivity(root: Array, jacobian: Array) -> Array:
+    """Γ = −(G'WG)⁻¹G'W, (p, r): how the estimate moves with the average moments."""
+    return -left_inverse(root @ jacobian) @ root
+
+
+def j_statistic(model: Model, root: Array, theta: Array) -> ChiSquaredTest:
+    return ChiSquaredTest.of_moments(root @ model.mean(theta), model.nobs, len(theta))
+
+
+def _reweight(
+    model: Model, covariance: Covariance, theta: Array, repeat: bool
+) -> tuple[Array, Array, int]:
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        root = covariance.weighting_root(model, theta)
+        previous, theta = theta, model.minimise(root, theta)
+        moved = np.sqrt(model.nobs) * root @ (model.mean(theta) - model.mean(previous))
+        if not repeat or np.linalg.norm(moved) < SETTLED:
+            return theta, root, iteration
+    raise ConvergenceError(
+        f"Iterated GMM did not converge in {MAX_ITERATIONS} rounds, a sign of weak or invalid "
+        "moments. Use weighting='two-step'."
+    )
+
+
+def _one_step_test(
+    model: Model, covariance: Covariance, theta: Array
+) -> tuple[ChiSquaredTest | str, tuple[str, ...]]:
+    """J is the efficient criterion's minimum. A one-step fit survives when it does not exist."""
+    exact = ChiSquaredTest(0.0, 0) if len(model.moment_names) == len(theta) else None
+    if model.sample.groups is not None and model.sample.groups.max() == 0:
+        covariance.of_moments(model, theta)  # refuses a single cluster
+    try:
+        covariance.check_clusters(model)
+        if exact:
+            return exact, ()
+        root = covariance.weighting_root(model, theta)
+    except IdentificationError as error:
+        return exact or str(error), (warn(f"Standard errors may be too small. {error}"),)
+    return j_statistic(model, root, model.minimise(root, theta)), ()

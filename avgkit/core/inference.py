@@ -1,0 +1,39 @@
+"""Chi-squared tests and normal intervals."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from scipy import special
+
+from avgkit._checks import Array, check_probability
+
+
+@dataclass(frozen=True)
+class ChiSquaredTest:
+    """A statistic that is χ² with ``df`` degrees of freedom under ``null``."""
+
+    stat: float
+    df: int
+    null: str = "every moment condition holds"
+
+    @classmethod
+    def of_moments(cls, white_mean: Array, nobs: int, parameters: int) -> "ChiSquaredTest":
+        """The J test, from the average moments times the root of the efficient weighting."""
+        df = len(white_mean) - parameters
+        return cls(nobs * float(white_mean @ white_mean) if df else 0.0, df)
+
+    @property
+    def pvalue(self) -> float:
+        """1 when there is nothing to test."""
+        return float(special.chdtrc(self.df, self.stat)) if self.df else 1.0
+
+    def __str__(self) -> str:
+        if not self.df:
+            return "nothing to test (exactly identified)"
+        return f"{self.stat:.3f} on {self.df} df, p = {self.pvalue:.3f}"
+
+
+def normal_interval(params: pd.Series, std_errors: pd.Series, level: float) -> pd.DataFrame:
+    check_probability("level", level)
+    half = special.ndtri((1 + level) / 2) * std_errors
+    return pd.DataFrame({"lower": params - half, "upper": params + half})

@@ -1,0 +1,60 @@
+"""Linear algebra whose answers do not depend on the columns' units."""
+
+import numpy as np
+from scipy import linalg
+
+from avgkit._checks import Array
+
+# A column is redundant if the columns before it leave less than this share of its length.
+RANK_TOLERANCE = 1e-10
+BLOCK_ROWS = 2048
+
+
+def triangle(*blocks: Array) -> Array:
+    """The upper triangular R, (k, k), with R'R = A'A, for A the blocks side by side.
+
+    R has the lengths and angles of A's columns in k rows instead of n, so any regression
+    among them can be run on it. A is read a few rows at a time, and never copied whole.
+    """
+    width = sum(block.shape[1] for block in blocks)
+    upper = np.zeros((width, width))
+    for start in range(0, len(blocks[0]), BLOCK_ROWS):
+        rows = np.hstack([block[start : start + BLOCK_ROWS] for block in blocks])
+        upper = np.linalg.qr(np.vstack([upper, rows]), mode="r")
+    return upper
+
+
+def independent_columns(matrix: Array, tolerance: float = RANK_TOLERANCE) -> list[int]:
+    """Positions of the columns that are not combinations of the columns before them."""
+    basis = np.empty((len(matrix), 0))
+    kept = []
+    for position, column in enumerate(matrix.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)  # a second pass removes the rounding of the first
+        if np.linalg.norm(rest) > tolerance * np.linalg.norm(column):
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+            kept.append(position)
+    return kept
+
+
+def first_dependent(matrix: Array, tolerance: float = RANK_TOLERANCE) -> int | None:
+    """Position of the first column that is a combination of those before it, if any."""
+    kept = independent_columns(matrix, tolerance)
+    return min(set(range(matrix.shape[1])) - set(kept), default=None)
+
+
+def left_inverse(matrix: Array) -> Array:
+    """(A'A)⁻¹A', (p, r), for A of full column rank, (r, p).
+
+    Sorting the rows and pivoting the columns keeps it accurate when either differ
+    in size by many orders of magnitude (Cox and Higham, 1998).
+    """
+    rows = np.argsort(-np.abs(matrix).max(axis=1), kind="stable")
+    q, upper, columns = linalg.qr(matrix[rows], mode="economic", pivoting=True)
+    inverse = np.empty(matrix.shape[::-1])
+    inverse[np.ix_(columns, rows)] = linalg.solve_triangular(upper, q.T)
+    return inverse
+
+
+def triangular_inverse(matrix: Array, *, lower: bool) -> Array:
+    return linalg.solve_triangular(matrix, np.eye(len(matrix)), lower=lower)

@@ -1,0 +1,97 @@
+"""What GMM needs of any model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Self
+
+import pandas as pd
+
+from avgkit._checks import Array, quoted
+from avgkit.core.linalg import first_dependent
+from avgkit.core.sample import Sample, common_rows
+from avgkit.errors import IdentificationError, InputError
+
+
+class Model(ABC):
+    """Moment conditions E g(W, θ) = 0: r of them, for p parameters, on n rows.
+
+    ``moments`` works in a basis of the model's choice, which efficient GMM does not notice.
+    The user's own moments are ``moments(theta) @ basis``. The basis is upper triangular, so
+    the first k working moments span the user's first k.
+    """
+
+    sample: Sample
+    param_names: tuple[str, ...]
+    moment_names: tuple[str, ...]
+    start: Array  # (p,)
+    basis: Array  # (r, r)
+    notes: tuple[str, ...]
+
+    @property
+    def nobs(self) -> int:
+        return self.sample.nobs
+
+    @abstractmethod
+    def moments(self, theta: Array) -> Array:
+        """Each row's moments, (n, r)."""
+
+    def mean(self, theta: Array) -> Array:
+        """The average moments, (r,)."""
+        return self.moments(theta).mean(axis=0)
+
+    @abstractmethod
+    def jacobian(self, theta: Array) -> Array:
+        """The derivative of the average moments, (r, p)."""
+
+    @abstractmethod
+    def minimise(self, root: Array, start: Array) -> Array:
+        """The θ that minimises the GMM criterion with weighting matrix root'root."""
+
+    @abstractmethod
+    def on_rows(self, rows: Array) -> Self:
+        """The same model on these rows of its data, by position."""
+
+    def labelled(self, theta: Array) -> pd.Series:
+        return pd.Series(theta, index=list(self.param_names), dtype=float)
+
+    def check_counts(self) -> None:
+        r, p = len(self.moment_names), len(self.param_names)
+        if r < p:
+            raise IdentificationError(
+                f"There are {r} independent moments ({quoted(self.moment_names)}) for {p} "
+                f"parameters ({quoted(self.param_names)}). Add instruments or moments."
+            )
+        if self.nobs <= r:
+            raise IdentificationError(
+                f"{self.nobs} complete rows are too few for {r} moments. "
+                "Use more rows, or fewer instruments."
+            )
+
+    def check_identified(self, jacobian: Array) -> None:
+        """Refuse a Jacobian, in moments of like size, that has less than full column rank."""
+        loose = first_dependent(jacobian)
+        if loose is not None:
+            raise IdentificationError(
+                f"The moments do not identify {self.param_names[loose]!r}: they do not move "
+                "with it, apart from the other parameters. Add a relevant instrument or moment, "
+                "drop the parameter or, in a nonlinear model, try another start."
+            )
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__}: {len(self.param_names)} parameters, "
+            f"{len(self.moment_names)} moments, {self.nobs} rows>"
+        )
+
+
+def check_model(model: object, name: str = "model") -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"{name} must come from iv() or moments(), not be {type(model).__name__}.")
+
+
+def on_common_rows(models: Sequence[Model]) -> list[Model]:
+    """The models, each cut down to the rows that all of them can use."""
+    for model in models:
+        check_model(model)
+    rows = common_rows([model.sample for model in models])
+    return [model.on_rows(kept) for model, kept in zip(models, rows, strict=True)]

@@ -1,0 +1,148 @@
+"""A model given by any moment function."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, finite, quoted
+from avgkit.core.derivative import numerical_jacobian
+from avgkit.core.linalg import independent_columns, triangle
+from avgkit.core.model import Model
+from avgkit.core.optimise import describe, minimise
+from avgkit.core.sample import Sample
+from avgkit.errors import ConvergenceError, InputError, RedundantColumnWarning, warn
+
+MomentFunction = Callable[[pd.Series, pd.DataFrame], Any]
+
+
+def moments(
+    func: MomentFunction,
+    data: pd.DataFrame,
+    *,
+    start: Mapping[str, float],
+    cluster: str | None = None,
+    jacobian: MomentFunction | None = None,
+) -> "MomentModel":
+    """A model from ``func(theta, data)``, which returns n rows by r moments.
+
+    ``theta`` is a Series in the order of ``start``. A DataFrame's columns name the moments.
+    Rows whose moments are NaN at ``start`` count as missing, so ``func`` may use lags.
+    ``jacobian(theta, data)`` returns the derivative of the average moments, (r, p), or of
+    each row's, (n, r, p). Without it the derivative is numerical.
+    """
+    if not callable(func) or not (jacobian is None or callable(jacobian)):
+        raise InputError("func and jacobian must be functions of (theta, data).")
+    if not isinstance(start, Mapping | pd.Series):
+        raise InputError("start must name the parameters, like {'beta': 1.0, 'gamma': 2.0}.")
+    return MomentModel(func, Sample.of(data, cluster), dict(start), jacobian)
+
+
+def as_matrix(values: Any, rows: int) -> Array:
+    """What a moment function returned, as an (n, r) array of floats."""
+    try:
+        if isinstance(values, pd.DataFrame | pd.Series):
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        matrix = np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The moment function must return numbers ({error}).") from None
+    if matrix.ndim not in (1, 2) or len(matrix) != rows or not matrix.size:
+        raise InputError(
+            f"The moment function returned shape {matrix.shape}. It must return one row for each "
+            f"of the data's {rows} rows (NaN where missing) and one column for each moment."
+        )
+    return matrix.reshape(rows, -1)
+
+
+class MomentModel(Model):
+    """The user's moments, less incomplete rows and repeated moments."""
+
+    def __init__(
+        self,
+        func: MomentFunction,
+        sample: Sample,
+        start: dict[str, float],
+        derivative: MomentFunction | None = None,
+        *,
+        quiet: bool = False,
+    ) -> None:
+        self.func, self.derivative, self.sample = func, derivative, sample
+        self.param_names, self.start = tuple(start), finite("start", list(start.values()))
+        with np.errstate(all="ignore"):
+            first = func(self.labelled(self.start), sample.data)
+        values = as_matrix(first, len(sample.data))[sample.rows]
+        default = [f"moment {j + 1}" for j in range(values.shape[1])]
+        names = [str(name) for name in getattr(first, "columns", default)]
+        self.sample = _complete_rows(values, names, sample)
+        self.width, self.kept = len(names), self._independent_moments(len(names))
+        self.moment_names = tuple(names[j] for j in self.kept)
+        self.basis = np.eye(len(self.kept))
+        gone = [name for j, name in enumerate(names) if j not in self.kept]
+        self.notes = (f"Dropped {quoted(gone)}: collinear with the other moments.",) * bool(gone)
+        if gone and not quiet:
+            warn(self.notes[0], RedundantColumnWarning)
+
+    def _evaluate(self, theta: Array) -> Array:
+        with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
+            values = self.func(self.labelled(theta), self.sample.data)
+        return as_matrix(values, len(self.sample.data))[self.sample.rows]
+
+    def _independent_moments(self, count: int) -> list[int]:
+        """Judged at two points, since distinct moments can coincide at a start such as zero."""
+        if self.nobs <= count:
+            return list(range(count))
+        nudge = 1e-3 * np.sqrt(np.arange(2, len(self.start) + 2))
+        nearby = self._evaluate(self.start + nudge * np.where(self.start, self.start, 1))
+        values = np.vstack([self._evaluate(self.start), nearby[np.isfinite(nearby).all(axis=1)]])
+        size = np.abs(values[: self.nobs]).max(axis=0)
+        excess = (np.abs(values) / np.where(size > 0, size, np.inf)).max(axis=1, keepdims=True)
+        return independent_columns(triangle(values / np.maximum(excess, 1)))
+
+    def moments(self, theta: Array) -> Array:
+        return self._evaluate(theta)[:, self.kept]
+
+    def jacobian(self, theta: Array) -> Array:
+        slope = self._given(theta) if self.derivative else numerical_jacobian(self.moments, theta)
+        if not np.isfinite(slope).all():
+            raise ConvergenceError(
+                f"The moments have no finite derivative at {describe(self, theta)}. Try another start."
+            )
+        return slope
+
+    def _given(self, theta: Array) -> Array:
+        assert self.derivative is not None
+        data, rows, shape = self.sample.data, self.sample.rows, (self.width, len(theta))
+        slope = np.asarray(self.derivative(self.labelled(theta), data), dtype=float)
+        if slope.shape == (len(data), *shape):
+            return slope[rows].mean(axis=0)[self.kept]
+        if slope.shape != shape:
+            raise InputError(f"jacobian returned shape {slope.shape}; it must be {shape}.")
+        if self.sample.dropped:
+            slope = np.asarray(self.derivative(self.labelled(theta), data.iloc[rows]), dtype=float)
+        return slope[self.kept]
+
+    def minimise(self, root: Array, start: Array) -> Array:
+        return minimise(self, root, start)
+
+    def on_rows(self, rows: Array) -> Self:
+        if np.array_equal(rows, self.sample.rows):
+            return self
+        start = dict(self.labelled(self.start))
+        return type(self)(self.func, self.sample.on_rows(rows), start, self.derivative, quiet=True)
+
+
+def _complete_rows(values: Array, names: list[str], sample: Sample) -> Sample:
+    if np.isinf(values).any():
+        row, position = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"{names[position]!r} is infinite in row {sample.index[row]} at the start. "
+            "Look for an infinite value in that row of the data, or try another start."
+        )
+    complete = ~np.isnan(values).any(axis=1)
+    if not complete.any():
+        raise InputError(
+            f"No row has all its moments: {names[np.isnan(values).sum(axis=0).argmax()]!r} is NaN "
+            "most often. Look for an empty column or a mean over NaN, or try another start."
+        )
+    return sample.on_rows(sample.rows[complete])

@@ -1,0 +1,129 @@
+"""A result as text, HTML and LaTeX. Names from the user's data stay text in all three."""
+
+import html
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
+    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
+    "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "\n": " ", "\r": " ",
+    "τ": r"$\tau$", "λ": r"$\lambda$", "σ": r"$\sigma$", "≥": r"$\geq$", "−": "$-$",
+} | {mark: "\\" + mark for mark in "&%$#_{}"}  # fmt: skip
+
+
+def html_text(text: object) -> str:
+    """Escaped for HTML, with what MathJax takes for a delimiter fenced off."""
+    return re.sub(r"([$\\])", r"<span>\1</span>", html.escape(str(text)))
+
+
+def latex_text(text: object) -> str:
+    return "".join(LATEX.get(character, character) for character in str(text))
+
+
+def cell(value: Any) -> str:
+    """A table entry: four decimals, or four digits where decimals would hide them."""
+    if pd.isna(value):
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.4g}"
+
+
+def _rows(table: pd.DataFrame) -> list[list[str]]:
+    def name(label: object) -> str:
+        return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+    body = [[name(label), *map(cell, values)] for label, *values in table.itertuples(name=None)]
+    return [["", *map(name, table.columns)], *body]
+
+
+def html_table(table: pd.DataFrame) -> str:
+    head, *body = [[html_text(entry) for entry in row] for row in _rows(table)]
+    top = "".join(f"<th scope='col'>{entry}</th>" for entry in head)
+    rows = "".join(
+        f"<tr><th scope='row'>{label}</th>{''.join(f'<td>{entry}</td>' for entry in rest)}</tr>"
+        for label, *rest in body
+    )
+    return f"<table><thead><tr>{top}</tr></thead><tbody>{rows}</tbody></table>"
+
+
+def latex_table(table: pd.DataFrame) -> str:
+    head, *body = [" & ".join(map(latex_text, row)) + r" \\" for row in _rows(table)]
+    begin = rf"\begin{{tabular}}{{l{'r' * table.shape[1]}}}"
+    return "\n".join([begin, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+
+
+def text_table(table: pd.DataFrame) -> str:
+    rows = _rows(table)
+    first, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]) for label, *rest in rows
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """A title, tables by caption (the first is the main one), labelled facts, and notes."""
+
+    title: str
+    tables: Mapping[str, pd.DataFrame]
+    facts: Mapping[str, object] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        tables = [f"{caption}\n{text_table(table)}" for caption, table in self.tables.items()]
+        facts = "\n".join(f"{name}: {value}" for name, value in self.facts.items())
+        notes = "\n".join(textwrap.fill(f"Note: {note}", 96) for note in self.notes)
+        return "\n\n".join(filter(None, [self.title, *tables, facts, notes]))
+
+    def html(self) -> str:
+        parts = [f"<p><b>{html_text(self.title)}</b></p>"]
+        for caption, table in self.tables.items():
+            titled = f"<table><caption>{html_text(caption)}</caption>"
+            markup = html_table(table).replace("<table>", titled, 1)
+            parts.append(f"<div style='overflow-x:auto'>{markup}</div>")
+        facts = [f"<li>{html_text(k)}: {html_text(v)}</li>" for k, v in self.facts.items()]
+        parts.append(f"<ul>{''.join(facts)}</ul>")
+        parts += [f"<p><i>Note:</i> {html_text(note)}</p>" for note in self.notes]
+        return f"<div class='avgkit-report tex2jax_ignore mathjax_ignore'>{''.join(parts)}</div>"
+
+
+class Summary(str):
+    """A report's text, which a notebook shows as HTML."""
+
+    markup: str
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.markup
+
+
+class Reportable:
+    """Gives a result that has ``_report`` its summary, its LaTeX and its look in a notebook."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def summary(self) -> Summary:
+        report = self._report()
+        summary = Summary(report.text())
+        summary.markup = report.html()
+        return summary
+
+    def to_latex(self) -> str:
+        """The main table as a LaTeX ``tabular``, which needs no package."""
+        return latex_table(next(iter(self._report().tables.values())))
+
+    def __repr__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
