@@ -1,0 +1,25 @@
+"""Weight rules, and the Gaussian limit experiment that gives their risk."""
+
+from avgkit.risk.bounds import RiskRange
+from avgkit.risk.experiment import LimitExperiment
+from avgkit.risk.rules import (
+    RULES,
+    Rule,
+    james_stein_tau,
+    james_stein_weight,
+    optimal_weight,
+    pretest_weight,
+)
+from avgkit.risk.weights import WeightDistribution
+
+__all__ = [
+    "RULES",
+    "LimitExperiment",
+    "RiskRange",
+    "Rule",
+    "WeightDistribution",
+    "james_stein_tau",
+    "james_stein_weight",
+    "optimal_weight",
+    "pretest_weight",
+]

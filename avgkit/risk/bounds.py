@@ -1,0 +1,59 @@
+"""The best and the worst risk over all directions of misspecification."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.risk.canonical import Canonical
+from avgkit.risk.directions import sphere_minimum
+from avgkit.risk.excess import rule_excess
+from avgkit.risk.rules import Rule
+
+
+@dataclass(frozen=True)
+class RiskRange:
+    """Risk relative to the safe estimator, at best and at worst, over every misspecification."""
+
+    best: float
+    worst: float
+    guaranteed: bool  # whether the theorem rules out a loss
+
+    def __str__(self) -> str:
+        worst = "at worst no more"
+        if self.worst > 1.00005:
+            excess = 100 * (self.worst - 1)
+            worst = f"at worst {excess:.{0 if excess >= 10 else 1 if excess >= 0.1 else 2}f}% more"
+        verdict = "guaranteed" if self.guaranteed else "not guaranteed"
+        return f"at best {1 - self.best:.0%} less error, {worst}; dominance is {verdict} here"
+
+
+def risk_band(limit: Canonical, rule: Rule, radii: Array, to_means: Array) -> pd.DataFrame:
+    """Extremes of the relative risk over μ = to_means @ d, for |d| equal to each radius."""
+    forms = [np.eye(len(to_means)), np.diag(limit.eigenvalues), limit.cross + limit.cross.T]
+    hints = np.vstack([np.linalg.eigh(to_means.T @ form @ to_means)[1].T for form in forms])
+
+    def lowest(sign: int) -> Array:
+        def signed(d: Array) -> Array:
+            return sign * rule_excess(limit, d @ to_means.T, rule) / limit.baseline
+
+        return 1 + sign * sphere_minimum(signed, radii, hints)[0]
+
+    return pd.DataFrame({"best": lowest(1), "worst": lowest(-1)}, pd.Index(radii, name="radius"))
+
+
+def risk_range(limit: Canonical, rule: Rule) -> RiskRange:
+    """Extremes over every radius too. Far away every rule's relative risk tends to 1."""
+    guaranteed = limit.dominates and rule.kind == "optimal"
+    if not limit.noise:
+        return RiskRange(1.0, 1.0, guaranteed)
+    axes = np.eye(len(limit.eigenvalues))
+    band = risk_band(limit, rule, np.r_[0, np.geomspace(0.5, 300, 20)], axes)
+    peaks = band["best"].argmin(), band["worst"].argmax()
+    around = [
+        np.linspace(*band.index[np.clip([j - 1, j + 1], 0, len(band) - 1)], 25) for j in peaks
+    ]
+    band = pd.concat([band, risk_band(limit, rule, np.concatenate(around), axes)])
+    best, worst = float(band["best"].min()), float(band["worst"].max())
+    return RiskRange(min(best, 1.0), max(worst, 1.0), guaranteed)

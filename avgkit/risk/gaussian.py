@@ -1,0 +1,71 @@
+"""Exact facts about q = Σ λⱼ zⱼ² when z ~ N(μ, I), from its Laplace transform."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from avgkit._checks import Array
+
+
+def inverse_moments(
+    eigenvalues: Array, means: Array, shift: float, form: Array
+) -> tuple[Array, Array, Array]:
+    """E 1/(b+q), E 1/(b+q)² and E z'Nz/(b+q)², each (g,), for b = shift and N = form.
+
+    ``means`` is (g, m). Since 1/(b+q)^k = ∫ t^(k−1) e^(−t(b+q)) dt, each is one integral of
+    a Gaussian expectation: weighting by e^(−tq) leaves z normal, with variances 1/(1 + 2tλ).
+    """
+    squares = means**2
+    t, dt = _nodes(shift, shift + eigenvalues.sum() + (squares @ eigenvalues).max())
+    shrink = 1 / (1 + 2 * np.outer(t, eigenvalues))  # (nodes, m)
+    laplace = np.exp(-squares @ (t[:, None] * eigenvalues * shrink).T)  # (g, nodes)
+    laplace *= np.exp(-t * shift) * np.sqrt(shrink.prod(axis=1)) * dt
+    tilted = (means[:, :, None] * means[:, None, :]).reshape(len(means), -1)
+    tilted = tilted @ (shrink[:, :, None] * form * shrink[:, None, :]).reshape(len(t), -1).T
+    return laplace.sum(axis=1), laplace @ t, (laplace * (tilted + shrink @ np.diag(form))) @ t
+
+
+def _nodes(smallest: float, largest: float, step: float = 0.25) -> tuple[Array, Array]:
+    """The trapezoid rule in s, with t ∝ exp(s − e^(−s)): both tails then vanish very fast."""
+    s = np.arange(-3.5, np.log(40 * largest / smallest) + step, step)
+    t = np.exp(s - np.exp(-s)) / largest
+    return t, step * t * (1 + np.exp(-s))
+
+
+def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
+    """P(q ≤ x) at each point, to about 1e-7, by Abate and Whitt's (1995) Euler inversion."""
+    centre = eigenvalues @ (1 + mean**2)
+    spread = np.sqrt(2 * eigenvalues**2 @ (1 + 2 * mean**2))
+    result = (points >= centre).astype(float)
+    near = (points > 0) & (points > centre - 12 * spread) & (points < centre + 40 * spread)
+    if not near.any():
+        return result
+    damping, smoothing = 18.4, 12
+    k = np.arange(int(30 + 3 * centre / spread) + smoothing + 1)
+    s = (damping / 2 + 1j * np.pi * k) / points[near, None]
+    exponent = np.zeros_like(s)
+    for value in np.unique(eigenvalues[eigenvalues > 0]):
+        alike, growth = eigenvalues == value, 1 + 2 * value * s
+        exponent -= alike.sum() / 2 * np.log(growth) + np.sum(mean[alike] ** 2) * value * s / growth
+    terms = (np.exp(exponent) / s).real * (-1.0) ** k
+    terms[:, 0] /= 2
+    binomial = special.binom(smoothing, np.arange(smoothing + 1)) / 2**smoothing
+    total = terms.cumsum(axis=1)[:, -smoothing - 1 :] @ binomial
+    result[near] = np.clip(np.exp(damping / 2) * total / points[near], 0, 1)
+    return result
+
+
+@cache
+def normal_points(dimension: int, count: int = 4096) -> Array:
+    """Fixed quasi-random N(0, I) points, (count, dimension), with exact first two moments.
+
+    They are a scrambled Sobol sequence and its mirror image.
+    """
+    from scipy.stats import qmc  # slow to import, and only needed here
+
+    half = special.ndtri(qmc.Sobol(dimension, rng=0).random(count // 2) + 2.0**-31)
+    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
+    points = np.vstack([half, -half])
+    points.flags.writeable = False
+    return points
