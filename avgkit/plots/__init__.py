@@ -1,0 +1,1 @@
+"""Drawing, with matplotlib alone. It takes arrays and frames, and knows no estimator or widget."""

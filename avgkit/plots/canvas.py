@@ -1,0 +1,179 @@
+"""A figure that redraws fast: marks are blitted on a cached background."""
+
+import io
+import struct
+import zlib
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from avgkit._checks import Array
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import SMALL, Style
+
+DENSITY = 1.5  # device pixels for each CSS pixel
+BACKGROUNDS = 4  # kept, so that a slider can cross a change of limits and come back cheaply
+LEGEND_ROW = 0.3  # inches
+
+
+class Drawing(NamedTuple):
+    marks: list[list[Artist]]  # for each panel
+    legend: dict[str, tuple[str, Style]]
+
+
+class Canvas:
+    """Panels under one legend, which lists every labelled style that was drawn.
+
+    ``widths`` gives the panels' relative widths, and ``margins`` the inches left of each for
+    its labels. ``stacked`` sets them one above the other, for a phone. Shows itself in a notebook.
+    """
+
+    def __init__(
+        self,
+        widths: Sequence[float] = (1,),
+        *,
+        size: tuple[float, float] = (11, 4.1),
+        rows: int = 1,
+        margins: Sequence[float] = (),
+        stacked: bool = False,
+    ) -> None:
+        self._margins = list(margins) or [0.9] * len(widths)
+        if stacked:
+            widths, rows, self._margins = (1,), rows * len(widths), [max(self._margins)]
+            size = (5.6, 3.3 * rows + 1)
+        self._widths, self._rows = widths, rows
+        self.figure = Figure(figsize=size, dpi=100 * DENSITY, facecolor="white")
+        self._agg = FigureCanvasAgg(self.figure)
+        self._legend: dict[str, tuple[str, Style]] = {}
+        self._backgrounds: dict[str, Any] = {}
+        self.panels = [
+            Panel(self.figure.add_axes((0, 0, 1, 1)), self._legend)
+            for _ in range(rows * len(widths))
+        ]
+
+    def clear(self) -> Drawing:
+        """Remove the marks and return them. The frames stay."""
+        drawing = Drawing([panel.marks() for panel in self.panels], dict(self._legend))
+        self._legend.clear()
+        for mark in chain(*drawing.marks):
+            mark.remove()
+        return drawing
+
+    def restore(self, drawing: Drawing) -> None:
+        """Undo `clear`."""
+        self._legend.update(drawing.legend)
+        for panel, marks in zip(self.panels, drawing.marks, strict=True):
+            for mark in marks:
+                panel.axes.add_artist(mark)
+
+    def png(self) -> bytes:
+        marks = [mark for panel in self.panels for mark in panel.marks()]
+        key = repr(([panel.setting for panel in self.panels], self._legend))
+        if key in self._backgrounds:
+            background, boxes = self._backgrounds[key]
+            self._place(boxes)
+            self._agg.restore_region(background)
+        else:
+            self._draw_background(key, marks)
+        for mark in marks:
+            self.figure.draw_artist(mark)
+        return _encode(np.asarray(self._agg.buffer_rgba()))
+
+    def export(self, format: str) -> bytes:
+        """The picture as a ``"pdf"``, ``"svg"`` or ``"png"`` file."""
+        self._arrange()
+        file = io.BytesIO()
+        self.figure.savefig(file, format=format, dpi=200)
+        return file.getvalue()
+
+    def savefig(self, path: str | Path) -> None:
+        """Write the picture, in the format of the path's ending."""
+        Path(path).write_bytes(self.export(Path(path).suffix[1:] or "png"))
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self.png(), {"width": round(100 * self.figure.get_figwidth())}
+
+    def __repr__(self) -> str:
+        return f"<Figure: {'; '.join(filter(None, (p.setting.title for p in self.panels)))}>"
+
+    def _draw_background(self, key: str, marks: list[Artist]) -> None:
+        boxes = self._arrange()
+        shown = [mark for mark in marks if mark.get_visible()]
+        for mark in shown:
+            mark.set_visible(False)
+        self._agg.draw()
+        for mark in shown:
+            mark.set_visible(True)
+        if len(self._backgrounds) == BACKGROUNDS:
+            del self._backgrounds[next(iter(self._backgrounds))]
+        self._backgrounds[key] = self._agg.copy_from_bbox(self.figure.bbox), boxes
+
+    def _arrange(self) -> list[tuple[float, float, float, float]]:
+        """Put the legend on top and share out the rest. Automatic layouts are too slow."""
+        width, height = self.figure.get_size_inches()
+        cell = (height - LEGEND_ROW * self._draw_legend(width) - 0.08) / self._rows
+        free = (width - sum(self._margins) - 0.25) / sum(self._widths)
+        boxes = []
+        for row in reversed(range(self._rows)):
+            left = 0.0
+            for share, margin in zip(self._widths, self._margins, strict=True):
+                box = np.array([left + margin, row * cell + 0.68, free * share, cell - 1.04])
+                boxes.append(tuple(box / [width, height, width, height]))
+                left += margin + free * share
+        self._place(boxes)
+        return boxes
+
+    def _place(self, boxes: list[Any]) -> None:
+        for panel, box in zip(self.panels, boxes, strict=True):
+            panel.axes.set_position(box)
+
+    def _draw_legend(self, width: float) -> int:
+        """Returns how many rows the legend takes."""
+        self.figure.legends.clear()
+        labels = list(self._legend)
+        for rows in range(1, len(labels) + 1):
+            columns = np.array_split([len(label) for label in labels], -(-len(labels) // rows))
+            if sum(0.103 * column.max() + 0.66 for column in columns) <= width or len(columns) == 1:
+                self.figure.legend(
+                    [_handle(*entry) for entry in self._legend.values()],
+                    labels,
+                    loc="upper center",
+                    ncols=len(columns),
+                    fontsize=SMALL,
+                    frameon=False,
+                    borderaxespad=0,
+                    columnspacing=1.1,
+                    handlelength=2.3,
+                    handletextpad=0.45,
+                )
+                return rows
+        return 0
+
+
+def _handle(kind: str, style: Style) -> Artist:
+    if kind in ("band", "bar"):
+        return Patch(facecolor=style.color, alpha=0.25 if kind == "band" else 1)
+    if kind == "points":
+        return Line2D([], [], color=style.color, marker=style.marker, markersize=8, linestyle="")
+    return Line2D([], [], color=style.color, linestyle=style.dash, linewidth=style.width)
+
+
+def _encode(pixels: Array) -> bytes:
+    """RGBA pixels as a PNG with no row filter. Choosing filters is most of Pillow's time."""
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 4 * width), dtype=np.uint8)
+    rows[:, 1:] = pixels.reshape(height, -1)
+    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)
+    chunks = [header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"]
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )

@@ -1,0 +1,157 @@
+"""One pair of axes: a frame that stays still, and marks that are drawn anew each time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
+from matplotlib.ticker import AutoLocator, LogLocator, NullLocator, ScalarFormatter
+from numpy.typing import ArrayLike
+
+from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style
+
+if TYPE_CHECKING:
+    from matplotlib.text import Text
+
+Ticks = Sequence[float] | Mapping[float, str] | None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Everything about a panel that goes into the cached background."""
+
+    xlim: tuple[float, float]
+    ylim: tuple[float, float]
+    title: str = ""
+    xlabel: str = ""
+    ylabel: str = ""
+    xticks: Ticks = None  # positions, or labels by position
+    yticks: Ticks = None
+    xlog: bool = False
+    ylog: bool = False
+    bare: bool = False  # no spines, ticks or grid
+
+    def apply(self, axes: Axes) -> None:
+        axes.set(xscale="log" if self.xlog else "linear", yscale="log" if self.ylog else "linear")
+        for axis, ticks, log, label in [
+            (axes.xaxis, self.xticks, self.xlog, self.xlabel),
+            (axes.yaxis, self.yticks, self.ylog, self.ylabel),
+        ]:
+            axis.set_minor_locator(NullLocator())
+            if ticks is not None:
+                names = ticks if isinstance(ticks, Mapping) else {at: f"{at:g}" for at in ticks}
+                axis.set_ticks(list(names), list(names.values()))
+            elif log:
+                axis.set_major_locator(LogLocator())
+            else:
+                locator = AutoLocator()
+                locator.set_params(nbins=5)
+                axis.set_major_locator(locator)
+                axis.set_major_formatter(ScalarFormatter())
+            axis.set_label_text(label, fontsize=FONT, color=INK)
+            axis.set_visible(not self.bare)
+        axes.set(xlim=self.xlim, ylim=self.ylim, frame_on=not self.bare)
+        axes.set_title(self.title, fontsize=FONT, fontweight="bold", color=INK, loc="left")
+
+
+class Panel:
+    """Call `frame`, then add marks. Anything drawn straight on ``axes`` is a mark too."""
+
+    def __init__(self, axes: Axes, legend: dict[str, tuple[str, Style]]) -> None:
+        self.axes, self._legend = axes, legend
+        self.setting = Frame((0, 1), (0, 1))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.tick_params(labelsize=SMALL, colors=INK)
+        axes.grid(axis="y", color="#e6e6e6", linewidth=0.8)
+        axes.set(axisbelow=True, autoscale_on=False)
+
+    def frame(self, xlim: tuple[float, float], ylim: tuple[float, float], **options: Any) -> None:
+        """Set limits, labels and ticks (see `Frame`). A new frame costs a full redraw."""
+        wanted = Frame(xlim, ylim, **options)
+        if wanted != self.setting:
+            self.setting = wanted
+            wanted.apply(self.axes)
+
+    def marks(self) -> list[Artist]:
+        axes = self.axes
+        found = [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
+        return sorted(found, key=lambda mark: mark.get_zorder())
+
+    def line(self, x: ArrayLike, y: ArrayLike, style: Style, error: ArrayLike = 0) -> None:
+        """A curve, shaded ``error`` above and below."""
+        if np.any(error):
+            self.band(x, np.subtract(y, error), np.add(y, error), style.named(""))
+        look = {"color": style.color, "linestyle": style.dash, "linewidth": style.width}
+        self._add(Line2D(x, y, zorder=2 + style.width / 10, **look), "line", style)
+
+    def band(
+        self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: Style, alpha: float = 0.2
+    ) -> None:
+        x, low, high = np.broadcast_arrays(x, low, high)
+        corners = np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]])
+        self._add(Polygon(corners, facecolor=style.color, alpha=alpha, linewidth=0), "band", style)
+
+    def points(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        style: Style,
+        *,
+        xerr: ArrayLike = 0,
+        yerr: ArrayLike = 0,
+        size: float = 8,
+    ) -> None:
+        """Markers, with bars ``xerr`` or ``yerr`` to each side."""
+        x, y, dx, dy = np.broadcast_arrays(np.atleast_1d(x), y, xerr, yerr)
+        if dx.any() or dy.any():
+            gap = np.full(len(x), np.nan)
+            ends = [
+                np.column_stack([at - by, at + by, gap]).ravel() for at, by in [(x, dx), (y, dy)]
+            ]
+            self.line(ends[0], ends[1], style.but(dash="-", width=1.8, label=""))
+        look = {"color": style.color, "marker": style.marker, "markersize": size}
+        self._add(Line2D(x, y, linestyle="", zorder=3, **look), "points", style)
+
+    def bars(
+        self,
+        at: ArrayLike,
+        length: ArrayLike,
+        style: Style,
+        *,
+        width: float = 0.8,
+        horizontal: bool = False,
+    ) -> None:
+        """Bars from zero."""
+        at, length = np.broadcast_arrays(np.atleast_1d(at), length)
+        across = at[:, None] + width * np.array([-0.5, -0.5, 0.5, 0.5])
+        along = length[:, None] * np.array([0, 1, 1, 0])
+        corners = np.stack([along, across] if horizontal else [across, along], axis=-1)
+        self._add(PolyCollection(list(corners), facecolors=style.color, linewidths=0), "bar", style)
+
+    def vline(self, x: float, style: Style = GUIDE) -> None:
+        self.line([x, x], self.setting.ylim, style)
+
+    def hline(self, y: float, style: Style = GUIDE) -> None:
+        self.line(self.setting.xlim, [y, y], style)
+
+    def text(self, x: float, y: float, words: str, **options: Any) -> "Text":
+        """Words at a point of the data."""
+        return self.axes.text(x, y, words, **({"fontsize": SMALL, "color": INK} | options))
+
+    def note(self, words: str, corner: str = "lower right", **options: Any) -> "Text":
+        """Words in a corner: ``"upper left"`` to ``"lower right"``."""
+        high, side = corner.split()
+        box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}
+        place = {"ha": side, "va": "top" if high == "upper" else "bottom", "bbox": box, "zorder": 5}
+        x, y = 0.02 if side == "left" else 0.99, 0.98 if high == "upper" else 0.03
+        return self.text(x, y, words, transform=self.axes.transAxes, **(place | options))
+
+    def _add(self, mark: Artist, kind: str, style: Style) -> None:
+        self.axes.add_artist(mark)
+        if style.label:
+            self._legend.setdefault(style.label, (kind, style))
