@@ -1,0 +1,80 @@
+"""The ``avgkit`` command."""
+
+import argparse
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import avgkit
+from avgkit.errors import AvgkitError
+from avgkit.reproduce import PAPERS
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(_parser().parse_args(arguments))
+    command = options.pop("command")
+    try:
+        if command == "demo":
+            from avgkit.serving import demo
+
+            demo.serve(**options)
+        elif command == "lab":
+            from avgkit.serving import lab
+
+            lab.serve(**options)
+        else:
+            from avgkit.reproduce.command import reproduce
+
+            reproduce(**options)
+    except AvgkitError as error:
+        print(f"avgkit: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("avgkit: interrupted.", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="avgkit", description=avgkit.__doc__)
+    parser.add_argument("--version", action="version", version=f"avgkit {avgkit.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    demo = commands.add_parser("demo", help="serve the lessons as web pages, with Voila")
+    _server_options(demo, 8866)
+    add = demo.add_argument
+    add("--host", default="127.0.0.1", help="address to listen on (default: this machine only)")
+    add("--preheat", type=_between(0, 100), default=1, metavar="N", help="kernels ready per lesson")
+    add("--idle-minutes", type=_between(0.01, 1e6, float), default=120, metavar="M",
+        help="stop a kernel that is unused for this long (default: 120)")  # fmt: skip
+
+    lab = commands.add_parser("lab", help="copy the lessons to a folder and open JupyterLab")
+    lab.add_argument("folder", nargs="?", type=Path, default=Path("avgkit-lessons"))
+    _server_options(lab, 8888)
+
+    add = commands.add_parser(
+        "reproduce", help="recompute the papers' figures and tables"
+    ).add_argument
+    add("papers", nargs="*", metavar="paper", help=f"any of {', '.join(PAPERS)} (default: all)")
+    add("--out", type=Path, default=Path("reproduction"), metavar="FOLDER", help="where to write")
+    add("--full", action="store_true", help="use the papers' numbers of replications (slow)")
+    add("--reps", type=_between(10, 10**9), metavar="N", help="use this many replications instead")
+    add("--seed", type=_between(0, 2**63), default=0)
+    add("--jobs", type=_between(1, 1024), default=1, metavar="N", help="parallel workers")
+    add("--engel", type=Path, metavar="CSV", help="the Engel data, for Table 3 of lewbel-choi-zhou")
+    return parser
+
+
+def _server_options(parser: argparse.ArgumentParser, port: int) -> None:
+    add = parser.add_argument
+    add("--port", type=_between(1, 65535), default=port, help=f"default: {port}, or the next free")
+    add("--no-browser", dest="browser", action="store_false", help="do not open a browser")
+
+
+def _between(low: float, high: float, kind: type = int) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= kind(text) <= high:
+            raise argparse.ArgumentTypeError(f"must be between {low:g} and {high:g}")
+        return kind(text)
+
+    return number

@@ -1,0 +1,144 @@
+"""Serving the lessons on loopback and driving them in Chromium, for tests and benchmarks."""
+
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync",
+         "--disable-quic", "--disable-gpu", "--no-first-run"]  # fmt: skip
+
+# Presses an arrow key on a slider's handle, and resolves with the milliseconds until the new
+# picture has been decoded.
+TIMED_MOVE = """([handle, picture, key]) => new Promise((resolve, reject) => {
+    const start = performance.now();
+    setTimeout(() => reject(new Error("the picture did not change")), 30000);
+    picture.addEventListener("load", () => resolve(performance.now() - start), {once: true});
+    handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+})"""
+
+
+def chromium_path():
+    names = ["chromium", "chromium-browser", "google-chrome", "chrome"]
+    return os.environ.get("AVGKIT_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_path(), args=FLAGS)
+        yield browser
+        browser.close()
+
+
+class Server:
+    """`avgkit demo` or `avgkit lab` on a free port, as a context manager."""
+
+    def __init__(self, *arguments, python=sys.executable, port=None, cwd=None):
+        port = str(port or free_port())
+        self.command = [python, "-m", "avgkit", *arguments, "--no-browser", "--port", port]
+        self.cwd = cwd
+
+    def __enter__(self):
+        self.scratch = Path(tempfile.mkdtemp())
+        private = {"JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR", "JUPYTER_RUNTIME_DIR"}
+        with open(self.scratch / "log", "w") as log:
+            self.process = subprocess.Popen(
+                self.command,
+                stdout=log,
+                stderr=log,
+                stdin=subprocess.DEVNULL,
+                cwd=self.cwd or self.scratch,
+                env=os.environ | {name: str(self.scratch / name) for name in private},
+            )
+        deadline = time.monotonic() + 90
+        while not (found := re.search(r"(http://127\.0\.0\.1:\d+)/\S*?(token=\w+)?\s", self.log)):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                log = self.log
+                self.__exit__()
+                raise RuntimeError(f"The server did not start:\n{log}")
+            time.sleep(0.1)
+        self.address, self.token = found.groups()
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        try:
+            self.process.wait(60)
+        finally:
+            self.process.kill()
+            shutil.rmtree(self.scratch, ignore_errors=True)
+
+    @property
+    def log(self):
+        return (self.scratch / "log").read_text()
+
+    def url(self, notebook, query="", route="voila/render"):
+        query = "&".join(filter(None, [query.lstrip("?"), self.token]))
+        return f"{self.address}/{route}/{notebook}" + (f"?{query}" if query else "")
+
+
+class Visit:
+    """One visitor's page. ``problems`` collects script errors and requests to other hosts."""
+
+    def __init__(self, browser, url, size=(1280, 800), ready=".avgkit-live"):
+        self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
+        self.page.set_default_timeout(90_000)
+        self.problems = []
+        self.page.on("pageerror", lambda error: self.problems.append(str(error)))
+        self.page.on("request", self._requested)
+        self.page.goto(url, wait_until="commit")
+        self.page.wait_for_selector(ready)
+
+    def _requested(self, request):
+        parts = urlsplit(request.url)
+        if parts.scheme in ("http", "https") and parts.hostname != "127.0.0.1":
+            self.problems.append(f"request to {request.url}")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.page.goto("about:blank")  # leaving the page tells Voila to stop its kernel
+        self.page.close()
+
+    def figure(self, number=0):
+        return self.page.locator(".avgkit-explorer").nth(number)
+
+    def handle(self, label, figure=0):
+        slider = self.figure(figure).locator(".widget-slider", has_text=label)
+        return slider.locator(".noUi-handle")
+
+    def picture(self, figure=0):
+        return self.figure(figure).locator("img.avgkit-picture")
+
+    def sentence(self, figure=0):
+        return self.figure(figure).locator(".avgkit-sentence").inner_text().strip()
+
+    def move(self, label, key="ArrowRight", figure=0):
+        """One step of a slider (or "Home", "End"). Returns the milliseconds to the new picture."""
+        parts = [self.handle(label, figure).element_handle(), self.picture(figure).element_handle()]
+        return self.page.evaluate(TIMED_MOVE, [*parts, key])
+
+    def settle(self, figure=0, quiet=0.6):
+        """Wait until the picture has stopped being refined."""
+        for _ in range(100):
+            before = self.picture(figure).get_attribute("src")
+            self.page.wait_for_timeout(1000 * quiet)
+            if self.picture(figure).get_attribute("src") == before:
+                return

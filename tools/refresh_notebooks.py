@@ -1,0 +1,52 @@
+"""Run the lessons and store their outputs, small and without widget state.
+
+    python tools/refresh_notebooks.py [notebook ...]
+
+A notebook read without a kernel then shows each live figure as a picture.
+"""
+
+import base64
+import io
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from PIL import Image
+
+from avgkit.serving.settings import ENVIRONMENT
+
+LESSONS = Path(__file__).parents[1] / "notebooks"
+KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+
+
+def shrunk(encoded: str) -> str:
+    """A PNG with a palette of 64 colours, which is about a fifth of the size."""
+    picture = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
+    file = io.BytesIO()
+    picture.quantize(64, Image.Quantize.FASTOCTREE).save(file, "png", optimize=True)
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def refresh(path: Path) -> None:
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook, kernel_name="python3", record_timing=False, coalesce_streams=True
+    ).execute()
+    title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
+    notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}, "title": title}
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            data = output.get("data", {})
+            data.pop("application/vnd.jupyter.widget-view+json", None)
+            if "image/png" in data:
+                data["image/png"] = shrunk(data["image/png"])
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    os.environ.update(ENVIRONMENT)
+    for name in sys.argv[1:] or sorted(LESSONS.glob("*.ipynb")):
+        refresh(Path(name))
+        print(name)
