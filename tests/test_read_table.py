@@ -267,3 +267,24 @@ def test_default_limits():
     assert stream.tell() == MAX_BYTES + 1
     with pytest.raises(InputError, match="max_cells"):  # small, but huge as a rectangle
         read("a," * 10_000 + "\n" + "1\n" * 10_000)
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal": ","}, {"thousands": "."}])
+def test_a_column_of_thousands_can_stand_beside_decimal_commas(options):
+    text = "share;income\n0,5;38,585\n0,25;987\n0,75;1,204,000\n"
+    frame = read(text, thousands_columns=["income"], **options)
+    assert frame.to_dict("list") == {"share": [0.5, 0.25, 0.75], "income": [38585, 987, 1204000]}
+    assert not frame.attrs["notes"]
+
+
+def test_decimals_that_may_be_thousands_are_never_read_in_silence():
+    text = "share;income\n0,5;38,585\n0,25;41,200\n"
+    assert "'38,585' on line 2" in notes(read(text))
+    assert "thousands_columns=['income']" in notes(read(text))
+    assert read(text, thousands_columns="income")["income"].tolist() == [38585, 41200]
+    assert not notes(read(text + "0,1;7,25\n"))  # now the column itself shows its mark
+    for suspect in (text + "0,1;987\n", "share,income\n0.5,38.585\n0.1,987\n"):
+        with pytest.warns(AvgkitWarning, match="thousands_columns"):
+            read(suspect)
+    with pytest.raises(InputError, match="for decimals too"):
+        read(text + "0,1;7,25\n", thousands_columns="income")

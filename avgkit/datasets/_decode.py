@@ -16,8 +16,8 @@ _MARKS = {  # UTF-32 first: its mark begins like UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 850, 874, 932, 949, 950)]
-_CODE_PAGES += ["gb18030", "mac_roman"]
+CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 850, 874, 932, 949, 950)]
+CODE_PAGES += ["gb18030", "mac_roman"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 # What other encodings look like when they are read as Windows-1252.
@@ -78,7 +78,7 @@ def _code_page(data: bytes, line: int, options: Options) -> str:
             f"The text was read as Windows-1252. If {shown(western[0])} looks wrong, set encoding."
         )
         return "cp1252"
-    guesses = from_bytes(b"\n".join(words), cp_isolation=_CODE_PAGES)
+    guesses = from_bytes(b"\n".join(words), cp_isolation=CODE_PAGES)
     names = [guess.encoding for guess in guesses][:4] or ["cp1250", "cp1251", "cp1252"]
     choices = [f'"{name}" gives {shown(odd[0].decode(name, "replace"))}' for name in names]
     raise InputError(

@@ -7,6 +7,11 @@ from avgkit.errors import InputError
 
 def decimal_marks(columns: list[Survey], options: Options) -> dict[str, str]:
     """Each column's mark: from its own cells, else the other columns', else the separator."""
+    apart = {c.name: _mark_of_thousands(c) for c in columns if c.name in options.thousands_columns}
+    return apart | _shared_marks([c for c in columns if c.name not in apart], options)
+
+
+def _shared_marks(columns: list[Survey], options: Options) -> dict[str, str]:
     if options.decimal:
         return {column.name: options.decimal for column in columns}
     own = {column.name: _own_mark(column) for column in columns}
@@ -44,21 +49,49 @@ def _borrowed_mark(column: Survey, proven: set[str], options: Options) -> str:
         return "."
     written = {text[-4] for text in column.texts[unclear]}
     if len(proven) == 1 and not (sep == "," and proven == {","} and "." in written):
-        return next(iter(proven))
+        (mark,) = proven
+        if mark in written:
+            _doubt_decimals(column, mark, options)
+        return mark
     if written == {"."} and sep == "," and "," not in proven:
+        _doubt_decimals(column, ".", options)
         return "."
     # 987 beside 1.234 looks like thousands; three decimals in every cell does not.
     usual = {"," if sep == ";" else "."}
     if not proven and written == usual and (sep == ";" or unclear[column.spelled].all()):
-        options.note(
-            f"{column.example(unclear)} (column {column.name!r}) was read as a decimal. "
-            "If it means thousands, set thousands."
-        )
-        return usual.pop()
+        (mark,) = usual
+        _doubt_decimals(column, mark, options)
+        return mark
     raise InputError(
         f"In column {column.name!r}, {column.example(unclear)} is ambiguous: the mark may be a "
         'decimal mark or a thousands separator. Set decimal="." or decimal=",".'
     )
+
+
+def _doubt_decimals(column: Survey, mark: str, options: Options) -> None:
+    """Say that 38,585 became a decimal though nothing in its own column shows that it is one."""
+    unclear = column.two_ways()
+    message = (
+        f"{column.example(unclear)} (column {column.name!r}) was read as a decimal. "
+        f"If it means thousands, set thousands_columns=[{column.name!r}]."
+    )
+    if any(len(text.lstrip("+-")) == 3 for text in column.texts[column.spelled & ~unclear]):
+        options.warn(message)  # as with 987 beside 38,585
+    elif (column.body.sep, mark) != (",", "."):
+        options.note(message)
+
+
+def _mark_of_thousands(column: Survey) -> str:
+    """The decimal mark under which the column's 38,585 or 38.585 is thousands."""
+    written, own = {text[-4] for text in column.texts[column.two_ways()]}, _own_mark(column)
+    possible = ({own} if own else {".", ","}) - written
+    if not possible:
+        raise InputError(
+            f"Column {column.name!r} is in thousands_columns, but uses the mark of "
+            f"{column.example(column.two_ways())} for decimals too, or uses both marks. "
+            "Mend the cells, or take it out of thousands_columns."
+        )
+    return min(possible)
 
 
 def _groups_thousands(column: Survey, decimal: str) -> bool:

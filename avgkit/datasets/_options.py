@@ -22,6 +22,7 @@ class Options:
     missing: list[str]
     text_columns: list[str]
     number_columns: list[str]
+    thousands_columns: list[str]
     short_rows: str
     duplicates: str
     value_labels: str
@@ -83,7 +84,7 @@ class Options:
                 )
 
     def check_names(self, names: Collection[str]) -> None:
-        for name in self.text_columns + self.number_columns:
+        for name in self.text_columns + self.number_columns + self.thousands_columns:
             if name not in names:
                 raise unknown(name, names, "column")
 

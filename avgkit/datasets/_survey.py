@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -55,6 +55,8 @@ class Survey:
 
 
 def survey(name: str, column: Array, body: Grid, options: Options) -> Survey:
+    if name in options.thousands_columns:  # the file's marks are not this column's
+        options = replace(options, decimal=None, thousands=None)
     codes, cells = pd.factorize(column)
     codes = codes.astype(np.min_scalar_type(len(cells)))
     markers = {"", *options.missing} | (set() if name in options.text_columns else MISSING)

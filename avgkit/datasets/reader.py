@@ -52,6 +52,7 @@ def read_table(
     missing: Sequence[str | float] = (),
     text_columns: Sequence[str] = (),
     number_columns: Sequence[str] = (),
+    thousands_columns: Sequence[str] = (),
     short_rows: str = "refuse",
     duplicates: str = "refuse",
     value_labels: str = "labels",
@@ -78,6 +79,7 @@ def read_table(
     missing : more markers of a missing value, such as ["refused", -99].
     text_columns : columns to keep as they are written.
     number_columns : columns to read as numbers; any word in them becomes missing.
+    thousands_columns : columns in which 38,585 or 38.585 is thousands, whatever the others do.
     short_rows : "refuse" a line with too few cells, or "pad" its end with missing values.
     duplicates : "refuse" a repeated name, or "rename" it to x, x_2, x_3.
     value_labels : Stata's "labels", where every value has one, or the "codes" behind them.
@@ -100,6 +102,7 @@ def read_table(
         missing=[str(marker).strip() for marker in as_list(missing)],
         text_columns=[str(name) for name in as_list(text_columns)],
         number_columns=[str(name) for name in as_list(number_columns)],
+        thousands_columns=[str(name) for name in as_list(thousands_columns)],
         short_rows=short_rows,
         duplicates=duplicates,
         value_labels=value_labels,
