@@ -12,7 +12,7 @@ from avgkit._checks import quoted
 from avgkit.errors import InputError
 
 Terms = tuple[Term, ...]
-INTERCEPT = Term([Factor("1", eval_method="literal")])
+INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
 EXAMPLE = "Write it like 'y ~ x1 + x2 + [endogenous ~ z1 + z2]'."
 
 
@@ -54,7 +54,7 @@ def parse(formula: str) -> Specification:
     if isinstance(right, SimpleFormula):
         return Specification(outcome[0], _intercept_first(right))
     assert right is not None
-    stages = getattr(right, "deps", ())
+    stages = list(getattr(right, "deps", ()))
     if len(stages) != 1 or not isinstance(stages[0].rhs, SimpleFormula):
         raise InputError(f"{formula!r} may have one pair of brackets only. {EXAMPLE}")
     if sum(term.origin is not None for term in right.root) != len(stages[0].lhs):
@@ -96,4 +96,5 @@ def _variables(terms: Iterable[Term]) -> Terms:
 
 
 def _intercept_first(terms: Iterable[Term]) -> Terms:
-    return tuple(sorted(terms, key=lambda term: term.degree > 0))
+    terms = list(terms)
+    return (INTERCEPT,) * any(term.degree == 0 for term in terms) + _variables(terms)

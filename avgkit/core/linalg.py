@@ -20,7 +20,7 @@ def triangle(*blocks: Array) -> Array:
     upper = np.zeros((width, width))
     for start in range(0, len(blocks[0]), BLOCK_ROWS):
         rows = np.hstack([block[start : start + BLOCK_ROWS] for block in blocks])
-        upper = np.linalg.qr(np.vstack([upper, rows]), mode="r")
+        upper = np.asarray(np.linalg.qr(np.vstack([upper, rows]), mode="r"))
     return upper
 
 

@@ -106,7 +106,8 @@ class MomentModel(Model):
         slope = self._given(theta) if self.derivative else numerical_jacobian(self.moments, theta)
         if not np.isfinite(slope).all():
             raise ConvergenceError(
-                f"The moments have no finite derivative at {describe(self, theta)}. Try another start."
+                f"The moments have no finite derivative at {describe(self, theta)}. "
+                "Try another start."
             )
         return slope
 

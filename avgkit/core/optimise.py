@@ -30,18 +30,21 @@ def minimise(model: Model, root: Array, start: Array) -> Array:
             max_nfev=MAX_EVALUATIONS,
         )
     theta = start + found.x
-    _confirm(model, root, theta)
+    _confirm(model, root, theta, solved=np.linalg.norm(found.fun) < 1e-8)
     return theta
 
 
-def _confirm(model: Model, root: Array, theta: Array) -> None:
-    """Accept θ only if one more Gauss-Newton step would be lost in its sampling error."""
+def _confirm(model: Model, root: Array, theta: Array, *, solved: bool) -> None:
+    """Accept θ only if one more Gauss-Newton step would be lost in its sampling error or, where
+    the moments were ``solved`` and may have no sampling error, in rounding."""
     values, slope = model.moments(theta), model.jacobian(theta)
     size = np.abs(values).mean(axis=0)
     model.check_identified(slope / np.where(size > 0, size, 1)[:, None])
-    steps = values @ (left_inverse(root @ slope) @ root).T
-    allowed = 1e-3 * steps.std(axis=0) / np.sqrt(model.nobs) + 1e-10 * np.abs(theta)
-    if not (np.abs(steps.mean(axis=0)) <= allowed).all():
+    with np.errstate(all="ignore"):  # a parameter that ran away leaves a slope near zero
+        steps = values @ (left_inverse(root @ slope) @ root).T
+        allowed = 1e-3 * steps.std(axis=0) / np.sqrt(model.nobs) + solved * 1e-10 * np.abs(theta)
+        settled = np.isfinite(allowed) & (np.abs(steps.mean(axis=0)) <= allowed)
+    if not settled.all():
         raise ConvergenceError(
             f"The optimiser did not converge: it stopped at {describe(model, theta)}. Try another "
             "start, rescale the moments, and check that they are smooth and have a solution."

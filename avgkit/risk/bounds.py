@@ -50,9 +50,10 @@ def risk_range(limit: Canonical, rule: Rule) -> RiskRange:
         return RiskRange(1.0, 1.0, guaranteed)
     axes = np.eye(len(limit.eigenvalues))
     band = risk_band(limit, rule, np.r_[0, np.geomspace(0.5, 300, 20)], axes)
-    peaks = band["best"].argmin(), band["worst"].argmax()
+    edges = np.r_[0, band.index, band.index[-1]]
     around = [
-        np.linspace(*band.index[np.clip([j - 1, j + 1], 0, len(band) - 1)], 25) for j in peaks
+        np.linspace(edges[j], edges[j + 2], 25)
+        for j in (band["best"].argmin(), band["worst"].argmax())
     ]
     band = pd.concat([band, risk_band(limit, rule, np.concatenate(around), axes)])
     best, worst = float(band["best"].min()), float(band["worst"].max())

@@ -1,6 +1,7 @@
 """The matrix H of the loss n(θ̂ − θ)'H(θ̂ − θ)."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from avgkit._checks import Array, check_choice, finite, quoted, unknown
 from avgkit.errors import IdentificationError, InputError
 
-Loss = str | Sequence[str] | Sequence[Sequence[float]] | Array | pd.DataFrame
+Loss: TypeAlias = str | Sequence[str] | Sequence[Sequence[float]] | Array | pd.DataFrame
 
 
 def loss_matrix(loss: Loss, names: Sequence[str], variance: Array | None = None) -> Array:
