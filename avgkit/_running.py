@@ -3,12 +3,14 @@
 from functools import cache
 from typing import Any
 
+QUIET_SECONDS = 2
+
 
 def progress_bar(total: int, *, shown: bool = True, unit: str = " reps") -> Any:
     """A bar that appears only if the work takes more than two seconds."""
     from tqdm import tqdm
 
-    return tqdm(total=total, disable=not shown, delay=2, leave=False, unit=unit)
+    return tqdm(total=total, disable=not shown, delay=QUIET_SECONDS, leave=False, unit=unit)
 
 
 def one_thread() -> Any:

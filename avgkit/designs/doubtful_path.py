@@ -55,7 +55,8 @@ class Path:
             for rule in rules
         }
         errors = np.empty((2 + len(rules), *self.difference.shape))
-        for error, weight in zip(errors, [0.0, 1.0, *weights.values()], strict=True):
+        every: list[Array | float] = [0.0, 1.0, *weights.values()]
+        for error, weight in zip(errors, every, strict=True):
             np.multiply(weight, self.difference, out=error)
             error += self.conservative
         strength = np.broadcast_to(self.first_stage_f, self.gain.shape)
@@ -73,7 +74,7 @@ def path(moments: SampleMoments, trusted: int, n: int, shifts: Array, loss: Arra
     mix = np.array(
         [lower[-2, -2] + np.outer(shifts, lower[-1, -2]), np.outer(shifts, lower[-1, -1])]
     )
-    mix /= np.hypot(*mix)
+    mix /= np.hypot(mix[0], mix[1])
     slopes = white[-2:, :-1]
     pulls = np.einsum("pqr,kqr->kpr", variance, slopes)
     leverage = 1 + _quadratic(mix, np.einsum("kpr,lpr->klr", slopes, pulls))

@@ -94,7 +94,8 @@ class Simulation(Reportable):
         row = self._row(setting)
         counts = self._tally.sums["histogram", name][row]
         shares = counts / max(counts.sum(), 1)
-        return WeightDistribution(shares[1:-1], *shares[[0, -1]], self._mean(("weight", name))[row])
+        mean = self._mean(("weight", name))[row]
+        return WeightDistribution(shares[1:-1], shares[0], shares[-1], mean)
 
     def weight_shares(self, name: str) -> pd.DataFrame:
         """The same for every setting: the share at 0, in each bin (by its centre), and at 1."""
@@ -130,9 +131,9 @@ class Simulation(Reportable):
         return self._by_estimator(median / self._baseline(median))
 
     def _quantile(self, values: Array, level: float) -> Array:
-        good = np.isfinite(self.draws.errors).all(axis=(0, 1))
+        good = np.asarray(np.isfinite(self.draws.errors).all(axis=(0, 1)))
         result = np.full(values.shape[:-1], np.nan)
-        for row in np.flatnonzero(good.any(axis=1)):
+        for row in np.flatnonzero(good.any(axis=1)).tolist():
             result[..., row] = np.quantile(values[..., row, good[row]], level, axis=-1)
         return result
 

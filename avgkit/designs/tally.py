@@ -33,7 +33,7 @@ class Tally:
             )
         errors, loss = draws.errors, losses(draws.errors, layout)
         failed = np.isnan(loss)
-        good = ~failed.any(axis=0)  # (settings, reps)
+        good = np.asarray(~failed.any(axis=0))  # (settings, reps)
         if not good.all():
             errors, loss = np.where(good, errors, 0), np.where(good, loss, 0)
         base = loss[

@@ -41,17 +41,13 @@ class DoubtfulExplorer(Explorer):
     scenes: ClassVar = {
         "Valid instruments": {"d": 0},
         "The pre-test's trap": {"d": 2.9},
-        "One endogenous regressor": {"model": 3, "d": 1.8, "tau": 0, "band": True},
+        "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0},
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         design, d = DoubtfulInstruments(settings["model"], settings["strength"]), settings["d"]
         limit = _limit(design, settings["loss"])
-        rules = {
-            "pretest": Rule.of("pretest", level=settings["level"]),
-            "james-stein": Rule.of("james-stein", tau=settings["tau"] * limit.largest),
-            "optimal": Rule.of("optimal"),
-        }
+        rules = parts.rules(settings["level"], settings["tau"] * limit.largest)
         left, right = canvas.panels
         at = _draw_risk(left, design, limit, rules, settings)
         weights = {name: limit.weight_distribution(design.along(d), rules[name]) for name in rules}
@@ -60,13 +56,13 @@ class DoubtfulExplorer(Explorer):
         for name, slot in [("pretest", 1), ("james-stein", 0), ("optimal", 0)]:
             draw_density(right, weights[name], STYLES[name])
             draw_atoms(right, weights[name], STYLES[name], slot)
-        default = james_stein_tau(limit.dimension, 1)
+        verdict = "never loses" if limit.dominates else "may lose"
         return (
             f"At d = {d:.1f}, averaging has {compared(at['optimal'])} (mean weight "
             f"{weights['optimal'].mean:.2f}), the pre-test {compared(at['pretest'])}, and the "
             f"aggressive estimator {compared(at['aggressive'])}. Here tr A / λmax = "
-            f"{limit.dimension:.2f}, so averaging {'never loses' if limit.dominates else 'may lose'}"
-            f"; the paper's James-Stein τ is {default:.1f}."
+            f"{limit.dimension:.2f}, so averaging {verdict}; the paper's James-Stein τ is "
+            f"{james_stein_tau(limit.dimension, 1):.1f}."
         )
 
 
@@ -78,18 +74,11 @@ def _draw_risk(
     settings: Mapping[str, Any],
 ) -> dict[str, float]:
     """Returns each estimator's risk at the chosen d."""
-    panel.frame(
-        (0, 10),
-        (0, 2),
-        title="Risk in large samples",
-        xlabel="Misspecification d",
-        ylabel="Relative risk",
-    )
     points = design.along(np.r_[D, settings["d"]])
-    curves = {"conservative": np.ones(len(points)), "aggressive": limit.fixed_risk(points)}
-    curves |= {name: limit.risk(points, rule) for name, rule in rules.items()}
+    curves = parts.curves(limit, points, rules)
     if settings["oracle"]:
         curves["oracle"] = limit.oracle_risk(points)
+    parts.risk_frame(panel, "Risk in large samples", curves)
     panel.vline(settings["d"])
     for name, curve in curves.items():
         panel.line(D, curve[:-1], STYLES[name])

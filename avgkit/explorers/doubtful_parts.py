@@ -1,10 +1,17 @@
 """What the two lessons on doubtful instruments share: controls, colours and wording."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+
+from avgkit._checks import Array
 from avgkit.designs.doubtful import DoubtfulInstruments
 from avgkit.explorers.controls import Choice, Slider
+from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, SELECT
+from avgkit.plots.weights import ceiling
+from avgkit.risk import LimitExperiment, Rule
 
 STYLES = {
     "conservative": SAFE.named("Conservative"),
@@ -28,7 +35,6 @@ COUNTED = {
     "last": "the last",
 }
 LOSS = Choice("loss", "Coefficients in the loss", "all", COUNTED, drawer=True)
-WEAKER_STRENGTH = replace(STRENGTH, low=0.05, high=1)
 
 
 def counted(design: DoubtfulInstruments, loss: str) -> list[str]:
@@ -37,6 +43,28 @@ def counted(design: DoubtfulInstruments, loss: str) -> list[str]:
     return {"all": names, "endogenous": design.endogenous, "first": names[:1], "last": names[-1:]}[
         loss
     ]
+
+
+def rules(level: float, tau: float | None) -> dict[str, Rule]:
+    """The three rules that the figures draw, by their key in STYLES."""
+    return {
+        "pretest": Rule.of("pretest", level=level),
+        "james-stein": Rule.of("james-stein", tau=tau),
+        "optimal": Rule.of("optimal"),
+    }
+
+
+def curves(limit: LimitExperiment, points: Array, rules: Mapping[str, Rule]) -> dict[str, Array]:
+    """Each estimator's limiting risk at these misspecifications."""
+    fixed = {"conservative": np.ones(len(points)), "aggressive": limit.fixed_risk(points)}
+    return fixed | {name: limit.risk(points, rule) for name, rule in rules.items()}
+
+
+def risk_frame(panel: Panel, title: str, curves: Mapping[str, Any]) -> None:
+    """Axes that hold every curve but the aggressive estimator's, which grows without limit."""
+    peak = max(np.max(curve) for name, curve in curves.items() if name != "aggressive")
+    top = ceiling(peak, (2, 3, 5, 10, 20))
+    panel.frame((0, 10), (0, top), title=title, xlabel="Misspecification d", ylabel="Relative risk")
 
 
 def compared(risk: float) -> str:

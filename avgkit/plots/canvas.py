@@ -2,6 +2,7 @@
 
 import io
 import struct
+import textwrap
 import zlib
 from collections.abc import Sequence
 from itertools import chain
@@ -17,7 +18,7 @@ from matplotlib.patches import Patch
 
 from avgkit._checks import Array
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import SMALL, Style
+from avgkit.plots.style import MUTED, SMALL, Style
 
 DENSITY = 1.5  # device pixels for each CSS pixel
 BACKGROUNDS = 4  # kept, so that a slider can cross a change of limits and come back cheaply
@@ -33,7 +34,8 @@ class Canvas:
     """Panels under one legend, which lists every labelled style that was drawn.
 
     ``widths`` gives the panels' relative widths, and ``margins`` the inches left of each for
-    its labels. ``stacked`` sets them one above the other, for a phone. Shows itself in a notebook.
+    its labels. ``stacked`` sets them one above the other, for a phone.
+    ``footer`` leaves room for a `footnote`. Shows itself in a notebook.
     """
 
     def __init__(
@@ -44,7 +46,9 @@ class Canvas:
         rows: int = 1,
         margins: Sequence[float] = (),
         stacked: bool = False,
+        footer: bool = False,
     ) -> None:
+        self._footer = (0.66 if stacked else 0.27) * footer
         self._margins = list(margins) or [0.9] * len(widths)
         if stacked:
             widths, rows, self._margins = (1,), rows * len(widths), [max(self._margins)]
@@ -58,6 +62,12 @@ class Canvas:
             Panel(self.figure.add_axes((0, 0, 1, 1)), self._legend)
             for _ in range(rows * len(widths))
         ]
+
+    def footnote(self, words: str) -> None:
+        """Small print under the panels, such as the number of replications."""
+        lines = textwrap.fill(words, int(11.3 * self.figure.get_figwidth()))
+        place = {"transform": self.figure.transFigure, "ha": "center", "va": "bottom"}
+        self.panels[0].text(0.5, 0.008, lines, color=MUTED, fontsize=12, **place)
 
     def clear(self) -> Drawing:
         """Remove the marks and return them. The frames stay."""
@@ -119,13 +129,14 @@ class Canvas:
     def _arrange(self) -> list[tuple[float, float, float, float]]:
         """Put the legend on top and share out the rest. Automatic layouts are too slow."""
         width, height = self.figure.get_size_inches()
-        cell = (height - LEGEND_ROW * self._draw_legend(width) - 0.08) / self._rows
+        cell = (height - LEGEND_ROW * self._draw_legend(width) - 0.08 - self._footer) / self._rows
         free = (width - sum(self._margins) - 0.25) / sum(self._widths)
         boxes = []
         for row in reversed(range(self._rows)):
             left = 0.0
             for share, margin in zip(self._widths, self._margins, strict=True):
-                box = np.array([left + margin, row * cell + 0.68, free * share, cell - 1.04])
+                bottom = self._footer + row * cell + 0.68
+                box = np.array([left + margin, bottom, free * share, cell - 1.04])
                 boxes.append(tuple(box / [width, height, width, height]))
                 left += margin + free * share
         self._place(boxes)

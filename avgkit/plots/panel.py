@@ -86,7 +86,11 @@ class Panel:
         """A curve, shaded ``error`` above and below."""
         if np.any(error):
             self.band(x, np.subtract(y, error), np.add(y, error), style.named(""))
-        look = {"color": style.color, "linestyle": style.dash, "linewidth": style.width}
+        look: dict[str, Any] = {
+            "color": style.color,
+            "linestyle": style.dash,
+            "linewidth": style.width,
+        }
         self._add(Line2D(x, y, zorder=2 + style.width / 10, **look), "line", style)
 
     def band(
@@ -114,7 +118,7 @@ class Panel:
                 np.column_stack([at - by, at + by, gap]).ravel() for at, by in [(x, dx), (y, dy)]
             ]
             self.line(ends[0], ends[1], style.but(dash="-", width=1.8, label=""))
-        look = {"color": style.color, "marker": style.marker, "markersize": size}
+        look: dict[str, Any] = {"color": style.color, "marker": style.marker, "markersize": size}
         self._add(Line2D(x, y, linestyle="", zorder=3, **look), "points", style)
 
     def bars(
@@ -141,7 +145,8 @@ class Panel:
 
     def text(self, x: float, y: float, words: str, **options: Any) -> "Text":
         """Words at a point of the data."""
-        return self.axes.text(x, y, words, **({"fontsize": SMALL, "color": INK} | options))
+        options = {"fontsize": SMALL, "color": INK, **options}
+        return self.axes.text(x, y, words, **options)
 
     def note(self, words: str, corner: str = "lower right", **options: Any) -> "Text":
         """Words in a corner: ``"upper left"`` to ``"lower right"``."""

@@ -44,7 +44,12 @@ def weight_frame(
 
 
 def draw_density(
-    panel: Panel, distribution: Distribution, style: Style, *, steps: bool = False
+    panel: Panel,
+    distribution: Distribution,
+    style: Style,
+    *,
+    steps: bool = False,
+    filled: bool = True,
 ) -> None:
     """The part inside (0, 1): a curve, or with ``steps`` the histogram of simulated weights."""
     density = distribution.density
@@ -55,7 +60,8 @@ def draw_density(
         x, y = np.repeat(edges, 2)[1:-1], np.repeat(density, 2)
     else:
         x, y = np.r_[0, (edges[1:] + edges[:-1]) / 2, 1], np.r_[density[0], density, density[-1]]
-    panel.band(x, 0, y, style.named(""), alpha=0.3 if steps else 0.15)
+    if filled:
+        panel.band(x, 0, y, style.named(""), alpha=0.3 if steps else 0.15)
     panel.line(x, y, style.but(width=1.4) if steps else style)
 
 
