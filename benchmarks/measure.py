@@ -38,10 +38,7 @@ def slider_median(visit, label, moves=20, figure=0, settle=False):
     visit.settle(figure)
     times, key = [], None
     for _ in range(moves):
-        handle = visit.handle(label, figure)
-        low, now, high = (
-            float(handle.get_attribute(f"aria-value{k}")) for k in ("min", "now", "max")
-        )
+        low, now, high = visit.position(label, figure)
         if key is None or now in (low, high):
             key = "ArrowRight" if high - now >= now - low else "ArrowLeft"
         times.append(visit.move(label, key, figure))

@@ -8,9 +8,11 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
+
+import psutil
 
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync",
          "--disable-quic", "--disable-gpu", "--no-first-run"]  # fmt: skip
@@ -23,6 +25,17 @@ TIMED_MOVE = """([handle, picture, key]) => new Promise((resolve, reject) => {
     picture.addEventListener("load", () => resolve(performance.now() - start), {once: true});
     handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
 })"""
+
+# Notes when a figure first goes live, in the browser's own time since the request.
+STOPWATCH = """const stopwatch = setInterval(() => {
+    if (!document.querySelector(".avgkit-live")?.clientWidth) return;
+    window.liveAfter = performance.now();
+    clearInterval(stopwatch);
+}, 20);"""
+DIGEST = """async img => {
+    const bytes = await (await fetch(img.src)).arrayBuffer();
+    return new Uint8Array(await crypto.subtle.digest("SHA-1", bytes)).join();
+}"""
 
 
 def chromium_path():
@@ -88,6 +101,14 @@ class Server:
     def log(self):
         return (self.scratch / "log").read_text()
 
+    def kernels(self):
+        children = psutil.Process(self.process.pid).children()
+        found = []
+        for child in children:
+            with suppress(psutil.Error):
+                found += [child] * ("ipykernel_launcher" in child.cmdline())
+        return found
+
     def url(self, notebook, query="", route="voila/render"):
         query = "&".join(filter(None, [query.lstrip("?"), self.token]))
         return f"{self.address}/{route}/{notebook}" + (f"?{query}" if query else "")
@@ -102,6 +123,7 @@ class Visit:
         self.problems = []
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
         self.page.on("request", self._requested)
+        self.page.add_init_script(STOPWATCH)
         self.page.goto(url, wait_until="commit")
         self.page.wait_for_selector(ready)
 
@@ -117,6 +139,16 @@ class Visit:
         self.page.goto("about:blank")  # leaving the page tells Voila to stop its kernel
         self.page.close()
 
+    @property
+    def seconds(self):
+        """How long the first figure took to go live."""
+        return self.page.wait_for_function("window.liveAfter").json_value() / 1000
+
+    def position(self, label, figure=0):
+        """A slider's lowest, current and highest position."""
+        handle = self.handle(label, figure)
+        return [float(handle.get_attribute(f"aria-value{end}")) for end in ("min", "now", "max")]
+
     def figure(self, number=0):
         return self.page.locator(".avgkit-explorer").nth(number)
 
@@ -126,6 +158,10 @@ class Visit:
 
     def picture(self, figure=0):
         return self.figure(figure).locator("img.avgkit-picture")
+
+    def pixels(self, figure=0):
+        """A digest of the picture that the browser holds."""
+        return self.picture(figure).evaluate(DIGEST)
 
     def sentence(self, figure=0):
         return self.figure(figure).locator(".avgkit-sentence").inner_text().strip()

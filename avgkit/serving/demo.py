@@ -12,6 +12,7 @@ from tornado.ioloop import IOLoop
 from tornado.web import RedirectHandler
 from traitlets.config import Config
 from voila.app import Voila
+from voila.tornado.handler import TornadoVoilaHandler
 
 from avgkit.errors import InputError
 from avgkit.serving import lessons
@@ -20,15 +21,28 @@ from avgkit.serving.settings import ENVIRONMENT, MESSAGE_BYTES
 PORTS_TRIED = 20
 
 
+class _Page(TornadoVoilaHandler):
+    async def get(self, path: str | None = None) -> None:
+        # Reading the token sets its cookie. A page that lacks it cannot stop its kernel on closing.
+        _ = self.xsrf_token
+        await super().get(path)
+
+
 class _Demo(Voila):
     """Voila, opening on the start page and saying where it is."""
 
+    port: Any
+
     def init_handlers(self) -> list[Any]:
         start = {"url": f"/voila/render/{lessons.START}", "permanent": False}
-        return [("/", RedirectHandler, start), *super().init_handlers()]
+        handlers = [
+            (route, _Page if handler is TornadoVoilaHandler else handler, *options)
+            for route, handler, *options in super().init_handlers()
+        ]
+        return [("/", RedirectHandler, start), *handlers]
 
     def listen(self) -> None:
-        self.ioloop = IOLoop.current()
+        self.ioloop: Any = IOLoop.current()
         try:
             self._bind()
             address = f"http://{'127.0.0.1' if self.ip == '0.0.0.0' else self.ip}:{self.port}/"

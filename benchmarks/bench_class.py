@@ -1,0 +1,123 @@
+"""Serving a class on loopback: page loads, twenty visitors at once, and a kernel's memory."""
+
+import random
+import statistics
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import psutil
+
+from benchmarks.measure import report
+from tests.browser import Server, Visit, chromium
+
+NOTEBOOKS = [
+    path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-7]*.ipynb"))
+]
+LESSONS = NOTEBOOKS[:6]
+LOADS, VISITORS, ROUNDS, MOVES = 50, 20, 8, 1000
+
+# Moves a slider after a pause, several times over, and keeps the times for later.
+VISITOR = """([rounds, delay, steps]) => { window.times = (async () => {
+    const handle = document.querySelector(".noUi-handle"), times = [];
+    const picture = document.querySelector("img.avgkit-picture");
+    for (let round = 0; round < rounds; round++) {
+        await new Promise(resolve => setTimeout(resolve, round ? 3000 : delay));
+        const start = performance.now(), key = round < steps ? "ArrowRight" : "ArrowLeft";
+        await new Promise((resolve, reject) => {
+            setTimeout(() => reject(new Error("no picture")), 30000);
+            picture.addEventListener("load", resolve, {once: true});
+            handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+        });
+        times.push(performance.now() - start);
+    }
+    return times;
+})(); }"""
+
+
+def wait_for_quiet():
+    """Until the kernels that are starting or stopping have finished."""
+    for _ in range(120):
+        if psutil.cpu_percent(1.25) < 12 and psutil.cpu_percent(1.25) < 12:
+            return
+
+
+def load_seconds(browser, server, name):
+    """From the request until the figure is shown and live, with an empty browser cache."""
+    with Visit(browser, server.url(name)) as visit:
+        assert not visit.problems, visit.problems
+        return visit.seconds
+
+
+def first_pictures(browser, preheat, label, limit):
+    with Server("demo", "--preheat", str(preheat)) as server:
+        for name in NOTEBOOKS:
+            times = []
+            for _ in range(3):
+                wait_for_quiet()
+                times.append(load_seconds(browser, server, name))
+            report(f"{label} load of {name}", statistics.median(times), "s", at_most=limit)
+
+
+def many_loads(browser):
+    with Server("demo") as server:
+        times = [load_seconds(browser, server, NOTEBOOKS[j % 7]) for j in range(LOADS)]
+        wait_for_quiet()
+        report(f"slowest of {LOADS} loads in a row (a hang would raise)", max(times), "s")
+        report("  kernels left, beyond the 8 preheated", len(server.kernels()) - 8, at_most=0)
+
+
+def whole_class(browser):
+    rng = random.Random(0)
+    with Server("demo") as server, ExitStack() as stack:
+        visits = [
+            stack.enter_context(Visit(browser, server.url(LESSONS[0]))) for _ in range(VISITORS)
+        ]
+        wait_for_quiet()
+        steps = [rng.randint(0, ROUNDS) for _ in visits]
+        for visit, count in zip(visits, steps, strict=True):
+            visit.page.evaluate(VISITOR, [ROUNDS, rng.uniform(0, 3000), count])
+        times = [t for visit in visits for t in visit.page.evaluate("window.times")]
+        wait_for_quiet()
+        # Each visitor must end where their own moves lead, from d = 1.5 in steps of 0.1.
+        ends = [f"d = {1.5 + 0.1 * (2 * count - ROUNDS):.1f}," for count in steps]
+        wrong = sum(end not in visit.sentence() for visit, end in zip(visits, ends, strict=True))
+        errors = sum(len(visit.problems) for visit in visits) + server.log.count("Traceback")
+        report(f"{VISITORS} visitors, a move every 3 s: median", statistics.median(times), "ms")
+        report("  slowest move", max(times), "ms")
+        report("  errors, and visitors who saw another's state", errors + wrong, at_most=0)
+
+
+def memory(browser, name):
+    rng = random.Random(0)
+    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(name)) as visit:
+        labels = visit.figure().locator(".widget-slider:visible label").all_inner_texts()
+        (kernel,), sizes = server.kernels(), []
+        for _ in range(MOVES):
+            label = rng.choice(labels)
+            low, now, high = visit.position(label)
+            right = now == low or (now < high and rng.random() < 0.5)
+            visit.move(label, "ArrowRight" if right else "ArrowLeft")
+            sizes.append(kernel.memory_info().rss / 1e6)
+        report(f"kernel of {name}: peak over {MOVES:,} moves", max(sizes), "MB", at_most=250)
+        growth = statistics.mean(sizes[-MOVES // 4 :]) / statistics.mean(
+            sizes[MOVES // 4 : MOVES // 2]
+        )
+        report("  last quarter over the second", growth, at_most=1.05)
+
+
+def main(parts):
+    with chromium() as browser:
+        if "loads" in parts:
+            first_pictures(browser, 0, "cold", 4)
+            first_pictures(browser, 1, "preheated", 2)
+        if "class" in parts:
+            many_loads(browser)
+            whole_class(browser)
+        if "memory" in parts:
+            for name in LESSONS:
+                memory(browser, name)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["loads", "class", "memory"])

@@ -1,0 +1,103 @@
+"""The project's shape: which way imports run, the environments, and `avgkit reproduce`."""
+
+import ast
+import json
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+import avgkit as ak
+from avgkit.cli import main
+from avgkit.errors import InputError
+from avgkit.reproduce import PAPERS
+from avgkit.serving.settings import jupyter_config
+
+ROOT = Path(__file__).parents[1]
+# A part may import itself and the layers before its own.
+LAYERS = [
+    {"errors"},
+    {"_checks", "_running"},
+    {"core", "risk", "plots", "datasets", "serving"},
+    {"averaging"},
+    {"designs"},
+    {"explorers", "reproduce"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_run_one_way():
+    layer = {part: number for number, parts in enumerate(LAYERS) for part in parts}
+    for path in (ROOT / "avgkit").rglob("*.py"):
+        own = path.relative_to(ROOT / "avgkit").parts[0].removesuffix(".py")
+        for name in imported(path):
+            package, part, *_ = [*name.split("."), ""]
+            assert package not in ("linearmodels", "statsmodels"), path
+            assert package not in ("ipywidgets", "anywidget") or own == "explorers", path
+            if package == "avgkit" and part in layer and part != own:
+                assert layer[part] < layer[own], f"{path} imports {name}"
+
+
+def test_importing_avgkit_loads_no_plotting_or_widgets():
+    code = "import sys, avgkit; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"matplotlib", "ipywidgets"} & set(loaded)
+
+
+def test_binder_has_the_same_environment_and_settings():
+    environment = (ROOT / "environment.yml").read_text()
+    assert (ROOT / "binder/environment.yml").read_text() == environment
+    assert not (ROOT / "binder/environment.yml").is_symlink()
+    assert json.loads((ROOT / "binder/jupyter_server_config.json").read_text()) == jupyter_config()
+
+
+def test_the_conda_environment_lists_every_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed = {re.sub("-base", "", name) for name in conda + pip["pip"]}
+    assert set(project["dependencies"]) <= listed
+    assert project["version"] == ak.__version__
+
+
+def test_every_data_set_loads_with_its_credit():
+    rows = {
+        "card": 3010,
+        "expendshares": 1519,
+        "housing": 50,
+        "macro": 203,
+        "mroz": 753,
+        "nhefs": 1566,
+        "wagepan": 4360,
+    }
+    assert {name: len(ak.datasets.load(name)) for name in ak.datasets.CREDITS} == rows
+    assert "Mroz (1987)" in ak.datasets.load("mroz").attrs["credit"]
+    with pytest.raises(InputError, match="Did you mean 'mroz'"):
+        ak.datasets.load("morz")
+
+
+def test_reproduce_writes_the_eight_figures(tmp_path):
+    assert main(["reproduce", "cheng-liao-shi", "--out", str(tmp_path), "--reps", "20"]) == 0
+    folder = tmp_path / "cheng-liao-shi"
+    assert {path.name for path in folder.glob("*.png")} == {f"figure_{j}.png" for j in range(1, 9)}
+    assert "| item | printed | ours | Monte Carlo error |" in (folder / "README.md").read_text(
+        "utf-8"
+    )
+
+
+def test_reproduce_explains_an_unknown_paper(tmp_path, capsys):
+    assert main(["reproduce", "hansen", "--out", str(tmp_path)]) == 1
+    assert next(iter(PAPERS)) in capsys.readouterr().err

@@ -1,0 +1,70 @@
+"""Install avgkit in a clean environment outside the checkout, and use it there.
+
+python -m tools.check_install wheel    # from a built wheel
+python -m tools.check_install git      # from this repository's last commit
+python -m tools.check_install binder   # by running binder/postBuild
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from functools import partial
+from pathlib import Path
+from urllib.request import urlopen
+
+from avgkit.reproduce import PAPERS
+from tests.browser import Server
+
+ROOT = Path(__file__).parents[1]
+run = partial(subprocess.run, check=True)
+
+
+def install(route: str, scratch: Path) -> Path:
+    """Returns the new environment's bin folder."""
+    venv.create(scratch / "env", with_pip=True)
+    tools = scratch / "env" / "bin"
+    if route == "binder":
+        run(["git", "clone", "--quiet", ROOT, scratch / "repo"])
+        path = f"{tools}{os.pathsep}{os.environ['PATH']}"
+        run(
+            ["binder/postBuild"],
+            cwd=scratch / "repo",
+            env=os.environ | {"PATH": path, "PIP_QUIET": "1"},
+        )
+        settings = json.loads((scratch / "env/etc/jupyter/jupyter_server_config.json").read_text())
+        assert settings["VoilaConfiguration"]["template"] == "avgkit"
+        return tools
+    source = f"git+{ROOT.as_uri()}"
+    if route == "wheel":  # by way of the source archive, so that it is checked too
+        run([sys.executable, "-m", "build", "--outdir", scratch, ROOT], stdout=subprocess.DEVNULL)
+        source = next(scratch.glob("*.whl"))
+    run([tools / "pip", "install", "--quiet", source])
+    return tools
+
+
+def check(route: str, scratch: Path) -> None:
+    tools = install(route, scratch)
+    names = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+    with Server("demo", "--preheat", "0", python=tools / "python") as server:
+        for name in names:
+            with urlopen(server.url(name), timeout=180) as response:
+                page = response.read().decode()
+            assert "voila_finish();" in page, f"{name} did not finish"
+            assert "There was an error when executing" not in page, f"{name}:\n{server.log}"
+            assert name == names[0] or "widget-view" in page, f"{name} has no live figure"
+    with Server("lab", python=tools / "python", cwd=scratch):
+        assert sorted(path.name for path in (scratch / "avgkit-lessons").glob("*.ipynb")) == names
+    run([tools / "avgkit", "reproduce", "--reps", "20"], cwd=scratch, stdout=subprocess.DEVNULL)
+    for paper in PAPERS:
+        assert "printed" in (scratch / "reproduction" / paper / "README.md").read_text("utf-8")
+    print(f"From {route}: {len(names)} notebooks served, lab copied them, reproduce ran.")
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] not in (["wheel"], ["git"], ["binder"]):
+        raise SystemExit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        check(sys.argv[1], Path(folder))
