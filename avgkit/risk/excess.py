@@ -13,7 +13,7 @@ from avgkit.risk.canonical import Canonical
 from avgkit.risk.gaussian import inverse_moments, normal_points
 from avgkit.risk.rules import Rule, optimal_weight
 
-BLOCK = 8  # values of μ at a time, so that the quasi-random sums stay in the cache
+BLOCK = 4  # values of μ at a time, so that the quasi-random sums stay in the cache
 
 
 def fixed_excess(limit: Canonical, means: Array, weight: Array | float) -> Array:

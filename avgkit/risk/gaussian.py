@@ -1,5 +1,6 @@
 """Exact facts about q = Σ λⱼ zⱼ² when z ~ N(μ, I), from its Laplace transform."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -57,15 +58,26 @@ def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
 
 
 @cache
-def normal_points(dimension: int, count: int = 4096) -> Array:
+def normal_points(dimension: int, count: int = 8192) -> Array:
     """Fixed quasi-random N(0, I) points, (count, dimension), with exact first two moments.
 
-    They are a scrambled Sobol sequence and its mirror image.
+    They are a scrambled Halton sequence and its mirror image. scipy.stats has such sequences,
+    but importing it would add 50 MB and half a second to every visitor's kernel.
     """
-    from scipy.stats import qmc  # slow to import, and only needed here
-
-    half = special.ndtri(qmc.Sobol(dimension, rng=0).random(count // 2) + 2.0**-31)
+    primes = (n for n in itertools.count(2) if all(n % m for m in range(2, n)))
+    rng = np.random.default_rng(0)
+    half = np.column_stack([_halton(next(primes), count // 2, rng) for _ in range(dimension)])
+    half = special.ndtri(half)
     half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
     points = np.vstack([half, -half])
     points.flags.writeable = False
     return points
+
+
+def _halton(base: int, count: int, rng: np.random.Generator) -> Array:
+    """0, 1, 2, ... with their digits shuffled and reversed, then spaced evenly in (0, 1)."""
+    numbers, mirrored = np.arange(count), np.zeros(count)
+    while numbers.any():
+        numbers, digits = np.divmod(numbers, base)
+        mirrored = base * mirrored + rng.permutation(base)[digits]
+    return (mirrored.argsort().argsort() + 0.5) / count
