@@ -14,6 +14,7 @@ from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
+from avgkit.errors import ConvergenceError
 
 Named = Mapping[str, Array]  # columns, (n,), by name
 REPEATED = 1e-6  # a moment closer than this to the others would make Ω singular
@@ -88,7 +89,13 @@ class Union(Model):
         self.param_names, self.start = tuple(start.index), start.to_numpy()
         self._own = [start.index.get_indexer(list(model.param_names)) for model in models]
         self._roots = [first_root(model, first_step) for model in models]
-        self._kept = independent_columns(triangle(self._all(self.start)), REPEATED)
+        values = self._all(self.start)
+        if not np.isfinite(values).all():
+            raise ConvergenceError(
+                "One model's moments are not finite at the other's estimates, so the two cannot "
+                "be fitted together. Check that a shared name means the same thing in both."
+            )
+        self._kept = independent_columns(triangle(values), REPEATED)
         names = [name for model in models for name in model.moment_names]
         self.moment_names = tuple(names[j] for j in self._kept)
         self.basis = np.eye(len(self._kept))
