@@ -1,0 +1,1 @@
+"""Averaging many estimators: Chen, Jacho-Chávez and Linton."""

@@ -1,0 +1,80 @@
+"""Pictures of many estimates: their spread, and their combination as more are added."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from avgkit._checks import Array
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, plain
+
+Z = special.ndtri(0.975)
+NAMED = 10  # with more estimators than this, their names would overlap
+KINDS = {
+    "sound": SAFE.but(marker="o", label="One estimator"),
+    "flagged": BOLD.named("Weak or irrelevant"),
+    "screened": GUIDE.but(marker="X", label="Screened out"),
+}
+
+
+def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
+    """``table`` has a row for each estimator: its estimate, error, flag, and whether it is used."""
+    canvas = Canvas(size=(10, 4.4), margins=[1.15])
+    panel, errors = canvas.panels[0], table["error"].to_numpy()
+    errors = np.maximum(errors, 1e-12 * errors.max() or 1e-12)
+    left, right = errors.min() / 1.3, errors.max() * 1.3
+    half = max(np.abs(table["estimate"] - combined).max(), Z * np.median(errors))
+    panel.frame(
+        (left, right),
+        (combined - 1.25 * half, combined + 1.25 * half),
+        title=f"Each estimate of {plain(name, 30)}",
+        xlabel="Its standard error (log scale)",
+        ylabel="Estimate",
+        xlog=True,
+        xticks=[float(f"{at:.2g}") for at in np.geomspace(1.1 * left, right / 1.1, 5)],
+    )
+    draw_funnel(panel, combined, "Combined")
+    kinds = np.where(table["used"], np.where(table["flag"] == "", "sound", "flagged"), "screened")
+    estimates = table["estimate"].to_numpy()
+    for kind, style in KINDS.items():
+        if (chosen := kinds == kind).any():
+            panel.points(errors[chosen], estimates[chosen], style, size=9)
+    if len(table) <= NAMED:
+        _name_points(panel, errors, estimates, list(table.index))
+    return canvas
+
+
+def draw_funnel(panel: Panel, centre: float, label: str) -> None:
+    """A line at the centre, and the band that holds 95% of estimates that agree with it."""
+    errors = np.geomspace(*panel.setting.xlim, 60)
+    band = AVERAGE.named("± 1.96 standard errors")
+    panel.hline(centre, AVERAGE.but(width=2.6, label=label))
+    panel.band(errors, centre - Z * errors, centre + Z * errors, band, alpha=0.13)
+
+
+def plot_path(estimate: pd.Series, error: pd.Series, name: str) -> Canvas:
+    """The combined estimate with its 95% interval, and its standard error, against τ."""
+    canvas = Canvas((1, 1), size=(11, 4), margins=[1.15, 1.15])
+    taus, (left, right) = estimate.index.to_numpy(), canvas.panels
+    low, high = (estimate - Z * error).min(), (estimate + Z * error).max()
+    room = 0.08 * (high - low) or 0.1 * abs(low) or 1
+    limits = (taus.min() - 0.03 * taus.max(), 1.03 * taus.max())
+    ticks = np.unique(np.linspace(taus.min(), taus.max(), min(len(taus), 6)).round()).tolist()
+    shared = {"xlabel": "Number of estimators τ", "xticks": ticks}
+    title = f"Combined estimate of {plain(name, 14)}"
+    left.frame(limits, (low - room, high + room), title=title, **shared)
+    right.frame(limits, (0, 1.1 * error.max() or 1), title="Its standard error", **shared)
+    left.band(taus, estimate - Z * error, estimate + Z * error, AVERAGE.named("95% interval"))
+    for panel, values in [(left, estimate), (right, error)]:
+        panel.line(taus, values, AVERAGE.named("The first τ estimators, combined"))
+        panel.points(taus, values, AVERAGE, size=7)
+    return canvas
+
+
+def _name_points(panel: Panel, x: Array, y: Array, names: list[str]) -> None:
+    """Names go above and below in turn, so that neighbours do not collide."""
+    gap = 0.03 * np.ptp(panel.setting.ylim)
+    for turn, j in enumerate(np.argsort(x)):
+        sign, side = [(1, "bottom"), (-1, "top")][turn % 2]
+        panel.text(x[j], y[j] + sign * gap, plain(names[j], 16), ha="center", va=side)
