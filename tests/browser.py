@@ -106,7 +106,7 @@ class Server:
         found = []
         for child in children:
             with suppress(psutil.Error):
-                found += [child] * ("ipykernel_launcher" in child.cmdline())
+                found += [child] * any("kernel" in word for word in child.cmdline())
         return found
 
     def url(self, notebook, query="", route="voila/render"):

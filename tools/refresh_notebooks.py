@@ -46,7 +46,7 @@ def refresh(path: Path) -> None:
 
 
 if __name__ == "__main__":
-    os.environ.update(ENVIRONMENT)
+    os.environ.update(ENVIRONMENT, JUPYTER_PREFER_ENV_PATH="1")
     for name in sys.argv[1:] or sorted(LESSONS.glob("*.ipynb")):
         refresh(Path(name))
         print(name)

@@ -4,10 +4,13 @@ import errno
 import logging
 import os
 import signal
+import sys
 import threading
 import webbrowser
+from pathlib import Path
 from typing import Any
 
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from tornado.ioloop import IOLoop
 from tornado.web import RedirectHandler
 from traitlets.config import Config
@@ -19,6 +22,18 @@ from avgkit.serving import lessons
 from avgkit.serving.settings import ENVIRONMENT, MESSAGE_BYTES
 
 PORTS_TRIED = 20
+
+
+class _PageKernels(KernelSpecManager):
+    """This interpreter's kernel, whatever other kernels the user has installed."""
+
+    def find_kernel_specs(self) -> dict[str, str]:
+        return {"python3": str(Path(__file__).parent)}
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        script = str(Path(__file__).with_name("page_kernel.py"))
+        command = [sys.executable, "-P", script, "-f", "{connection_file}"]
+        return KernelSpec(argv=command, language="python", display_name="Python 3")
 
 
 class _Page(TornadoVoilaHandler):
@@ -89,6 +104,7 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
     config = {
         "VoilaConfiguration": {
             "template": "avgkit",
+            "kernel_spec_manager_class": _PageKernels,
             "preheat_kernel": preheat > 0,
             "default_pool_size": preheat,
         },
@@ -101,8 +117,8 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
         ip=host,
         port=port,
         open_browser=browser,
-        log_level=logging.WARNING,
-        tornado_settings={"websocket_max_message_size": MESSAGE_BYTES},
+        log_level=logging.ERROR,
+        tornado_settings={"websocket_max_message_size": MESSAGE_BYTES, "ws_ping_timeout": 30_000},
     )
     app.initialize([str(lessons.folder())])
     app.start()

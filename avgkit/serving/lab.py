@@ -1,13 +1,14 @@
 """`avgkit lab`: JupyterLab on a student's own copy of the lessons."""
 
+import json
 import os
+import tempfile
 from pathlib import Path
 
 from jupyterlab.labapp import LabApp
-from traitlets.config import Config
 
 from avgkit.serving import lessons
-from avgkit.serving.settings import ENVIRONMENT, jupyter_config
+from avgkit.serving.settings import jupyter_config
 
 
 def serve(folder: Path, *, port: int, browser: bool) -> None:
@@ -16,7 +17,7 @@ def serve(folder: Path, *, port: int, browser: bool) -> None:
         f"Copied {len(copied)} lessons to {folder}. Those already there were left alone.",
         flush=True,
     )
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = ENVIRONMENT["JUPYTER_PREFER_ENV_PATH"]
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # "python3" is then this environment's kernel
     options = [
         f"--ServerApp.root_dir={folder.resolve()}",
         f"--ServerApp.port={port}",
@@ -25,4 +26,8 @@ def serve(folder: Path, *, port: int, browser: bool) -> None:
         "--ServerApp.ip=127.0.0.1",
         "--ServerApp.allow_root=True",
     ]
-    LabApp.launch_instance(options, config=Config(jupyter_config()))
+    with tempfile.TemporaryDirectory() as extra:  # the same file that Binder gets
+        Path(extra, "jupyter_server_config.json").write_text(json.dumps(jupyter_config()))
+        paths = [extra, os.environ.get("JUPYTER_CONFIG_PATH")]
+        os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, paths))
+        LabApp.launch_instance(options)

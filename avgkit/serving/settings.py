@@ -11,8 +11,6 @@ ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
-    # The "python3" kernel must be this environment's, even if the user has another.
-    "JUPYTER_PREFER_ENV_PATH": "1",
 }
 
 
