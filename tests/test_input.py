@@ -82,11 +82,12 @@ def test_an_empty_column_is_named(iv_data):
         ("y ~ w + seven + [x ~ z1 + z2]", "'seven'"),
         ("y ~ w + [x ~ z1 + seven + z2]", "'seven'"),
         ("y ~ w + [x ~ z1 + z2 + both]", "'both'"),
+        ("y ~ w + word + [x ~ z1 + z2]", "'word'"),
         ("y ~ w + zero + [x ~ z1 + z2]", "'zero'"),
     ],
 )
 def test_redundant_columns_are_named_and_dropped(iv_data, formula, named):
-    data = iv_data.assign(seven=7, zero=0, both=1e9 * iv_data["z1"] - 1e7 * iv_data["z2"])
+    data = iv_data.assign(seven=7, zero=0, word="a", both=1e9 * iv_data["z1"] - 1e7 * iv_data["z2"])
     with pytest.warns(RedundantColumnWarning, match=named):
         result = fit(data, formula)
     assert_allclose(result.params, fit(data).params)

@@ -66,7 +66,7 @@ def _evaluate(parts: Sequence[Terms], frame: pd.DataFrame, dropped: set[int]) ->
         where = f"{quoted(gaps.index[gaps > 0], 4)} or " if gaps.any() else ""
         raise InputError(
             f"No row is complete: each has a missing value in {where}a transformed column. "
-            "Leave out the emptiest column, or fill it."
+            "Leave out the emptiest column, or drop its missing rows before center() or scale()."
         )
     return [_named(built[key]) for key in formulas]
 

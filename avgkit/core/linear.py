@@ -70,6 +70,10 @@ class LinearModel(Model):
         repeated = [label(term) for term in spec.instruments if term in spec.controls]
         if repeated:
             self.notes += (f"Dropped {quoted(repeated)} from the instruments: already a control.",)
+        built = regressors.terms + instruments.terms
+        lone = [label(term) for term in parts[1] + excluded if label(term) not in built]
+        if lone:
+            self.notes += (f"Dropped {quoted(lone)}: it adds no level of its own.",)
         for note in self.notes:
             if note not in known:
                 warn(note, RedundantColumnWarning)
