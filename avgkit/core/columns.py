@@ -1,7 +1,7 @@
 """From terms and data to named columns of numbers, on the rows where all are known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,13 @@ def materialise(parts: Sequence[Terms], sample: Sample) -> tuple[list[Columns], 
     dropped = set(np.flatnonzero(unused).tolist())
     matrices = _evaluate(parts, frame, dropped)  # adds the incomplete rows to `dropped`
     unused[list(dropped)] = True
-    sample = sample.on_rows(np.flatnonzero(~unused))
+    sample = sample.on_rows(sample.rows[~unused[sample.rows]])
     pruned = without_unused_levels(frame, sample.rows)
     if pruned is not frame:
         matrices = _evaluate(parts, pruned, dropped)
+    if (np.diff(sample.rows) < 0).any():  # matched to another model's rows, in that model's order
+        order = np.searchsorted(np.sort(sample.rows), sample.rows)
+        matrices = [replace(matrix, values=matrix.values[order]) for matrix in matrices]
     for matrix in matrices:
         _refuse_infinite(matrix, sample)
     return matrices, sample
