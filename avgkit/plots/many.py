@@ -27,14 +27,14 @@ def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     half = max(np.abs(table["estimate"] - combined).max(), Z * np.median(errors))
     panel.frame(
         (left, right),
-        (combined - 1.25 * half, combined + 1.25 * half),
+        (combined - 1.3 * half, combined + 1.3 * half),
         title=f"Each estimate of {plain(name, 30)}",
         xlabel="Its standard error (log scale)",
         ylabel="Estimate",
         xlog=True,
         xticks=[float(f"{at:.2g}") for at in np.geomspace(1.1 * left, right / 1.1, 5)],
     )
-    draw_funnel(panel, combined, "Combined")
+    _draw_funnel(panel, combined)
     kinds = np.where(table["used"], np.where(table["flag"] == "", "sound", "flagged"), "screened")
     estimates = table["estimate"].to_numpy()
     for kind, style in KINDS.items():
@@ -45,11 +45,11 @@ def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     return canvas
 
 
-def draw_funnel(panel: Panel, centre: float, label: str) -> None:
+def _draw_funnel(panel: Panel, centre: float) -> None:
     """A line at the centre, and the band that holds 95% of estimates that agree with it."""
     errors = np.geomspace(*panel.setting.xlim, 60)
     band = AVERAGE.named("± 1.96 standard errors")
-    panel.hline(centre, AVERAGE.but(width=2.6, label=label))
+    panel.hline(centre, AVERAGE.but(width=2.6, label="Combined"))
     panel.band(errors, centre - Z * errors, centre + Z * errors, band, alpha=0.13)
 
 
@@ -73,8 +73,20 @@ def plot_path(estimate: pd.Series, error: pd.Series, name: str) -> Canvas:
 
 
 def _name_points(panel: Panel, x: Array, y: Array, names: list[str]) -> None:
-    """Names go above and below in turn, so that neighbours do not collide."""
-    gap = 0.03 * np.ptp(panel.setting.ylim)
-    for turn, j in enumerate(np.argsort(x)):
-        sign, side = [(1, "bottom"), (-1, "top")][turn % 2]
-        panel.text(x[j], y[j] + sign * gap, plain(names[j], 16), ha="center", va=side)
+    """Each name goes at the nearest height, above or below its point, that is still free."""
+    (left, right), (low, high) = panel.setting.xlim, panel.setting.ylim
+    across, line = np.log(x / left) / np.log(right / left), 0.075 * (high - low)
+    taken = [(at, height, 0.01) for at, height in zip(across, y, strict=True)]
+    for j in np.argsort(x):
+        name = plain(names[j], 16)
+        half, away = 0.0065 * len(name), 1 if y[j] >= (low + high) / 2 else -1
+        centre = np.clip(across[j], half, 1 - half)
+        for rise in (1, -1, 2, -2, 3, -3, 4, -4):
+            height = y[j] + away * rise * line
+            near = (
+                abs(centre - a) < half + w and abs(height - b) < 0.9 * line for a, b, w in taken
+            )
+            if not any(near):
+                break
+        taken.append((centre, height, half))
+        panel.text(left * (right / left) ** centre, height, name, ha="center", va="center")

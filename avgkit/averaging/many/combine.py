@@ -87,8 +87,7 @@ def combine(
     family, failed = general_family(
         items, params, covariance, own=own, first_step=first_step, smooth=smooth, step=step
     )
-    notes += tuple(f"In {name!r}: {reason}" for name, reason in failed.items())
-    return _finish(family, names, None, notes, weights, (min_t, best, screen))
+    return _finish(family, names, None, notes + failed, weights, (min_t, best, screen))
 
 
 def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:

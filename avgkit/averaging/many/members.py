@@ -15,8 +15,9 @@ from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.gmm import first_root, sensitivity
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, on_common_rows
+from avgkit.core.nonlinear import MomentModel
 from avgkit.core.sample import common_rows
-from avgkit.errors import AvgkitError, IdentificationError, InputError
+from avgkit.errors import ConvergenceError, IdentificationError, InputError
 
 Step = float | Mapping[str, float] | None
 
@@ -73,8 +74,8 @@ def general_family(
     first_step: str | None,
     smooth: bool,
     step: Step,
-) -> tuple[GeneralFamily, dict[str, str]]:
-    """The family, and for each estimator that identifies nothing the reason."""
+) -> tuple[GeneralFamily, tuple[str, ...]]:
+    """The family, and the reason for each estimator that has no estimate."""
     if covariance.kind == "homoskedastic":
         raise InputError("cov='homoskedastic' needs IV models of one equation. Use cov='robust'.")
     names = _shared(items, params)
@@ -83,12 +84,13 @@ def general_family(
         try:
             member = _member(item, covariance, first_step, smooth, step)
             members[name] = _restricted(member, _parameters(item), names)
-        except IdentificationError as error:
-            failed[name] = str(error)
-        except AvgkitError as error:
-            raise type(error)(f"In {name!r}: {error}") from None
+        except (IdentificationError, ConvergenceError) as error:  # as irrelevant moments give
+            hint = " If they jump, pass smooth=False." * (smooth and isinstance(item, MomentModel))
+            failed[name] = type(error)(f"In {name!r}: {error}{hint}")
+        except InputError as error:
+            raise InputError(f"In {name!r}: {error}") from None
     if not members:
-        raise IdentificationError(f"No estimator is identified. {next(iter(failed.values()))}")
+        raise next(iter(failed.values()))
     family = GeneralFamily(
         names=tuple(members),
         param_names=tuple(names),
@@ -98,7 +100,7 @@ def general_family(
         own=own or not all(member.influence_at for member in members.values()),
         members=list(members.values()),
     )
-    return family, failed
+    return family, tuple(map(str, failed.values()))
 
 
 def _is_2sls(item: object) -> bool:

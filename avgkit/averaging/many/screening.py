@@ -11,13 +11,18 @@ from avgkit.core.first_stage import WEAK
 from avgkit.errors import IdentificationError, InputError, WeakInstrumentsWarning, warn
 
 IRRELEVANT = 3.84  # under this F, one instrument's first stage is not significant at 5%
+IMPRECISE = 10  # with no first stage to look at: times the smallest standard error
 
 
 def diagnose(family: Family, blocks: Array, names: list[str], f: pd.Series | None) -> pd.DataFrame:
     """A row for each name: its t statistic, its first-stage F if it has one, and a flag."""
     t = pd.Series(_t_statistics(family, blocks), family.names).reindex(names, fill_value=0.0)
     table, flag = t.to_frame("t"), pd.Series("", names)
-    if f is not None:
+    if f is None:
+        spread = variances(blocks)[:, family.focus]
+        loose = (spread > IMPRECISE**2 * spread.min(axis=0)).any(axis=1)
+        flag[np.array(family.names)[loose]] = "imprecise"
+    else:
         table["first-stage F"] = f
         flag = flag.mask(f < WEAK, "weak").mask(f < IRRELEVANT, "irrelevant")
     return table.assign(flag=flag.where(flag.index.isin(family.names), "no estimate"))
@@ -50,13 +55,14 @@ def cautions(family: Family, table: pd.DataFrame) -> tuple[str, ...]:
     notes, flag = [], table["flag"]
     lost = table.index[flag == "no estimate"]
     if len(lost):
-        message = f"Left out {quoted(lost)}: irrelevant, so that there is no estimate."
+        message = f"Left out {quoted(lost)}: no estimate exists, a sign of irrelevant moments."
         notes.append(warn(message, WeakInstrumentsWarning))
     found = [
         f"{quoted(table.index[chosen], 6)} {words}"
         for kind, words in [
             ("irrelevant", f"may be irrelevant (first-stage F under {IRRELEVANT})"),
             ("weak", f"may be weak (first-stage F under {WEAK})"),
+            ("imprecise", f"may be irrelevant (over {IMPRECISE} times the least standard error)"),
         ]
         if (chosen := table["used"] & (flag == kind)).any()
     ]
