@@ -66,3 +66,11 @@ def test_leaving_a_page_stops_its_kernel(browser):
         with Visit(browser, server.url(FIRST)):
             assert len(server.kernels()) == 1
         wait_until(lambda: not server.kernels())
+
+
+def test_a_page_says_so_when_its_kernel_has_stopped(browser):
+    impatient = Server("demo", "--preheat", "0", "--idle-minutes", "0.15")
+    with impatient as server, Visit(browser, server.url(FIRST)) as visit:
+        wait_until(lambda: not server.kernels())
+        visit.handle("Misspecification").focus()
+        visit.figure().get_by_text("reload the page").wait_for()

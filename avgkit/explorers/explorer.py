@@ -165,7 +165,9 @@ class Explorer:
         return self.canvas
 
     def _heard(self, _: object, message: Mapping[str, Any], __: object) -> None:
-        if message.get("kind") == "download" and message.get("format") in ("png", "pdf"):
+        if message.get("kind") == "ping":
+            self._view.bridge.tell("pong")
+        elif message.get("kind") == "download" and message.get("format") in ("png", "pdf"):
             content = self._finished().export(message["format"])
             self._view.bridge.deliver(f"{self.name}.{message['format']}", content)
         elif message.get("kind") == "shown":

@@ -1,6 +1,7 @@
 // The browser's half of an explorer. See bridge.py.
 
 const NARROW = 640; // CSS pixels; below this the panels are stacked
+const PATIENCE = 10000; // milliseconds
 
 function button(label, action) {
   const element = document.createElement("button");
@@ -67,7 +68,22 @@ function render({ model, el }) {
   el.classList.add("avgkit-tools");
   el.append(lectureButton, linkButton, ...downloads, address);
 
+  // A kernel that was stopped for being idle would otherwise leave the controls dead in silence.
+  const silence = document.createElement("p");
+  silence.setAttribute("role", "alert");
+  el.append(silence);
+  let waiting = null;
+  function ping() {
+    if (waiting !== null) return;
+    const warning = "The kernel is not answering. Copy the link, and reload the page.";
+    waiting = setTimeout(() => (silence.textContent = warning), PATIENCE);
+    model.send({ kind: "ping" });
+  }
+
   model.on("msg:custom", (message, buffers) => {
+    clearTimeout(waiting);
+    waiting = null;
+    silence.textContent = "";
     if (!root()) return;
     if (message.kind === "file") save(message.name, buffers[0]);
     if (message.kind === "linked") {
@@ -92,7 +108,11 @@ function render({ model, el }) {
     const opening = narrow === null;
     narrow = width < NARROW;
     describe(root(), model.get("alt"));
-    root().addEventListener("focusin", () => describe(root(), model.get("alt")));
+    if (opening) {
+      root().addEventListener("focusin", () => describe(root(), model.get("alt")));
+      root().addEventListener("focusin", ping);
+      root().addEventListener("pointerdown", ping, { capture: true });
+    }
     model.send({ kind: "shown", narrow, query: opening ? location.search : "" });
     root().classList.add("avgkit-live");
   });
