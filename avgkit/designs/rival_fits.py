@@ -112,28 +112,26 @@ def _two_step(
     mean: Array, square: Array, gram: Array, chosen: Sequence[int]
 ) -> tuple[Array, Array, Array]:
     """The error, (2, reps), the criterion, and the influence's part in zᵢuₖ, (2, 5, 3, reps)."""
-    first, _, _ = _step(mean[chosen], gram[np.ix_(chosen, chosen)])
-    half = np.einsum("ikjlr,lr->ikjr", square, _residual(first))
-    omega = np.einsum("ikjr,kr->ijr", half, _residual(first))
-    error, criterion, sensitivity = _step(mean[chosen], omega[np.ix_(chosen, chosen)])
+    block = np.ix_(chosen, chosen)
+    first, _ = _solve(forward(cholesky(gram[block]), mean[chosen]))
+    omega = np.einsum("ikjr,kr->ijr", np.einsum("ikjlr,lr->ikjr", square, first), first)
+    root = forward(cholesky(omega[block]), np.eye(len(chosen))[:, :, None])
+    white = np.einsum("ijr,jkr->ikr", root, mean[chosen])
+    residual, solver = _solve(white)
     influence = np.zeros((2, *mean.shape))
-    influence[:, chosen] = sensitivity[:, :, None] * _residual(error)
-    return error, criterion, influence
+    influence[:, chosen] = np.einsum("pir,ijr->pjr", solver, root)[:, :, None] * residual
+    left = np.einsum("ikr,kr->ir", white, residual)
+    return -residual[1:], np.sum(left**2, axis=0), influence
 
 
-def _residual(error: Array) -> Array:
-    """The residual's loadings on (ε, 1, W)."""
-    return np.vstack([np.ones(error.shape[1]), -error])
+def _solve(white: Array) -> tuple[Array, Array]:
+    """Least squares on the weighted means of zᵢ·(ε, 1, W), (r, 3, reps).
 
-
-def _step(mean: Array, omega: Array) -> tuple[Array, Array, Array]:
-    """GMM under the weighting Ω⁻¹: the error, the criterion and (G'Ω⁻¹G)⁻¹G'Ω⁻¹, (2, r, reps)."""
-    lower = cholesky(omega)
-    white = forward(lower, mean)
-    root = forward(lower, np.eye(len(mean))[:, :, None])
+    Returns the residual's loadings on (ε, 1, W), (3, reps), and (X'X)⁻¹X', (2, r, reps).
+    """
     x = white[:, 1:]
     (a, b), (_, d) = np.einsum("ipr,iqr->pqr", x, x)
     solver = np.einsum("pqr,iqr->pir", np.array([[d, -b], [-b, a]]) / (a * d - b**2), x)
-    error = np.einsum("pir,ir->pr", solver, white[:, 0])
-    left = np.einsum("ikr,kr->ir", white, _residual(error))
-    return error, np.sum(left**2, axis=0), np.einsum("pir,ijr->pjr", solver, root)
+    residual = np.ones((3, len(a)))
+    residual[1:] = -np.einsum("pir,ir->pr", solver, white[:, 0])
+    return residual, solver

@@ -23,8 +23,8 @@ from avgkit.plots.weights import ceiling, draw_atoms, draw_density
 
 REPS, CHUNK = 1000, 100
 ROWS_A_STEP = 500_000  # drawn between two pictures
-COARSE = np.array([0, 0.04, 0.1, 0.2, 0.3, 0.44, 0.6])
-FINE = np.union1d(COARSE, [0.01, 0.02, 0.03, 0.06, 0.08, 0.12, 0.14, 0.17, 0.25, 0.36, 0.52])
+COARSE = np.array([0, 0.04, 0.1, 0.2, 0.4, 0.6])
+FINE = np.union1d(COARSE, [0.01, 0.02, 0.03, 0.06, 0.08, 0.12, 0.14, 0.17, 0.25, 0.3, 0.35, 0.5])
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 EQUAL = (4, 1, 2.5**0.5, 2.5**0.5)  # H's instruments, as strong together as the paper's
 RISK_TICKS = {1: "1", 10: "10", 100: "100", 1000: "1000", 10_000: "10k"}
@@ -45,12 +45,12 @@ class DoublyRobustExplorer(Explorer):
         "weights Wg and Wf at the chosen invalidity. The sentence below gives the numbers."
     )
     controls = (
-        Slider("rho_h", "Invalidity of H's instruments ρ", 0.4, 0, 0.6, 0.02),
-        Slider("rho_g", "Invalidity of G's instruments ρ", 0.0, 0, 0.6, 0.02),
-        Slider("strength", "Instrument strength (paper = 1)", 1.0, 0.1, 2.0, 0.05),
+        Slider("rho_h", "Invalidity of H, ρ", 0.4, 0, 0.6, 0.02),
+        Slider("rho_g", "Invalidity of G, ρ", 0.0, 0, 0.6, 0.02),
+        Slider("strength", "Instrument strength s", 1.0, 0.1, 2.0, 0.05),
         Steps("n", "Sample size n", 500, (50, 100, 250, 500, 1000, 2500, 5000)),
-        Slider("tau", "Exponent τ in the weight Wf", 0.75, 0.05, 0.95, 0.05),
-        Switch("wald", "Wald rule for τ (ignores the slider)", False),
+        Slider("tau", "Exponent τ in Wf", 0.75, 0.05, 0.95, 0.05),
+        Switch("wald", "Wald rule sets τ", False),
         Choice(
             "axis",
             "Horizontal axis",
@@ -106,7 +106,7 @@ class _Pool:
 _pool = lru_cache(maxsize=7)(_Pool)
 
 
-@lru_cache(maxsize=48)
+@lru_cache(maxsize=32)
 def _fits(design: RivalInstruments, n: int, reps: int, rho_g: float, rho_h: float) -> RivalFits:
     moments = np.hstack(_pool(n).chunks)[:, :reps]
     return RivalFits.of(moments, *design._loadings(rho_g, rho_h), n)
@@ -199,8 +199,8 @@ def _sentence(risk: pd.Series, extras: pd.Series, settings: Mapping[str, Any]) -
 
     if not right:
         return (
-            f"Both models are wrong, so nothing protects GDR: {covers}. Both J tests reject, "
-            f"which is the only warning, in {extras['both rejected']:.0%} of samples.{rule}"
+            f"Both models are wrong, so nothing protects GDR: {covers}. The only warning, that "
+            f"both J tests reject, comes in {extras['both rejected']:.0%} of samples.{rule}"
         )
     best, other = ("F", "SGDR") if len(right) == 2 else (right[0], "F")
     state = "Both models are right" if len(right) == 2 else f"Only {best} is right"

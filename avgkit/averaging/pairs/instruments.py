@@ -80,8 +80,7 @@ def _drivers(controls: Sequence[str], drivers: Sequence[str] | None) -> list[str
     if "Intercept" not in controls:
         raise InputError("Lewbel's instruments need an intercept. Remove the '0 +'.")
     varying = [name for name in controls if name != "Intercept"]
-    given = [drivers] if isinstance(drivers, str) else drivers
-    chosen = varying if given is None else list(dict.fromkeys(given))
+    chosen = varying if drivers is None else list(dict.fromkeys(np.atleast_1d(drivers).tolist()))
     for name in chosen:
         if name not in varying:
             raise unknown(name, varying, "control")
