@@ -6,6 +6,8 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.errors import ConvergenceError
 
+TOLERANCES = (1e-11, 1e-9, 1e-7, 1e-5)  # as shares of the best single model's score
+SETTINGS = {"eps_prox": 1, "eta_prox": 1e-10, "sing_tol": 1e-15}  # t has no curvature of its own
 SMALLEST_UNIT = 1e-12  # a penalty is negligible below this share of the largest squared gap
 
 
@@ -25,17 +27,21 @@ def simplex_weights(gaps: Array, penalty: Array) -> Array:
     weights = np.empty(limits.shape)
     for row, limit in enumerate(limits):
         constraints[:, :k] = -slopes[row]
-        *_, status, details = daqp.solve(
-            curvature, cost, constraints, limit, primal_tol=1e-11, eps_prox=1e-3, eta_prox=1e-10
-        )
-        if status != 1:
-            raise ConvergenceError(
-                f"The program for the weights was not solved (daqp's status {status}). "
-                "Look for regressors that are nearly collinear, or use fewer candidates."
-            )
-        weights[row] = details["lam"]
+        weights[row] = _multipliers(curvature, cost, constraints, limit)
     weights[weights < 1e-14] = 0
     return (weights / weights.sum(axis=-1, keepdims=True)).reshape(*batch, count)
+
+
+def _multipliers(*program: Array) -> Array:
+    """When many candidates tie, the solver can cycle among them until the tolerance is eased."""
+    for tolerance in TOLERANCES:
+        *_, status, details = daqp.solve(*program, primal_tol=tolerance, **SETTINGS)
+        if status == 1:
+            return np.asarray(details["lam"])
+    raise ConvergenceError(
+        f"The program for the weights was not solved (daqp's status {status}). "
+        "Look for regressors that are nearly collinear, or use fewer candidates."
+    )
 
 
 def _rescaled(gaps: Array, penalty: Array) -> tuple[Array, Array]:
