@@ -1,6 +1,7 @@
 """An average of two estimates, one safe and one restricted, with its limit experiment."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from avgkit._checks import check_count, check_probability, unknown
+from avgkit._running import one_thread
 from avgkit.averaging.result import AveragingResult
-from avgkit.risk import LimitExperiment, RiskRange, Rule
+from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.errors import InputError
+from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
+from avgkit.risk.sampling import Observed
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
 
+Names = str | Sequence[str] | None
+TAIL_DRAWS = 10  # a quantile needs at least this many draws beyond it
 RADII = np.linspace(0, 10, 41)
 RADIUS_LABELS = {
     "standardised": "Misspecification, in standard errors",
@@ -29,6 +37,7 @@ class PairResult(AveragingResult):
     experiment: LimitExperiment
     rule: Rule
     loss_name: str
+    j_tests: dict[str, ChiSquaredTest] = field(default_factory=dict)  # of GMM candidates
 
     @property
     def weight(self) -> float:
@@ -39,6 +48,46 @@ class PairResult(AveragingResult):
     def dominates(self) -> bool:
         """Whether tr A ≥ 4 λmax(A), under which the optimal rule never loses in large samples."""
         return self.experiment.dominates
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        params: Names = None,
+        split: float = 0.5,
+        draws: int = intervals.DRAWS,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Two-step intervals, which cover at least ``level`` whatever the misspecification.
+
+        params: the parameters wanted; by default all. Each one's interval is the same either way.
+        split: the share of 1 − level spent on the first step, a confidence set for the bias.
+        draws, seed: of the simulation that gives the second step's quantiles.
+        """
+        check_probability("level", level)
+        check_probability("split", split)
+        check_count("seed", seed, least=0)
+        needed = int(np.ceil(TAIL_DRAWS / intervals.budget(level, split, 1)[1] - 1e-6))
+        check_count("At this level and split, draws", draws, least=needed)
+        names = chosen(params, list(self.params.index))
+        with one_thread():
+            margins = intervals.two_step_margins(
+                self._observed(),
+                self.params.index.get_indexer(names).tolist(),
+                level=level,
+                split=split,
+                draws=draws,
+                seed=seed,
+            )
+        limits = self.params[names].to_numpy()[:, None] + margins / self._root_n
+        return pd.DataFrame(limits, names, ["lower", "upper"])
+
+    def naive_conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The normal interval that treats the weight as fixed. For teaching: it covers too
+        rarely, because the weight is random and the restricted estimate may be biased."""
+        variance = intervals.naive_variance(*intervals.variances(self.experiment), self.weight)
+        errors = pd.Series(np.sqrt(np.maximum(variance, 0)) / self._root_n, self.params.index)
+        return normal_interval(self.params, errors, level)
 
     def risk_bounds(self, radius: ArrayLike = RADII, *, norm: str = "standardised") -> pd.DataFrame:
         """The best and worst relative risk over all directions, for each size of misspecification.
@@ -59,6 +108,24 @@ class PairResult(AveragingResult):
         band = self.risk_bounds(radius, norm=norm)
         return plot_risk_band(band, self.candidates.index[0], RADIUS_LABELS[norm])
 
+    @property
+    def _root_n(self) -> float:
+        """The experiment's scale. Published estimates may come without a number of rows."""
+        return float(np.sqrt(self.nobs or 1))
+
+    def _observed(self) -> Observed:
+        safe, restricted = self.candidates.to_numpy()
+        stats = [test.stat for test in self.j_tests.values()]
+        j_gap = stats[1] - stats[0] if stats else None
+        return Observed.of(self.experiment, self.rule, self._root_n * (restricted - safe), j_gap)
+
+    @cached_property
+    def _default_interval(self) -> pd.DataFrame:
+        return self.conf_int()
+
+    def _interval(self) -> pd.DataFrame:
+        return self._default_interval
+
     def _styles(self) -> list["Style"]:
         from avgkit.plots.style import AVERAGE, BOLD, SAFE
 
@@ -75,3 +142,16 @@ class PairResult(AveragingResult):
             "Loss": self.loss_name,
             "Dominance condition tr A ≥ 4 λmax(A)": f"{verdict} (ratio {limit.dimension:.2f})",
         }
+
+
+def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
+    """The names that the user asked for, each once; all of them for None."""
+    if params is None:
+        return list(names)
+    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
+    if not asked:
+        raise InputError("params is empty. Name at least one parameter.")
+    for name in asked:
+        if name not in names:
+            raise unknown(name, names, what)
+    return list(dict.fromkeys(asked))  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Averaging a robust estimator with a restricted one (Shi), and the partially linear model."""
