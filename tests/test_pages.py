@@ -41,6 +41,8 @@ def test_every_slider_changes_the_picture(browser, server, lesson):
                 at_end = handle.get_attribute("aria-valuenow") == handle.get_attribute(
                     "aria-valuemax"
                 )
+                track = handle.locator("xpath=ancestor::*[contains(@class, 'noUi-target')]")
+                assert track.bounding_box()["width"] > 80, label
                 visit.move(label, "Home" if at_end else "End", figure)
                 assert visit.pixels(figure) != before, label
                 assert "cannot be drawn" not in visit.sentence(figure)
