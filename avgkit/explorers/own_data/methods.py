@@ -100,6 +100,8 @@ def form(script: Script, choices: Choices) -> Fitted:
         f"It puts weight {result.weight:.2f} on the restricted, linear fit, and the rest on the "
         f"robust one, a polynomial of degree {fits.series.degree}."
     )
+    if set(choices.focus) & set(choices.series):
+        words += " Slopes are taken at the means."
     return Fitted(result, list(result.params.index), words)
 
 

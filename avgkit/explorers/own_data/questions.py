@@ -58,7 +58,8 @@ DEGREE = Setting(
 
 _WAGES = Choices(outcome=["lwage"], endogenous=["educ"], controls=["exper", "expersq"])
 _PARENTS = ["motheduc", "fatheduc"]
-_CARD = replace(_WAGES, controls=["exper", "expersq", "black", "south", "smsa"])
+_GROUPS = ["black", "south", "smsa"]
+_CARD = replace(_WAGES, controls=["exper", "expersq", *_GROUPS])
 
 QUESTIONS = {
     "doubtful": Question(
@@ -112,15 +113,13 @@ QUESTIONS = {
         (
             OUTCOME,
             Role("focus", "Regressors of interest", "Taken as exogenous"),
-            Role("series", "Variables of unknown form", "A line, or a polynomial?"),
+            Role("series", "Variables of unknown form", "May include those of interest"),
             replace(CONTROLS, hint="Linear in both fits"),
             CLUSTER,
         ),
         (DEGREE,),
-        "nhefs",
-        Choices(
-            outcome=["wt82_71"], focus=["qsmk"], series=["age", "wt71"], controls=["sex", "race"]
-        ),
+        "card",
+        replace(_CARD, focus=["educ"], series=["educ", "exper"], controls=_GROUPS),
     ),
     "many": Question(
         "I have many instruments",
