@@ -135,6 +135,8 @@ def test_own_residuals_weigh_the_slopes_by_their_own_covariance(model):
 def test_given_weights(model):
     optimal = ak.combine(model)
     assert_allclose(ak.combine(model, optimal.weights.iloc[::-1]).cov, optimal.cov)
+    matrices = {name: optimal.weights.loc[name].to_numpy() for name in Z}
+    assert_allclose(ak.combine(model, matrices).params, optimal.params)
     result = ak.combine(model, {"z4": 0.75, "z3": 0.25, "z2": 0, "z1": 0})
     assert result.weights.tolist() == [0, 0, 0.25, 0.75]
     assert_allclose(result.params, result.weights @ result.candidates)
@@ -195,6 +197,8 @@ def test_irrelevant_instruments_are_flagged(iv_data):
     assert "'void'" in str(caught[0].message) and "'faint'" in str(caught[1].message)
     assert result.diagnostics["flag"].tolist() == ["", "no estimate", "irrelevant"]
     assert_allclose(result.params["x"], 2, atol=0.3)
+    labels = [text.get_text() for text in result.plot_spread().panels[0].axes.texts]
+    assert labels == ["Too imprecise to show: faint", "z1"]
     with pytest.raises(IdentificationError, match="'void'"):
         ak.combine(ak.iv("y ~ w + [x ~ void]", iv_data))
 

@@ -137,6 +137,14 @@ def test_median_regression_has_two_parameters_and_jumps(units):
     assert_allclose(result.std_errors, fit.bse, rtol=0.2)
 
 
+def test_the_default_step_is_finite_for_a_moment_that_few_rows_move():
+    rng = np.random.default_rng(7)
+    data = pd.DataFrame({"x": rng.standard_normal(20_000), "member": np.arange(20_000) < 300})
+    model = ak.moments(lambda t, d: d["member"] * ((d["x"] <= t["a"]) - 0.5), data, start={"a": 1})
+    result = ak.combine([model], smooth=False)
+    assert_allclose(result.std_errors, np.sqrt(np.pi / 2 / 300), rtol=0.25)
+
+
 def test_bad_moments_with_jumps(counts):
     never = ak.moments(lambda t, data: (data["x"] <= t["a"]) + 1.0, counts, start={"a": 0})
     with pytest.raises(ConvergenceError, match=r"'estimator 1'.*did not reach zero"):

@@ -126,9 +126,9 @@ class ManyInstruments(_Design):
 
 @dataclass(frozen=True, kw_only=True)
 class EndogenousDummy(_Design):
-    """Their DGP 1: x = 1 if 1 + αw + η > 0, for a normal w. ``r2`` is that index's R².
+    """Their DGP 1: x = 1 if 1 + αu + η > 0, for a normal u. ``r2`` is that index's R².
 
-    The instruments are the powers of w or, with ``basis="bounded"``, of w / (1 + |w|). The
+    The instruments are the powers of u or, with ``basis="bounded"``, of u / (1 + |u|). The
     paper's τ counts the constant too, and so is one more than the τ here.
     """
 
@@ -143,10 +143,10 @@ class EndogenousDummy(_Design):
             raise InputError(f"count can be at most {MOST_TERMS}: higher powers are collinear.")
 
     def efficiency_bound(self, n: int) -> float:
-        """The large-sample standard deviation with the best instrument, P(x = 1 | w)."""
+        """The large-sample standard deviation with the best instrument, P(x = 1 | u)."""
         check_count("n", n)
-        w, mass = special.roots_hermitenorm(200)
-        chance = special.ndtr(1 + self._slope * w)
+        u, mass = special.roots_hermitenorm(200)
+        chance = special.ndtr(1 + self._slope * u)
         return float(1 / np.sqrt(n * np.cov(chance, aweights=mass, bias=True)))
 
     @property
@@ -154,10 +154,10 @@ class EndogenousDummy(_Design):
         return float(np.sqrt(self.r2 / (1 - self.r2)))
 
     def _first_stage(self, rng: np.random.Generator, noise: Array) -> tuple[Array, Array]:
-        w = rng.standard_normal(noise.shape)
-        base = w if self.basis == "power" else w / (1 + np.abs(w))
+        u = rng.standard_normal(noise.shape)
+        base = u if self.basis == "power" else u / (1 + np.abs(u))
         z = np.cumprod(np.repeat(base[..., None], self.count, axis=-1), axis=-1)
-        return z, (1 + self._slope * w + noise > 0).astype(float)
+        return z, (1 + self._slope * u + noise > 0).astype(float)
 
 
 def layout(taus: Sequence[int], truncate: float | None) -> Layout:

@@ -32,7 +32,7 @@ DESIGNS = {
     "c": "30 instruments, fading",
     "dummy": "a dummy regressor, 8 powers",
 }
-BASES = {"power": "powers of w", "bounded": "powers of w / (1 + |w|)"}
+BASES = {"power": "powers of u", "bounded": "powers of u / (1 + |u|)"}
 SHOWN = {"optimal": "optimal", "inverse-variance": "inverse-variance"}
 TAU_LABEL = "Number of estimators τ"
 
@@ -48,7 +48,7 @@ class ManyEstimatorsExplorer(Explorer):
         Slider("tau", TAU_LABEL, 8, 1, 30, 1),
         Steps("strength", "Instrument strength R²", 0.3, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7)),
         Slider("endogeneity", "Endogeneity φ", 0.8, 0, 0.9, 0.1),
-        Steps("n", "Sample size n", 100, (15, 25, 50, 100, 200, 500)),
+        Steps("n", "Sample size n", 100, (15, 25, 50, 100, 200)),
         Choice("design", "Design", "c", DESIGNS, drawer=True),
         Choice("basis", "Basis (dummy regressor only)", "power", BASES, drawer=True),
         Choice("weight", "Weights shown", "optimal", SHOWN, drawer=True),
@@ -91,12 +91,12 @@ def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:
         "±2 s.e. Weights: median, middle 50% and 90%."
     )
     risk = result.risk
-    at, best = risk.loc[tau], risk["optimal"].idxmin()
+    at, best = risk.loc[tau], risk["optimal"].round(5).idxmin()
     return (
         f"{f'This design has only {count} estimators. ' * (settings['tau'] > count)}"
-        f"At τ = {tau} the risk is {at['optimal']:.3f} with optimal weights and "
-        f"{at['equal']:.3f} with equal ones, against {at['2sls']:.3f} for 2SLS and "
-        f"{at['ols']:.3f} for OLS. Optimal weights do best at τ = {best}. "
+        f"At τ = {tau} the risk is {at['optimal']:#.2g} with optimal weights and "
+        f"{at['equal']:#.2g} with equal ones, against {at['2sls']:#.2g} for 2SLS and "
+        f"{at['ols']:#.2g} for OLS. Optimal weights do best at τ = {best}. "
         f"Here {np.mean(weights < 0):.0%} of the {rule} weights are negative."
     )
 

@@ -37,7 +37,7 @@ class HeterogeneityExplorer(Explorer):
         Steps("n", "Sample size n", 1000, (5, 10, 25, 100, 1000)),
         Choice("moment", "Moment", "exponential", MOMENTS),
     )
-    layout: ClassVar = {"widths": (1, 1), "size": (11, 4.2), "footer": True}
+    layout: ClassVar = {"widths": (1, 1), "size": (11, 4.2), "footer": True, "margins": (0.9, 1.1)}
     scenes: ClassVar = {"One common effect": {"spread": 0}, "A linear moment": {"moment": "linear"}}
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:

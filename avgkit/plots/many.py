@@ -11,6 +11,7 @@ from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, plain
 
 Z = special.ndtri(0.975)
 NAMED = 10  # with more estimators than this, their names would overlap
+WILD = 30  # times the median standard error: such an estimate would flatten the rest
 KINDS = {
     "sound": SAFE.but(marker="o", label="One estimator"),
     "flagged": BOLD.named("Weak or irrelevant"),
@@ -21,6 +22,8 @@ KINDS = {
 def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     """``table`` has a row for each estimator: its estimate, error, flag, and whether it is used."""
     canvas = Canvas(size=(10, 4.4), margins=[1.15])
+    wild = table["error"] > WILD * table["error"].quantile(0.5, interpolation="lower")
+    table = table[~wild]
     panel, errors = canvas.panels[0], table["error"].to_numpy()
     errors = np.maximum(errors, 1e-12 * errors.max() or 1e-12)
     left, right = errors.min() / 1.3, errors.max() * 1.3
@@ -32,7 +35,7 @@ def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
         xlabel="Its standard error (log scale)",
         ylabel="Estimate",
         xlog=True,
-        xticks=[float(f"{at:.2g}") for at in np.geomspace(1.1 * left, right / 1.1, 5)],
+        xticks=[float(f"{at:.2g}") for at in np.geomspace(left, right, 11)[1::2]],
     )
     _draw_funnel(panel, combined)
     kinds = np.where(table["used"], np.where(table["flag"] == "", "sound", "flagged"), "screened")
@@ -40,6 +43,9 @@ def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     for kind, style in KINDS.items():
         if (chosen := kinds == kind).any():
             panel.points(errors[chosen], estimates[chosen], style, size=9)
+    if wild.any():
+        which = plain(wild.idxmax(), 20) if wild.sum() == 1 else f"{wild.sum():,} estimates"
+        panel.note(f"Too imprecise to show: {which}", "lower left")
     if len(table) <= NAMED:
         _name_points(panel, errors, estimates, list(table.index))
     return canvas

@@ -9,7 +9,9 @@ from avgkit.core.model import Model
 from avgkit.core.optimise import describe
 from avgkit.errors import ConvergenceError, InputError
 
-WIDTH = 1.4  # a default step changes the moments by WIDTH × n^(−1/5) of their size
+# A default step changes the moments by WIDTH × n^(−1/5) of their size. A narrower one gives
+# noisier slopes, which optimal weights mistake for precision.
+WIDTH = 2.6
 
 
 def secant_jacobian(model: Model, theta: Array, step: Array | None = None) -> Array:
@@ -86,12 +88,14 @@ def _search(model: Model) -> Array:
 def _default_step(model: Model, theta: Array, j: int) -> float:
     axis, size = np.eye(len(theta))[j], _size(model.moments(theta))
 
-    def wide(power: float) -> bool:
+    def change(power: float) -> float:
         half = 2.0**power * axis / 2
-        change = np.abs(model.moments(theta + half) - model.moments(theta - half)).mean(axis=0)
-        return not (change / size).max() < WIDTH * model.nobs**-0.2
+        moved = np.abs(model.moments(theta + half) - model.moments(theta - half)).mean(axis=0)
+        return float(np.nan_to_num((moved / size).max(), nan=np.inf))
 
-    return 2.0 ** _bisect(wide, -64, 64, 16)[1]
+    with np.errstate(all="ignore"):  # bounded moments can change only so much
+        target = min(WIDTH * model.nobs**-0.2, change(64) / 2)
+        return 2.0 ** _bisect(lambda power: change(power) >= target, -64, 64, 16)[1]
 
 
 def _bisect(test: Callable[[float], bool], no: float, yes: float, rounds: int) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ import pandas as pd
 from avgkit._checks import Array, quoted
 from avgkit.averaging.many.linear import Instruments, LinearFamily
 from avgkit.core.covariance import Covariance
-from avgkit.core.linalg import RANK_TOLERANCE, triangular_inverse
+from avgkit.core.linalg import BLOCK_ROWS, RANK_TOLERANCE, triangular_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError
@@ -31,9 +31,7 @@ def per_instrument(
     basis, upper = np.linalg.qr(model.x)
     controls, shift = np.sqrt(n) * basis[:, :k], np.eye(k + q)
     shift[:k] = upper[:k] / np.sqrt(n)
-    net_z = np.empty((n, k + excluded.shape[1]), order="F")
-    net_z[:, :k] = controls
-    np.subtract(excluded, controls @ (controls.T @ excluded / n), out=net_z[:, k:])
+    loadings = controls.T @ excluded / n
     lengths = np.sqrt(np.einsum("nl,nl->l", excluded, excluded))
 
     levers = np.empty((n, k + q * len(groups)), order="F")
@@ -42,7 +40,8 @@ def per_instrument(
     strength = dict.fromkeys(groups, 0.0)
     kept: dict[str, list[int]] = {}
     for name, group in groups.items():
-        span = _span(net_z[:, k:][:, group] / np.where(lengths[group] > 0, lengths[group], 1))
+        net = excluded[:, group] - controls @ loadings[:, group]
+        span = _span(net / np.where(lengths[group] > 0, lengths[group], 1))
         # The singular values are the canonical correlations of instruments and regressors.
         left, correlations, right = np.linalg.svd(span.T @ basis, full_matrices=False)
         if len(correlations) == q and correlations[-1] > RANK_TOLERANCE:
@@ -60,11 +59,15 @@ def per_instrument(
     levers = levers[:, : k + q * len(kept)]
     shared, betas = np.split(levers.T @ model.y / n, [k])
     shifted = np.hstack([np.tile(shared, (len(kept), 1)), betas.reshape(-1, q)])
-    used = np.flatnonzero(np.sqrt(np.vecdot(net_z.T, net_z.T))[k:] > RANK_TOLERANCE * lengths)
-    if identity:  # this first step, unlike 2SLS, depends on how the instruments are written
-        net_z[:, :k], net_z[:, k:] = model.x[:, :k], excluded
     back = triangular_inverse(shift, lower=False)
-    products = net_z.T @ net_z, net_z.T @ (model.x @ back), net_z.T @ model.y
+    products = _products(controls, excluded, loadings, np.column_stack([model.x @ back, model.y]))
+    used = np.flatnonzero(np.sqrt(np.diag(products)[k:]) > RANK_TOLERANCE * lengths)
+    gram, zx, zy = np.split(products, [len(products), -1], axis=1)
+    if identity:  # this first step, unlike 2SLS, depends on how the instruments are written
+        zx, zy = (
+            np.vstack([model.x[:, :k].T @ part, excluded.T @ part])
+            for part in (model.x @ back, model.y[:, None])
+        )
     family = LinearFamily(
         names=tuple(kept),
         param_names=model.param_names,
@@ -76,7 +79,7 @@ def per_instrument(
         x=model.x,
         shift=shift,
         levers=levers,
-        instruments=Instruments(*products, k, identity),
+        instruments=Instruments(gram, zx, zy[:, 0], k, identity),
         groups=[np.intersect1d(group, used).tolist() for group in kept.values()],
     )
     return family, pd.Series(strength, dtype=float)
@@ -90,6 +93,16 @@ def pooled(models: Sequence[LinearModel]) -> tuple[Array, list[list[int]]]:
         for model in models
     ]
     return np.column_stack([np.frombuffer(z) for z in columns]), groups
+
+
+def _products(controls: Array, excluded: Array, loadings: Array, others: Array) -> Array:
+    """Z'[Z, others], for Z the controls and the instruments net of them. Z is never held whole."""
+    total = np.zeros(())
+    for start in range(0, len(controls), BLOCK_ROWS):
+        rows = slice(start, start + BLOCK_ROWS)
+        z = np.hstack([controls[rows], excluded[rows] - controls[rows] @ loadings])
+        total = total + np.hstack([z.T @ z, z.T @ others[rows]])
+    return total
 
 
 def _span(columns: Array) -> Array:

@@ -52,7 +52,7 @@ def given_weights(weights: Any, names: Sequence[str], params: Sequence[str]) -> 
         rows = _by_name(weights, pd.MultiIndex.from_product([names, params]))
         weights = _by_name(rows.T, pd.Index(params)).T.to_numpy().reshape(count, p, p)
     elif isinstance(weights, Mapping | pd.Series):
-        weights = _by_name(pd.Series(weights), pd.Index(names))
+        weights = _by_name(pd.Series(weights), pd.Index(names)).tolist()
     values = finite("weights", weights)
     if values.shape not in [(count,), (count, p, p)]:
         raise InputError(
