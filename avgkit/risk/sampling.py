@@ -60,7 +60,7 @@ class Observed:
         if self.rule.kind == "pretest":
             return np.eye(len(self.z)), 0 * self.z, 0.0
         weighted, loss = self.loading.T @ self.limit.loss, self.limit.loss
-        return weighted @ self.loading, weighted @ self.known, self.known @ loss @ self.known
+        return weighted @ self.loading, weighted @ self.known, float(self.known @ loss @ self.known)
 
     def weight(self, statistic: Array) -> Array:
         limit = self.limit

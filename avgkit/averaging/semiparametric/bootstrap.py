@@ -63,11 +63,11 @@ def average_bootstrap(
     """
     weighting, estimators = Weighting(loss, rule, guard), (robust, restricted)
     check_count("seed", seed, least=0)
-    if cap is not None and (finite("cap", cap).shape != (2,) or min(cap) <= 0):
-        raise InputError(f"cap must be two positive numbers, like {PAPER_CAP}, not {cap!r}.")
+    check_cap(cap)
     sample = Sample.of(data, cluster)
     used = data.iloc[sample.rows]
-    estimates = side_by_side(*_on_whole_sample(estimators, used), params)
+    first, second = _on_whole_sample(estimators, used)
+    estimates = side_by_side(first, second, params)
     names = list(estimates.columns)
     check_clusters(sample, len(names))
     check_count("reps", reps, least=max(20, 2 * len(names) + 1))
@@ -83,6 +83,11 @@ def average_bootstrap(
         sample=sample,
         notes=notes,
     )
+
+
+def check_cap(cap: Cap) -> None:
+    if cap is not None and (finite("cap", cap).shape != (2,) or min(cap) <= 0):
+        raise InputError(f"cap must be two positive numbers, like {PAPER_CAP}, not {cap!r}.")
 
 
 def resamples(sample: Sample, reps: int, seed: int) -> Iterator[Array]:
