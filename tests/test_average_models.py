@@ -170,9 +170,9 @@ def test_proposition_2_against_finite_differences(data):
 
     changes = [fitted(h).estimates - fitted(-h).estimates for h in 1e-3 * np.eye(7)]
     numerical, criterion = np.stack(changes, axis=-1) / 2e-3, fitted(np.zeros(7))
-    assert np.allclose(criterion.derivatives, numerical, atol=1e-4)
+    assert np.allclose(criterion.derivatives, numerical, rtol=0, atol=1e-5)
     without_d = np.linalg.pinv(criterion._slope(criterion.estimates[2])[:, [2]])
-    assert np.abs(without_d - numerical[2, 2]).max() > 1e-2
+    assert np.abs(without_d - numerical[2, 2]).max() > 100 * 1e-5
 
 
 def test_nonlinear_weights_minimise_the_criterion(data):

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from avgkit.plots.style import Style
 
 NO_ERRORS = (
-    "There are no standard errors or intervals. The weights are random even in large samples, so "
-    "the average is not normal, and the paper derives no distribution for it. For inference, fit "
-    "the full model with gmm()."
+    "There are no standard errors or intervals. The weights are random, and can stay so in large "
+    "samples. The average is then not normal, and the paper derives no distribution for it. For "
+    "inference, fit the full model with gmm()."
 )
 
 

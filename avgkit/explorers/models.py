@@ -8,7 +8,7 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.draws import Draws
-from avgkit.designs.models import INCLUDED, SUBSETS, THETA, ManyModels, draws, layout
+from avgkit.designs.models import INCLUDED, SUBSETS, THETA, ManyModels, Samples, draws, layout
 from avgkit.designs.models_batch import fit_batch
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
@@ -20,15 +20,15 @@ from avgkit.plots.style import AVERAGE, SAFE, SELECT
 
 R2 = np.arange(2, 9) / 10
 CHUNKS = (60, 140, *[150] * 12)  # replications in each step: a quick picture, and then 2,000
+ROWS = 15_000  # drawn at once, which bounds the memory
 SHOWN_MODELS = 6
 STYLES = {"averaging": AVERAGE.named("Averaging"), "selection": SELECT.named("Selection")}
+DESIGNS = {0: "Design I", 1: "Design II"}
 LOSSES = {"moments": "the fitted moments", "endogenous": "the coefficient of x"}
 VARIANCES = {"structural": "structural, y − Xθ", "projected": "projected, as in Table 1"}
 
-MISSPECIFICATION = Slider("bend", "Misspecification m (1 is Design II)", 0.0, 0, 6, 0.5, live=False)
-STRENGTH = Slider(
-    "strength", "Instrument strength (first-stage R²)", 0.2, 0.1, 0.9, 0.1, live=False
-)
+MISSPECIFICATION = Slider("bend", "Misspecification m", 0.0, 0, 6, 0.5, live=False)
+STRENGTH = Slider("strength", "Instrument strength ρ²", 0.2, 0.1, 0.9, 0.1, live=False)
 FIT = Slider("r2", "Signal R²", 0.3, 0.2, 0.8, 0.1)
 SIZE = Steps("n", "Sample size n", 80, (30, 50, 80, 150, 300, 600), live=False)
 
@@ -81,14 +81,18 @@ class GrowingStudy:
     def grow(self) -> bool:
         """Add the next chunk, if there is one. Every setting uses the same random numbers."""
         for number, count in self._chunks:
-            samples = self.design.draw(R2, self.n, np.random.default_rng(number), count)
-            fit = fit_batch(*samples[:3], INCLUDED, self.variance)
-            for loss, kept in self._draws.items():
-                kept.append(Draws(draws(samples, fit, loss).errors))
-            chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
-            self._totals += np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)])
+            rng, most = np.random.default_rng(number), ROWS // self.n
+            for start in range(0, count, most):
+                self._add(self.design.draw(R2, self.n, rng, min(most, count - start)))
             return True
         return False
+
+    def _add(self, samples: Samples) -> None:
+        fit = fit_batch(*samples[:3], INCLUDED, self.variance)
+        for loss, kept in self._draws.items():
+            kept.append(Draws(draws(samples, fit, loss).errors))
+        chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
+        self._totals += np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)])
 
     def simulation(self, loss: str) -> Simulation:
         return Simulation.of(Draws.join(self._draws[loss]), layout(R2, loss))
@@ -107,12 +111,15 @@ def _draw(canvas: Canvas, study: GrowingStudy, settings: Mapping[str, Any]) -> s
     _draw_risk(left, result, row)
     _draw_controls(middle, study.mean_weights(row) @ SUBSETS)
     _draw_models(right, study.mean_weights(row))
-    canvas.footnote(f"{result.reps:,} replications, bands ±2 s.e.; weights at R² = {R2[row]:g}")
+    design = DESIGNS.get(settings["bend"], "Curved controls")
+    canvas.footnote(
+        f"{design}; {result.reps:,} replications, bands ±2 s.e.; weights at R² = {R2[row]:g}"
+    )
     risk, error = result.risk.iloc[row], 200 * result.risk_se.iloc[row]
     return (
         f"For {LOSSES[settings['loss']]} at R² = {R2[row]:g} and n = {study.n}, averaging has "
-        f"{compared(risk['averaging'])} (±{error['averaging']:.0f} points) next to the full model, "
-        f"and selection has {compared(risk['selection'])} (±{error['selection']:.0f})."
+        f"{compared(risk['averaging'])} (±{error['averaging']:.1f} points) next to the full model, "
+        f"and selection has {compared(risk['selection'])} (±{error['selection']:.1f})."
     )
 
 

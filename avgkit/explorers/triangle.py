@@ -39,13 +39,13 @@ class WeightTriangleExplorer(Explorer):
     )
     controls = (
         Slider("sample", "Sample number", 1, 1, 50, 1),
-        models.FIT,
-        replace(models.SIZE, live=True),
+        replace(models.FIT, value=0.2),
+        replace(models.SIZE, value=30, live=True),
         replace(models.MISSPECIFICATION, live=True, drawer=True),
         replace(models.STRENGTH, live=True, drawer=True),
     )
     layout: ClassVar = {"widths": (1, 1), "size": (11, 4.6), "margins": (0.4, 0.4)}
-    scenes: ClassVar = {"Little to go on": {"n": 30, "r2": 0.2}, "Plenty": {"n": 600, "r2": 0.8}}
+    scenes: ClassVar = {"One clear control": {"n": 80}, "Several": {"n": 600, "r2": 0.8}}
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         design = ManyModels(settings["bend"], settings["strength"])
