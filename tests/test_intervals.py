@@ -150,6 +150,18 @@ def test_every_rule_gives_a_seeded_interval_free_of_units(iv_data, rule):
     assert 1e6 * rescaled.loc["x"].to_numpy() == pytest.approx(first.loc["x"].to_numpy(), rel=1e-4)
 
 
+@pytest.mark.parametrize("rule", ["optimal", "pretest-0.01"])
+def test_general_moments_give_the_linear_models_interval(iv_data, rule):
+    def moments(*instruments):
+        return lambda theta, data: data[[*instruments]].mul(data.y - theta["x"] * data.x, axis=0)
+
+    general = ak.moments(moments("z1", "z2"), iv_data, start={"x": 0.0})
+    linear = ak.iv("y ~ 0 + [x ~ z1 + z2]", iv_data)
+    first = ak.average_gmm(general, moments("z3", "z4"), rule=rule)
+    second = ak.average_gmm(linear, "z3 + z4", rule=rule, first_step="identity")
+    assert np.allclose(first.conf_int(), second.conf_int(), rtol=1e-4)
+
+
 def test_a_weight_that_is_always_zero_gives_the_usual_interval(wage_model):
     result = ak.average_gmm(wage_model, "huseduc", rule="james-stein")  # τ = 0 here
     assert np.allclose(result.conf_int(), result.naive_conf_int())

@@ -30,7 +30,7 @@ class IntervalExplorer(Explorer):
         "the misspecification d. The sentence below gives the numbers."
     )
     controls = (
-        Slider("d", "Misspecification d (in standard errors)", 1.5, 0, 8, 0.1),
+        Slider("d", "Misspecification d (in s.e.)", 1.5, 0, 8, 0.1),
         Slider("ratio", "Parametric s.e. ÷ series s.e.", 0.3, 0.1, 0.95, 0.05),
         Slider("split", "Share of α for step one", 0.5, 0.05, 0.95, 0.05),
         Choice("level", "Confidence level", 0.95, LEVELS, drawer=True),
@@ -48,7 +48,7 @@ class IntervalExplorer(Explorer):
         _draw_densities(left, design, d)
         percent = {share: f"{share:.0%}" for share in (0.4, 0.6, 0.8, 1)}
         middle.frame((0, 8), (0.4, 1.03), title="Coverage", yticks=percent, **AXES)
-        top = ceiling(curves["length"].max().max(), (1.6, 2.4))
+        top = ceiling(1.05 * curves["length"].max().max(), (1.6, 2.4))
         right.frame((0, 8), (0, top), title="Relative length", **AXES)
         here = design.performance(np.array([d])).iloc[0]
         for panel, what, usual in [(middle, "coverage", level), (right, "length", 1)]:

@@ -88,9 +88,10 @@ def _draw(canvas: Canvas, study: LiveSeries, settings: Mapping[str, Any]) -> str
     )
     here = risk.iloc[-1]
     return (
-        f"At ρ = {rho:.2f} the parametric fit has {_compared(here['parametric'])} and averaging "
-        f"has {compared(here['average'])} (±{200 * error['average'].iloc[-1]:.1f} points), next "
-        f"to the series. The mean weight on the parametric fit is {weights.mean:.2f}."
+        f"Compared with the series at ρ = {rho:.2f}, the parametric fit has "
+        f"{_compared(here['parametric'])} and averaging has {compared(here['average'])} "
+        f"(±{200 * error['average'].iloc[-1]:.1f} points). The parametric fit's mean weight is "
+        f"{weights.mean:.2f}."
     )
 
 

@@ -30,7 +30,8 @@ def reproduce(job: Job) -> None:
     boot = design.simulate(
         RHO[::2], N, max(fewer, 2), job.seed, bootstrap=RESAMPLES, cap=PAPER_CAP, two_step=True
     )
-    counts = f"{main.reps:,} replications; {boot.reps:,} with {RESAMPLES} resamples each."
+    counts = f"{main.reps:,} replications; {boot.reps:,} with {RESAMPLES} resamples each, "
+    counts += "under the paper's cap, which binds when a series estimate is near zero."
     job.figure("figure_1", _figure_1(main, boot), f"Mean squared error, ±2 s.e. {counts}")
     columns = {"relative MSE": main.risk, "s.e.": main.risk_se, "MSE": main.absolute_risk}
     columns |= {"bootstrap run": boot.risk, "bootstrap run, s.e.": boot.risk_se}
