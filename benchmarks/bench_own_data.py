@@ -79,7 +79,8 @@ def heaviest():
     data = sample(limits.MODEL_CELLS // columns, columns - 3 - limits.OPTIONAL)
     extra = np.random.default_rng(1).normal(size=(len(data), limits.OPTIONAL))
     names, data = list(data.filter(like="z")), data.join(pd.DataFrame(extra).add_prefix("c"))
-    wide = replace(PICKS, instruments=names[:120], doubtful=names[120:], second=names[120:])
+    rest, last = names[: -limits.DOUBTFUL], names[-limits.DOUBTFUL :]
+    wide = replace(PICKS, instruments=rest, doubtful=last, second=last)
     every = replace(PICKS, instruments=names, optional=list(data.filter(regex=r"c\d")))
     curved = replace(PICKS, series=names[:4], controls=names[4:127])
     cases = {"doubtful": wide, "two sets": wide, "controls": every, "form": curved, "many": every}

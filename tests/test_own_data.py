@@ -208,6 +208,16 @@ def test_numbers_can_be_categories(iv_data, tmp_path, monkeypatch):
     assert desk.data["year"].dtype == int
 
 
+@pytest.mark.parametrize("kind", ["stata", "excel"])
+def test_binary_files_give_the_same_answer(kind, iv_data):
+    file, data = io.BytesIO(), iv_data.astype({"kind": "category"})
+    getattr(data, f"to_{kind}")(file)
+    choices = replace(PICKS, controls=["w", "kind"])
+    ask(desk := upload(Desk(), file.getvalue()), "fit", choices)
+    assert "categories" in display.view(desk)["preview"]
+    assert_frame_equal(desk.answer.table, fitted(iv_data, choices).answer.table, rtol=1e-7)
+
+
 SETTLED = [
     ("a;b\n1.234;1\n987;2\n", {"decimal": "comma"}, {"a": [1234, 987], "b": [1, 2]}),
     (
@@ -292,9 +302,11 @@ def test_choices_outlive_a_misreading_and_a_new_file(iv_data):
 @pytest.mark.parametrize(
     ("shape", "change", "message"),
     [
-        ((300, 260), {}, "260 columns in the model"),
-        ((80_000, 200), {}, "16,000,000 cells"),
+        ((300, 260), {}, "258 columns in the model"),
+        ((80_000, 202), {}, "16,000,000 cells"),
         ((300, 30), {"question": "form"}, "379 columns in the model"),
+        ((300, 45), {}, "41 doubtful instruments"),
+        ((300, 204), {"question": "many", "endogenous": ["x", "z1"]}, "398 columns"),
         ((300, 15), {"question": "controls"}, "11 optional controls"),
     ],
 )
@@ -302,7 +314,7 @@ def test_too_much_work_is_refused_before_any_is_done(shape, change, message):
     names = ["y", "x", "z1", "z2", *(f"c{j}" for j in range(shape[1] - 4))]
     desk = Desk()
     desk.data = pd.DataFrame(np.zeros(shape, dtype=np.int8), columns=names)
-    roles = dict.fromkeys(["doubtful", "optional", "series"], names[4:])
+    roles = dict.fromkeys(["instruments", "doubtful", "optional", "series"], names[4:])
     roles |= {"controls": [], "cluster": []}
     tracemalloc.start()
     ask(desk, "fit", replace(PICKS, **roles, **change))

@@ -13,6 +13,7 @@ from avgkit.explorers.own_data.choices import Choices
 FILE_COLUMNS = 2_000
 LEVELS = 100  # of a categorical column; clusters have no limit
 FOCUS = 10  # endogenous regressors, or regressors of interest
+DOUBTFUL = 40  # the search for the worst risk grows with the cube of their number
 OPTIONAL = 10  # 1,024 models
 MODEL_COLUMNS = 250
 MODEL_CELLS = 15_000_000  # rows × the model's columns

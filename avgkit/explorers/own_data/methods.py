@@ -32,6 +32,8 @@ class Fitted:
 
 
 def doubtful(script: Script, choices: Choices) -> Fitted:
+    count = limits.width(script.data, choices.doubtful, choices)
+    limits.check(count, limits.DOUBTFUL, "doubtful instruments")
     model = _model(script, choices)
     focus = _focus(model)
     loss = "precision" if choices.loss == "precision" else focus
@@ -118,6 +120,9 @@ def _degree(script: Script, choices: Choices) -> dict[str, int]:
 
 
 def many(script: Script, choices: Choices) -> Fitted:
+    roles = choices.controls, choices.endogenous, choices.instruments
+    k, q, r = (limits.width(script.data, names, choices) for names in roles)
+    limits.check_model(len(script.data), k + q * (r - q + 1))  # a column for each distinct estimate
     model = _model(script, choices)
     checks = _whole(script, choices, model, "all the instruments together")
     result = script.call("result", combine, model, weights=choices.weights, cov=choices.cov)

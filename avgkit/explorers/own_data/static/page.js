@@ -159,8 +159,11 @@ function render({ model, el }) {
   root.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes typed letters for commands
 
   // One request at a time: clicks cannot pile up work in the kernel.
-  let focused;
+  let focused, patience;
   function wait(words) {
+    clearTimeout(patience);
+    const slow = " This is slow. If the page sat idle for long, the server has let it go: reload.";
+    if (words) patience = setTimeout(() => status.append(slow), 30000);
     if (words && !busy) focused = document.activeElement;
     busy = Boolean(words);
     status.textContent = words;
@@ -235,7 +238,9 @@ function render({ model, el }) {
     fileError.textContent = view.file_error;
     fields.replaceChildren(...form.fields.map((field) => readingField(field, view)));
     if (view.file_error && view.named.length) reading.open = true;
-    if (asked === "piece") glance.open = true;
+    if (!view.file_error && ["piece", "read"].includes(asked)) {
+      [glance.open, reading.open] = [true, false];
+    }
   }
 
   function drawAnswer() {
