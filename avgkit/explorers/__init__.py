@@ -6,6 +6,16 @@ from typing import Any
 _MODULES = {
     "DoubtfulExplorer": "doubtful",
     "DimensionExplorer": "dimension",
+    "FiniteSampleExplorer": "finite",
+    "DoublyRobustExplorer": "robust",
+    "ModelAveragingExplorer": "models",
+    "WeightTriangleExplorer": "triangle",
+    "SemiparametricExplorer": "series",
+    "IntervalExplorer": "intervals",
+    "ManyEstimatorsExplorer": "many",
+    "PathologyExplorer": "many_pathology",
+    "HeterogeneityExplorer": "many_heterogeneity",
+    "OwnDataPage": "own_data.page",
 }
 __all__ = list(_MODULES)
 
