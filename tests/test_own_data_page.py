@@ -173,7 +173,7 @@ def test_the_page_works_in_jupyterlab(browser, lab, iv_data, tmp_path):
     iv_data.to_excel(path := tmp_path / "mine.xlsx", index=False)
     with Visit(browser, lab.url(PAGE, route="lab/tree"), (1400, 1000), ".jp-Notebook img") as visit:
         form, page = Form(visit), visit.page
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+        page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
         page.wait_for_selector(".avgkit-live")

@@ -156,7 +156,8 @@ function render({ model, el }) {
   const outputs = make("fieldset", {}, heading("The answer"), fitError, result);
   const root = box("page", inputs, outputs, status);
   root.classList.add("avgkit-own-data", "mathjax_ignore", "tex2jax_ignore");
-  root.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes typed letters for commands
+  // Or JupyterLab takes the keys pressed on a menu for its own commands.
+  root.addEventListener("focusin", ({ target }) => (target.dataset.lmSuppressShortcuts = "true"));
 
   // One request at a time: clicks cannot pile up work in the kernel.
   let focused, patience;
