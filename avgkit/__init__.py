@@ -4,9 +4,9 @@ from avgkit import datasets, designs, errors, risk
 from avgkit.averaging import pairs
 from avgkit.averaging.doubtful import average_gmm
 from avgkit.averaging.many.combine import combine
-from avgkit.averaging.models import average_models
-from avgkit.averaging.robust import doubly_robust
-from avgkit.averaging.robust_many import multiply_robust
+from avgkit.averaging.models.average import average_models
+from avgkit.averaging.robust.doubly import doubly_robust
+from avgkit.averaging.robust.multiply import multiply_robust
 from avgkit.averaging.semiparametric.bootstrap import average_bootstrap
 from avgkit.averaging.semiparametric.fits import average_fits, average_published
 from avgkit.averaging.semiparametric.series import partially_linear

@@ -13,9 +13,9 @@ from linearmodels import IV2SLS
 from scipy import optimize
 
 import avgkit as ak
-from avgkit.averaging.mallows_nonlinear import NonlinearCriterion
-from avgkit.averaging.simplex import simplex_weights
-from avgkit.designs.models import ManyModels
+from avgkit.averaging.models.nonlinear import NonlinearCriterion
+from avgkit.averaging.models.simplex import simplex_weights
+from avgkit.designs.models.design import ManyModels
 from avgkit.errors import AvgkitError, InputError, RedundantColumnWarning
 from avgkit.reproduce.zhang import table_1
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import avgkit as ak
 from avgkit.averaging.many.nonsmooth import secant_jacobian
-from avgkit.designs.many_examples import quantile_models
+from avgkit.designs.many.examples import quantile_models
 from avgkit.errors import ConvergenceError, InputError, WeakInstrumentsWarning
 
 START = {"a": 0.0, "b": 0.0}

@@ -11,8 +11,8 @@ from linearmodels.iv import IVGMM
 from scipy import optimize, stats
 
 import avgkit as ak
-from avgkit.averaging.robust_weights import model_weights
-from avgkit.designs.rival import RivalInstruments
+from avgkit.averaging.robust.weights import model_weights
+from avgkit.designs.rival.design import RivalInstruments
 from avgkit.errors import AvgkitWarning, IdentificationError, InputError, WeakInstrumentsWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore:The weights have not settled")

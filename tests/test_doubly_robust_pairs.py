@@ -9,7 +9,7 @@ from scipy.special import expit
 import avgkit as ak
 from avgkit.averaging import pairs
 from avgkit.core.derivative import numerical_jacobian
-from avgkit.designs.rival import RivalInstruments
+from avgkit.designs.rival.design import RivalInstruments
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore:The weights have not settled")

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import avgkit as ak
-from avgkit.designs.one_coefficient import OneCoefficient, Z
+from avgkit.designs.series.one_coefficient import OneCoefficient, Z
 from avgkit.errors import InputError
 from avgkit.risk import LimitExperiment, Rule
 from avgkit.risk.intervals import budget, naive_variance, two_step_margins, variances

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import avgkit as ak
-from avgkit.designs.many import EndogenousDummy, ManyInstruments
-from avgkit.designs.many_examples import MEAN_EFFECT, PowerEstimates, heterogeneous_errors
-from avgkit.designs.many_live import ManyStudy
+from avgkit.designs.many.design import EndogenousDummy, ManyInstruments
+from avgkit.designs.many.examples import MEAN_EFFECT, PowerEstimates, heterogeneous_errors
+from avgkit.designs.many.live import ManyStudy
 from avgkit.errors import InputError
 from avgkit.reproduce.chen_jacho_chavez_linton import printed
 

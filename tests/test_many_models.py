@@ -5,9 +5,9 @@ import pytest
 
 import avgkit as ak
 from avgkit.cli import main
-from avgkit.designs.models import INCLUDED, ManyModels, moment_errors
-from avgkit.designs.models_batch import fit_batch
-from avgkit.designs.models_housing import OPTIONAL, HousingStudy, housing_model
+from avgkit.designs.models.batch import fit_batch
+from avgkit.designs.models.design import INCLUDED, ManyModels, moment_errors
+from avgkit.designs.models.housing import OPTIONAL, HousingStudy, housing_model
 from avgkit.errors import InputError
 from avgkit.explorers.models import R2, GrowingStudy
 from avgkit.reproduce.zhang import TABLE_2

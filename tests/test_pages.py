@@ -134,11 +134,12 @@ def test_jupyterlab_runs_a_lesson_and_serves_it_as_a_page(browser, tmp_path):
             browser, lab.url(FIRST, route="lab/tree"), (1400, 1000), ".jp-Notebook img"
         ) as visit:
             page = visit.page
-            page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+            page.locator("#jp-main-statusbar", has_text="| Idle").wait_for()
             page.locator(".jp-CodeCell .cm-content").first.click()
             page.keyboard.press("Control+Enter")
             page.wait_for_selector(".avgkit-live")
-            visit.move("Misspecification", "End")
+            visit.handle("Misspecification").focus()
+            page.keyboard.press("End")
             visit.figure().get_by_text("d = 10.0").wait_for()
             visit.figure().get_by_role("button", name="Copy link").click()
             assert (

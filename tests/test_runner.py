@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import avgkit as ak
-from avgkit.designs import DoubtfulInstruments, Draws, Layout, doubtful_moments, run
+from avgkit.designs import DoubtfulInstruments, Draws, Layout, run
 from avgkit.designs.batched import largest_after_update
+from avgkit.designs.doubtful import second_moments
 from avgkit.designs.runner import streams
 from avgkit.errors import AvgkitWarning, InputError
 
@@ -49,7 +50,7 @@ def test_simulate_equals_average_gmm_on_the_same_draws(model, loss):
 def test_the_homoskedastic_short_cut_equals_average_gmm(model):
     design, n = DoubtfulInstruments(model), 900
     normals = np.random.default_rng(2).standard_normal((len(design._loadings.error), n))
-    moments = doubtful_moments.homoskedastic_moments(
+    moments = second_moments.homoskedastic_moments(
         design._loadings, (normals @ normals.T / n)[..., None], n
     )
     path = design._path(moments, n, np.array([2.0]), np.eye(6))
@@ -63,7 +64,7 @@ def test_the_homoskedastic_short_cut_equals_average_gmm(model):
 
 
 def test_wishart_has_the_right_moments():
-    grams = doubtful_moments.wishart(np.random.default_rng(0), 4, 10, 100_000)
+    grams = second_moments.wishart(np.random.default_rng(0), 4, 10, 100_000)
     assert_allclose(grams.mean(axis=-1), np.eye(4), atol=0.006)
     assert_allclose(grams.var(axis=-1), (1 + np.eye(4)) / 10, atol=0.006)
 

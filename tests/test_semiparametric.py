@@ -14,8 +14,8 @@ import avgkit as ak
 from avgkit.averaging.semiparametric.bootstrap import PAPER_CAP, truncated_covariance
 from avgkit.cli import main
 from avgkit.designs.runner import streams
-from avgkit.designs.series import BETA
-from avgkit.designs.series_live import LiveSeries
+from avgkit.designs.series.design import BETA
+from avgkit.designs.series.live import LiveSeries
 from avgkit.errors import AvgkitWarning, ConvergenceError, IdentificationError, InputError
 
 ROLES = {"outcome": "y", "focus": "a", "series": ["a", "b"], "controls": ["kind"], "degree": 3}

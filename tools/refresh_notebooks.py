@@ -22,10 +22,11 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def shrunk(encoded: str) -> str:
-    """A PNG with a palette of 64 colours, which is about a fifth of the size."""
+    """A PNG with a palette of 96 colours, which is about a fifth of the size."""
     picture = Image.open(io.BytesIO(base64.b64decode(encoded))).convert("RGB")
-    file = io.BytesIO()
-    picture.quantize(64, Image.Quantize.FASTOCTREE).save(file, "png", optimize=True)
+    picture, file = picture.quantize(96, Image.Quantize.FASTOCTREE), io.BytesIO()
+    picture.putpalette([255 if level > 250 else level for level in picture.getpalette()])  # white
+    picture.save(file, "png", optimize=True)
     return base64.b64encode(file.getvalue()).decode()
 
 

@@ -30,7 +30,7 @@ def minimise(model: Model, root: Array, start: Array) -> Array:
             max_nfev=MAX_EVALUATIONS,
         )
     theta = start + found.x
-    _confirm(model, root, theta, solved=np.linalg.norm(found.fun) < 1e-8)
+    _confirm(model, root, theta, solved=bool(np.linalg.norm(found.fun) < 1e-8))
     return theta
 
 

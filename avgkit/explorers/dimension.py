@@ -8,8 +8,9 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.explorers.controls import Slider
-from avgkit.explorers.doubtful_parts import STYLES, compared
+from avgkit.explorers.doubtful_parts import STYLES
 from avgkit.explorers.explorer import Explorer
+from avgkit.explorers.wording import compared
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import GUIDE
 from avgkit.risk import LimitExperiment

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from avgkit.designs.doubtful import DoubtfulInstruments
+from avgkit.designs.doubtful.design import DoubtfulInstruments
 from avgkit.explorers import doubtful_parts as parts
 from avgkit.explorers.controls import Switch
-from avgkit.explorers.doubtful_parts import STYLES, compared
+from avgkit.explorers.doubtful_parts import STYLES
 from avgkit.explorers.explorer import Explorer
+from avgkit.explorers.wording import compared
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.weights import draw_atoms, draw_density, weight_frame

@@ -1,4 +1,4 @@
-"""What the two lessons on doubtful instruments share: controls, colours and wording."""
+"""What the two lessons on doubtful instruments share: controls, colours and curves."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.doubtful import DoubtfulInstruments
+from avgkit.designs.doubtful.design import DoubtfulInstruments
 from avgkit.explorers.controls import Choice, Slider
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, SELECT
@@ -65,13 +65,3 @@ def risk_frame(panel: Panel, title: str, curves: Mapping[str, Any]) -> None:
     peak = max(np.max(curve) for name, curve in curves.items() if name != "aggressive")
     top = ceiling(peak, (2, 3, 5, 10, 20))
     panel.frame((0, 10), (0, top), title=title, xlabel="Misspecification d", ylabel="Relative risk")
-
-
-def compared(risk: float) -> str:
-    """A relative risk in words."""
-    if risk >= 2:
-        return f"{risk:.1f} times the risk"
-    change = abs(risk - 1)
-    if change < 0.0005:
-        return "the same risk"
-    return f"{change:.{1 if change < 0.0995 else 0}%} {'more' if risk > 1 else 'less'} risk"

@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.designs.doubtful import DoubtfulInstruments
-from avgkit.designs.doubtful_live import LiveStudy
+from avgkit.designs.doubtful.design import DoubtfulInstruments
+from avgkit.designs.doubtful.live import LiveStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers import doubtful_parts as parts
 from avgkit.explorers.controls import Choice, Steps, Switch
-from avgkit.explorers.doubtful_parts import STYLES, compared
+from avgkit.explorers.doubtful_parts import STYLES
 from avgkit.explorers.explorer import Explorer
+from avgkit.explorers.wording import compared
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import INK, Style

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from avgkit.designs.one_coefficient import OneCoefficient, normal_density
+from avgkit.designs.series.one_coefficient import OneCoefficient, normal_density
 from avgkit.explorers.controls import Choice, Slider
 from avgkit.explorers.explorer import Explorer
 from avgkit.plots.canvas import Canvas

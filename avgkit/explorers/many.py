@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.many import EndogenousDummy, ManyInstruments
-from avgkit.designs.many_live import ManyStudy
+from avgkit.designs.many.design import EndogenousDummy, ManyInstruments
+from avgkit.designs.many.live import ManyStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
 from avgkit.explorers.explorer import Explorer

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.many_examples import MEAN_EFFECT, heterogeneous_errors
+from avgkit.designs.many.examples import MEAN_EFFECT, heterogeneous_errors
 from avgkit.explorers.controls import Choice, Slider, Steps
 from avgkit.explorers.explorer import Explorer
 from avgkit.explorers.many import REPS, STYLES, TAU_LABEL

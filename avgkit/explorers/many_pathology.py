@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.many_examples import PowerEstimates
+from avgkit.designs.many.examples import PowerEstimates
 from avgkit.designs.runner import streams
 from avgkit.explorers.controls import Slider, Steps
 from avgkit.explorers.explorer import Explorer

@@ -8,12 +8,20 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.draws import Draws
-from avgkit.designs.models import INCLUDED, SUBSETS, THETA, ManyModels, Samples, draws, layout
-from avgkit.designs.models_batch import fit_batch
+from avgkit.designs.models.batch import fit_batch
+from avgkit.designs.models.design import (
+    INCLUDED,
+    SUBSETS,
+    THETA,
+    ManyModels,
+    Samples,
+    draws,
+    layout,
+)
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
-from avgkit.explorers.doubtful_parts import compared
 from avgkit.explorers.explorer import Explorer
+from avgkit.explorers.wording import compared
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, SAFE, SELECT

@@ -10,8 +10,8 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.designs.draws import Layout
-from avgkit.designs.rival import ESTIMATORS, RivalInstruments, averaged
-from avgkit.designs.rival_fits import RivalFits, fourth_moments
+from avgkit.designs.rival.design import ESTIMATORS, RivalInstruments, averaged
+from avgkit.designs.rival.fits import RivalFits, fourth_moments
 from avgkit.designs.runner import streams
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps, Switch

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.designs.series import PartiallyLinear
-from avgkit.designs.series_live import LiveSeries
+from avgkit.designs.series.design import PartiallyLinear
+from avgkit.designs.series.live import LiveSeries
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
-from avgkit.explorers.doubtful_parts import compared
 from avgkit.explorers.explorer import Explorer
+from avgkit.explorers.wording import compared
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, FOURTH, SAFE, THIRD

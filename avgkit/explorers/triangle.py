@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.averaging.simplex import simplex_weights
-from avgkit.designs.models import ManyModels, moment_errors
-from avgkit.designs.models_batch import fit_batch
+from avgkit.averaging.models.simplex import simplex_weights
+from avgkit.designs.models.batch import fit_batch
+from avgkit.designs.models.design import ManyModels, moment_errors
 from avgkit.designs.runner import streams
 from avgkit.explorers import models
 from avgkit.explorers.controls import Slider

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.designs.many import EndogenousDummy, ManyInstruments
-from avgkit.designs.many_path import ESTIMATORS
+from avgkit.designs.many.design import EndogenousDummy, ManyInstruments
+from avgkit.designs.many.path import ESTIMATORS
 from avgkit.reproduce.job import Job
 
 STATISTICS = {"bias": "bias", "sd": "s.d.", "rmse": "RMSE"}

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from avgkit.designs.doubtful import DoubtfulInstruments
+from avgkit.designs.doubtful.design import DoubtfulInstruments
 from avgkit.designs.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel

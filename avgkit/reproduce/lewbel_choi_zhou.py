@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.designs.rival import ESTIMATORS, RivalInstruments
+from avgkit.designs.rival.design import ESTIMATORS, RivalInstruments
 from avgkit.designs.simulation import Simulation
 from avgkit.reproduce.job import Job
 from avgkit.reproduce.lewbel_choi_zhou_engel import table_3

@@ -9,8 +9,8 @@ import pandas as pd
 
 from avgkit._checks import quoted
 from avgkit.averaging.pairs import heteroskedasticity
-from avgkit.averaging.robust import doubly_robust
-from avgkit.averaging.robust_result import DoublyRobust
+from avgkit.averaging.robust.doubly import doubly_robust
+from avgkit.averaging.robust.result import DoublyRobust
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.core.linear import LinearModel, iv_from_columns

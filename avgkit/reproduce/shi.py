@@ -7,8 +7,8 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.averaging.semiparametric.bootstrap import PAPER_CAP
-from avgkit.designs.one_coefficient import normal_density
-from avgkit.designs.series import BETA, PartiallyLinear
+from avgkit.designs.series.design import BETA, PartiallyLinear
+from avgkit.designs.series.one_coefficient import normal_density
 from avgkit.designs.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import AVERAGE, BOLD, FOURTH, RIVAL, SAFE, THIRD

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from avgkit.averaging.models import VARIANCES, average_models
-from avgkit.designs.models import ManyModels
-from avgkit.designs.models_batch import ESTIMATORS
-from avgkit.designs.models_housing import OPTIONAL, HousingStudy, housing_model
+from avgkit.averaging.models.average import VARIANCES, average_models
+from avgkit.designs.models.batch import ESTIMATORS
+from avgkit.designs.models.design import ManyModels
+from avgkit.designs.models.housing import OPTIONAL, HousingStudy, housing_model
 from avgkit.designs.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import AVERAGE, SAFE, SELECT

@@ -43,12 +43,20 @@ def risk_band(limit: Canonical, rule: Rule, radii: Array, to_means: Array) -> pd
     return pd.DataFrame({"best": lowest(1), "worst": lowest(-1)}, pd.Index(radii, name="radius"))
 
 
+def distinct_axes(limit: Canonical) -> Array:
+    """The axes of μ that the loss notices, and one for all the rest, which are alike."""
+    noticed = np.abs(limit.cross).max(axis=0) > 1e-13 * limit.noise
+    noticed |= limit.eigenvalues > 0
+    noticed[np.argmin(noticed)] = True
+    return np.eye(len(noticed))[:, noticed]
+
+
 def risk_range(limit: Canonical, rule: Rule) -> RiskRange:
     """Extremes over every radius too. Far away every rule's relative risk tends to 1."""
     guaranteed = limit.dominates and rule.kind == "optimal"
     if not limit.noise:
         return RiskRange(1.0, 1.0, guaranteed)
-    axes = np.eye(len(limit.eigenvalues))
+    axes = distinct_axes(limit)
     band = risk_band(limit, rule, np.r_[0, np.geomspace(0.5, 300, 20)], axes)
     edges = np.r_[0, band.index, band.index[-1]]
     around = [

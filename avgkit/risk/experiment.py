@@ -10,7 +10,7 @@ from scipy import linalg, special
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.errors import InputError
 from avgkit.risk import excess
-from avgkit.risk.bounds import RiskRange, risk_band, risk_range
+from avgkit.risk.bounds import RiskRange, distinct_axes, risk_band, risk_range
 from avgkit.risk.canonical import Canonical
 from avgkit.risk.gaussian import distribution, inverse_moments, normal_points
 from avgkit.risk.loss import loss_matrix
@@ -98,7 +98,7 @@ class LimitExperiment(Canonical):
         radii = grid("radius", radius)
         if (radii < 0).any():
             raise InputError("A radius cannot be negative.")
-        to_means = np.eye(len(self.eigenvalues)) if norm == "standardised" else self.to_means
+        to_means = distinct_axes(self) if norm == "standardised" else self.to_means
         if norm == "euclidean" and self.reach is not None:
             to_means = to_means @ np.linalg.qr(self.reach)[0]
         return risk_band(self, Rule.of(rule), radii, to_means)

@@ -22,9 +22,13 @@ def inverse_moments(
     shrink = 1 / (1 + 2 * np.outer(t, eigenvalues))  # (nodes, m)
     laplace = np.exp(-squares @ (t[:, None] * eigenvalues * shrink).T)  # (g, nodes)
     laplace *= np.exp(-t * shift) * np.sqrt(shrink.prod(axis=1)) * dt
-    tilted = (means[:, :, None] * means[:, None, :]).reshape(len(means), -1)
-    tilted = tilted @ (shrink[:, :, None] * form * shrink[:, None, :]).reshape(len(t), -1).T
-    return laplace.sum(axis=1), laplace @ t, (laplace * (tilted + shrink @ np.diag(form))) @ t
+    diagonal = np.diag(form)
+    tilted = squares @ (shrink**2 * diagonal).T + shrink @ diagonal
+    rest = form - np.diag(diagonal)
+    if np.abs(rest).max() > 1e-13 * np.abs(diagonal).max():  # never, for an efficient estimator
+        for node, scale in enumerate(shrink):
+            tilted[:, node] += np.vecdot(means @ (rest * np.outer(scale, scale)), means)
+    return laplace.sum(axis=1), laplace @ t, (laplace * tilted) @ t
 
 
 def _nodes(smallest: float, largest: float, step: float = 0.25) -> tuple[Array, Array]:

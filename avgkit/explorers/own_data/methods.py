@@ -7,8 +7,8 @@ from typing import Any
 
 from avgkit.averaging.doubtful import average_gmm
 from avgkit.averaging.many.combine import combine
-from avgkit.averaging.models import average_models
-from avgkit.averaging.robust import doubly_robust
+from avgkit.averaging.models.average import average_models
+from avgkit.averaging.robust.doubly import doubly_robust
 from avgkit.averaging.semiparametric.fits import average_fits
 from avgkit.averaging.semiparametric.series import partially_linear
 from avgkit.core.fit import GMMFit

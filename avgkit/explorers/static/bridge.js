@@ -29,6 +29,9 @@ function pageAddress() {
 function describe(root, alt) {
   root.querySelector("img.avgkit-picture")?.setAttribute("alt", alt);
   root.querySelector(".avgkit-sentence")?.setAttribute("aria-live", "polite");
+  for (const control of root.querySelectorAll("select, .noUi-handle, button, input")) {
+    control.dataset.lmSuppressShortcuts = "true"; // or JupyterLab takes the arrow keys
+  }
   for (const slider of root.querySelectorAll(".widget-slider")) {
     const label = slider.querySelector("label")?.textContent ?? "";
     slider.querySelector(".noUi-handle")?.setAttribute("aria-label", label);

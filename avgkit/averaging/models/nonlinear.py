@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.averaging.simplex import simplex_weights
+from avgkit.averaging.models.simplex import simplex_weights
 from avgkit.core.model import Model
 from avgkit.core.optimise import minimise
 from avgkit.errors import AvgkitError, ConvergenceError

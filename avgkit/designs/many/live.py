@@ -6,8 +6,8 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.draws import Draws
-from avgkit.designs.many import EndogenousDummy, ManyInstruments, chunk, layout
-from avgkit.designs.many_path import Paths
+from avgkit.designs.many.design import EndogenousDummy, ManyInstruments, chunk, layout
+from avgkit.designs.many.path import Paths
 from avgkit.designs.runner import streams
 from avgkit.designs.simulation import Simulation
 

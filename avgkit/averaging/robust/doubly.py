@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.averaging import rivals
-from avgkit.averaging import robust_weights as rule
-from avgkit.averaging.robust_result import DoublyRobust
+from avgkit.averaging.robust import rivals
+from avgkit.averaging.robust import weights as rule
+from avgkit.averaging.robust.result import DoublyRobust
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest

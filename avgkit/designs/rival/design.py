@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
-from avgkit.averaging.rivals import LEVEL
-from avgkit.averaging.robust_weights import check_tau, gdr_weights
+from avgkit.averaging.robust.rivals import LEVEL
+from avgkit.averaging.robust.weights import check_tau, gdr_weights
 from avgkit.designs.draws import Draws, Layout
-from avgkit.designs.rival_fits import BASE, RivalFits, fourth_moments
+from avgkit.designs.rival.fits import BASE, RivalFits, fourth_moments
 from avgkit.designs.runner import RunOptions, run
 from avgkit.designs.simulation import Simulation
 from avgkit.errors import InputError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.averaging.robust_weights import objective
+from avgkit.averaging.robust.weights import objective
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm

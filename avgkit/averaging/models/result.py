@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import finite, unknown
-from avgkit.averaging.mallows import LinearCriterion
-from avgkit.averaging.mallows_nonlinear import NonlinearCriterion
+from avgkit.averaging.models.mallows import LinearCriterion
+from avgkit.averaging.models.nonlinear import NonlinearCriterion
 from avgkit.averaging.result import AveragingResult
 from avgkit.errors import InputError
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from avgkit._checks import Array, check_choice, check_count, check_probability
 from avgkit.designs.draws import Draws, Layout
-from avgkit.designs.many_path import ESTIMATORS, Paths, paths
+from avgkit.designs.many.path import ESTIMATORS, Paths, paths
 from avgkit.designs.runner import RunOptions, run
 from avgkit.designs.simulation import Simulation
 from avgkit.errors import InputError

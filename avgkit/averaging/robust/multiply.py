@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.averaging import rivals
-from avgkit.averaging.robust_result import RivalsResult
-from avgkit.averaging.robust_weights import model_weights
+from avgkit.averaging.robust import rivals
+from avgkit.averaging.robust.result import RivalsResult
+from avgkit.averaging.robust.weights import model_weights
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import first_root

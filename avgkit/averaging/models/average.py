@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.averaging.mallows import LinearCriterion, linear_criterion
-from avgkit.averaging.mallows_nonlinear import NonlinearCriterion
-from avgkit.averaging.models_result import NO_ERRORS, AveragedModels
-from avgkit.averaging.subsets import Names, choose_subsets
+from avgkit.averaging.models.mallows import LinearCriterion, linear_criterion
+from avgkit.averaging.models.nonlinear import NonlinearCriterion
+from avgkit.averaging.models.result import NO_ERRORS, AveragedModels
+from avgkit.averaging.models.subsets import Names, choose_subsets
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root

@@ -3,8 +3,8 @@
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.series import PartiallyLinear, draws
-from avgkit.designs.series_fits import Replications
+from avgkit.designs.series.design import PartiallyLinear, draws
+from avgkit.designs.series.fits import Replications
 from avgkit.designs.simulation import Simulation
 
 STEP_CELLS = 6_000_000  # rows times terms in one step of `grow`

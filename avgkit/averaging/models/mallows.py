@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.averaging.simplex import simplex_weights
+from avgkit.averaging.models.simplex import simplex_weights
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.averaging import robust_weights as rule
+from avgkit.averaging.robust import weights as rule
 from avgkit.designs.batched import cholesky, forward
 
 BASE = 6

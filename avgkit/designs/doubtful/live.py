@@ -6,8 +6,8 @@ from dataclasses import fields
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.doubtful import CHUNK, DoubtfulInstruments
-from avgkit.designs.doubtful_path import SampleMoments
+from avgkit.designs.doubtful.design import CHUNK, DoubtfulInstruments
+from avgkit.designs.doubtful.path import SampleMoments
 from avgkit.designs.runner import streams
 from avgkit.designs.simulation import Simulation
 from avgkit.risk import Rule

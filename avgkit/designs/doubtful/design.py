@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.core.linalg import triangular_inverse
-from avgkit.designs import doubtful_moments
-from avgkit.designs.doubtful_models import THETA, Loadings, loadings
-from avgkit.designs.doubtful_path import Path, SampleMoments, path
+from avgkit.designs.doubtful import second_moments
+from avgkit.designs.doubtful.loadings import THETA, Loadings, loadings
+from avgkit.designs.doubtful.path import Path, SampleMoments, path
 from avgkit.designs.draws import Draws, Layout
 from avgkit.designs.runner import RunOptions, run
 from avgkit.designs.simulation import Simulation
@@ -165,9 +165,9 @@ class DoubtfulInstruments:
 
     def _moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
         if cov == "robust":
-            return doubtful_moments.robust_moments(self._loadings, rng, n, count)
-        grams = doubtful_moments.wishart(rng, len(self._loadings.error), n, count)
-        return doubtful_moments.homoskedastic_moments(self._loadings, grams, n)
+            return second_moments.robust_moments(self._loadings, rng, n, count)
+        grams = second_moments.wishart(rng, len(self._loadings.error), n, count)
+        return second_moments.homoskedastic_moments(self._loadings, grams, n)
 
     def _path(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
         shifts = d * np.sqrt(len(self.doubtful) / n)

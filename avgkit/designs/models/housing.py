@@ -7,10 +7,10 @@ import pandas as pd
 
 from avgkit import datasets
 from avgkit._checks import Array
-from avgkit.averaging.subsets import choose_subsets
+from avgkit.averaging.models.subsets import choose_subsets
 from avgkit.core.linear import LinearModel, iv_from_columns
 from avgkit.designs.draws import Draws, Layout
-from avgkit.designs.models_batch import ESTIMATORS, fit_batch
+from avgkit.designs.models.batch import ESTIMATORS, fit_batch
 from avgkit.designs.runner import run
 from avgkit.designs.simulation import Simulation
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from avgkit._checks import Array, check_choice
-from avgkit.averaging.mallows import LinearCriterion, average, linear_criterion
-from avgkit.averaging.models import VARIANCES
+from avgkit.averaging.models.average import VARIANCES
+from avgkit.averaging.models.mallows import LinearCriterion, average, linear_criterion
 
 ESTIMATORS = ("full", "selection", "averaging")
 

@@ -1,12 +1,12 @@
-"""From normal draws to the second moments that `doubtful_path` needs."""
+"""From normal draws to the second moments that `path` needs."""
 
 import numpy as np
 from scipy.linalg import helmert
 
 from avgkit._checks import Array
 from avgkit.designs.batched import cholesky, forward
-from avgkit.designs.doubtful_models import Loadings
-from avgkit.designs.doubtful_path import SampleMoments
+from avgkit.designs.doubtful.loadings import Loadings
+from avgkit.designs.doubtful.path import SampleMoments
 
 BLOCK_NUMBERS = 120_000  # normals handled at a time: about 1 MB, which stays in the cache
 

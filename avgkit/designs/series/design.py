@@ -15,8 +15,8 @@ from avgkit.averaging.semiparametric.least_squares import COVARIANCES
 from avgkit.averaging.semiparametric.polynomial import Polynomial, monomials
 from avgkit.designs.draws import Draws, Layout
 from avgkit.designs.runner import RunOptions, run
-from avgkit.designs.series_fits import K, Regression, Replications, averaged, powers, weights_from
-from avgkit.designs.series_inference import rejections
+from avgkit.designs.series.fits import K, Regression, Replications, averaged, powers, weights_from
+from avgkit.designs.series.inference import rejections
 from avgkit.designs.simulation import Simulation
 
 BETA = np.array([4.0, 3, 2, 1])

@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, check_choice, check_count, check_probability, grid
-from avgkit.averaging.models import VARIANCES
-from avgkit.averaging.subsets import all_subsets
+from avgkit.averaging.models.average import VARIANCES
+from avgkit.averaging.models.subsets import all_subsets
 from avgkit.designs.draws import Draws, Layout
-from avgkit.designs.models_batch import ESTIMATORS, BatchFit, fit_batch
+from avgkit.designs.models.batch import ESTIMATORS, BatchFit, fit_batch
 from avgkit.designs.runner import RunOptions, run, streams
 from avgkit.designs.simulation import Simulation
 from avgkit.errors import InputError

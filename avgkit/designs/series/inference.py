@@ -5,7 +5,7 @@ from scipy import special
 
 from avgkit._checks import Array
 from avgkit.averaging.semiparametric.average import blocks
-from avgkit.designs.series_fits import K, averaged, weights_from
+from avgkit.designs.series.fits import K, averaged, weights_from
 from avgkit.risk import LimitExperiment, Rule
 from avgkit.risk.intervals import naive_variance, two_step_margins
 from avgkit.risk.sampling import Observed

@@ -1,0 +1,1 @@
+"""Doubly and multiply robust GMM: Lewbel, Choi and Zhou."""

@@ -1,0 +1,1 @@
+"""The design of Cheng, Liao and Shi."""

@@ -1,0 +1,1 @@
+"""Zhang's designs, and the housing application."""

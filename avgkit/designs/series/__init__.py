@@ -1,0 +1,1 @@
+"""Shi's design."""
