@@ -95,6 +95,12 @@ def test_redundant_columns_are_named_and_dropped(iv_data, formula, named):
     assert named in result.summary()
 
 
+def test_a_column_of_ones_named_intercept(iv_data):
+    with pytest.warns(RedundantColumnWarning, match="'Intercept'"):
+        result = fit(iv_data.assign(Intercept=1), "y ~ Intercept + w + [x ~ z1 + z2]")
+    assert_allclose(result.params, fit(iv_data).params)
+
+
 def test_a_full_set_of_dummies(iv_data):
     data = iv_data.join(pd.get_dummies(iv_data["kind"]))
     with pytest.warns(RedundantColumnWarning, match="'c'"):

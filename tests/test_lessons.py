@@ -6,6 +6,9 @@ from pathlib import Path
 import nbformat
 import pytest
 
+import avgkit as ak
+from avgkit import explorers
+
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 LESSONS = [path for path in NOTEBOOKS if path.name[:2] not in ("00", "07")]
@@ -64,3 +67,9 @@ def test_links_in_the_docs_lead_somewhere():
         prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", prose):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.mark.parametrize("module", [ak, ak.risk, ak.designs, ak.datasets, explorers])
+def test_the_reference_lists_every_public_name(module):
+    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    assert set(module.__all__) <= words

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,12 +55,14 @@ def materialise(parts: Sequence[Terms], sample: Sample) -> tuple[list[Columns], 
     return matrices, sample
 
 
-def _evaluate(parts: Sequence[Terms], frame: pd.DataFrame, dropped: set[int]) -> list[Columns]:
+def _evaluate(
+    parts: Sequence[Terms], frame: pd.DataFrame, dropped: set[int], output: str = "pandas"
+) -> list[Columns]:
     formulas = {f"part{j}": SimpleFormula(part, _ordering="none") for j, part in enumerate(parts)}
     try:
         with np.errstate(all="ignore"):  # log(0) and its kind are reported by name below
             built = PandasMaterializer(frame).get_model_matrix(
-                Formula(**formulas, _ordering="none"), drop_rows=dropped, output="numpy"
+                Formula(**formulas, _ordering="none"), drop_rows=dropped, output=output
             )
     except (FormulaicError, ValueError, TypeError, IndexError) as error:
         if len(dropped) < len(frame):
@@ -71,15 +74,19 @@ def _evaluate(parts: Sequence[Terms], frame: pd.DataFrame, dropped: set[int]) ->
             f"No row is complete: each has a missing value in {where}a transformed column. "
             "Leave out the emptiest column, or drop its missing rows before center() or scale()."
         )
-    return [_named(built[key]) for key in formulas]
+    matrices = [_named(built[key]) for key in formulas]
+    if any(len(each.names) != each.values.shape[1] for each in matrices):
+        # A frame is much faster to build, but it loses a column whose name is already taken.
+        return _evaluate(parts, frame, dropped, "numpy")
+    return matrices
 
 
-def _named(matrix: "np.ndarray") -> Columns:
-    structure = matrix.model_spec.structure  # type: ignore[attr-defined]
+def _named(matrix: Any) -> Columns:
+    structure = matrix.model_spec.structure
     names = tuple(str(name) for item in structure for name in item.columns)
     terms = tuple(label(item.term) for item in structure for _ in item.columns)
     try:
-        return Columns(np.asarray(matrix, dtype=float), names, terms)
+        return Columns(np.asarray(matrix.__wrapped__, dtype=float), names, terms)
     except (TypeError, ValueError):
         raise InputError(f"One of {quoted(names)} is not numeric. Wrap it in C(...).") from None
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from avgkit._checks import Array, check_choice, check_count
-from avgkit.core.linalg import triangular_inverse
+from avgkit.core.linalg import BLOCK_ROWS, triangular_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
@@ -35,12 +35,25 @@ class Covariance:
     def of_moments(self, model: Model, theta: Array) -> Array:
         """Ω of the model's working moments at θ, (r, r)."""
         if self.kind != "homoskedastic":
+            if isinstance(model, LinearModel):
+                return self.of_products(model, model.residuals(theta))
             return self.of_rows(model.moments(theta), model.sample)
         if not isinstance(model, LinearModel):
             raise InputError("cov='homoskedastic' needs a linear model. Use cov='robust'.")
         residuals = model.residuals(theta)
         variance = residuals.var() if self.center else np.mean(residuals**2)
         return variance * np.eye(len(model.moment_names))
+
+    def of_products(self, model: LinearModel, errors: Array) -> Array:
+        """`of_rows` for the orthonormal instruments times ``errors``, (n,)."""
+        if self.kind == "hac" or model.sample.groups is not None:
+            return self.of_rows(model.products(errors), model.sample)
+        # Independent rows can be taken a block at a time, which stays in the cache.
+        total, mean = 0.0, 0.0
+        for start in range(0, model.nobs, BLOCK_ROWS):
+            block = model.products(errors, slice(start, start + BLOCK_ROWS))
+            total, mean = total + block.T @ block, mean + np.ones(len(block)) @ block
+        return np.asarray(total - self.center * np.outer(mean, mean) / model.nobs) / model.nobs
 
     def of_rows(self, rows: Array, sample: Sample) -> Array:
         """n times the variance of the average of ``rows``, (n, k). Overwrites ``rows``."""

@@ -78,6 +78,6 @@ def _net_of_others(net: Array, j: int, count: int) -> Array:
 
 def _noise(model: LinearModel, covariance: Covariance, j: int) -> float:
     """The summed variance of the excluded instruments' first-stage moments."""
-    k, scores = model.n_controls, model.orthonormal()
-    scores *= (model.x[:, k + j] + scores @ model.jacobian(model.start)[:, k + j])[:, None]
-    return float(np.diag(covariance.of_rows(scores, model.sample))[k:].sum())
+    k = model.n_controls
+    omega = covariance.of_products(model, model.first_stage_residuals(k + j))
+    return float(np.diag(omega)[k:].sum())

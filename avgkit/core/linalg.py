@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg.lapack import dtpqrt  # the QR of a triangle with more rows under it
 
 from avgkit._checks import Array
 
@@ -17,10 +18,10 @@ def triangle(*blocks: Array) -> Array:
     among them can be run on it. A is read a few rows at a time, and never copied whole.
     """
     width = sum(block.shape[1] for block in blocks)
-    upper = np.zeros((width, width))
+    upper = np.zeros((width, width), order="F")
     for start in range(0, len(blocks[0]), BLOCK_ROWS):
-        rows = np.hstack([block[start : start + BLOCK_ROWS] for block in blocks])
-        upper = np.asarray(np.linalg.qr(np.vstack([upper, rows]), mode="r"))
+        rows = np.vstack([block[start : start + BLOCK_ROWS].T for block in blocks]).T
+        upper = dtpqrt(0, min(width, 16), upper, rows, overwrite_a=True, overwrite_b=True)[0]
     return upper
 
 

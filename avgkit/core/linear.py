@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -126,17 +127,29 @@ class LinearModel(Model):
                 f"are not controls. {' '.join(self.notes)}".strip()
             )
 
+    @cached_property
+    def _to_orthonormal(self) -> Array:
+        return triangular_inverse(self.basis, lower=False)
+
     def orthonormal(self) -> Array:
         """The instruments made orthonormal, Q'Q/n = I, as a new (n, r) array."""
-        return self.z @ triangular_inverse(self.basis, lower=False)
+        return self.z @ self._to_orthonormal
+
+    def products(self, errors: Array, rows: slice = slice(None)) -> Array:
+        """These rows of the orthonormal instruments, each times its entry of ``errors``, (n,)."""
+        products = self._to_orthonormal.T @ self.z[rows].T
+        products *= errors[rows]
+        return products.T
+
+    def first_stage_residuals(self, j: int) -> Array:
+        """What the instruments leave of regressor j, (n,)."""
+        return self.x[:, j] + self.z @ (self._to_orthonormal @ self.jacobian(self.start)[:, j])
 
     def residuals(self, theta: Array) -> Array:
         return self.y - self.x @ theta
 
     def moments(self, theta: Array) -> Array:
-        moments = self.orthonormal()
-        moments *= self.residuals(theta)[:, None]
-        return moments
+        return self.products(self.residuals(theta))
 
     def mean(self, theta: Array) -> Array:
         return self.compact[: len(self.basis), -1] + self.jacobian(theta) @ theta

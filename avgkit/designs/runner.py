@@ -13,7 +13,7 @@ from avgkit.designs.tally import Tally
 from avgkit.errors import warn
 
 Batch = Callable[[np.random.Generator, int], Draws]
-KEPT_NUMBERS = 4_000_000  # errors kept whole for quantiles (32 MB), unless ...
+KEPT_NUMBERS = 3_000_000  # errors kept whole for quantiles (24 MB), unless ...
 KEPT_REPS = 2_000  # ... that is fewer replications than this
 
 
