@@ -102,11 +102,11 @@ class Server:
         return (self.scratch / "log").read_text()
 
     def kernels(self):
-        children = psutil.Process(self.process.pid).children()
+        """The server's descendants that listen on a port, as kernels do."""
         found = []
-        for child in children:
+        for child in psutil.Process(self.process.pid).children(recursive=True):
             with suppress(psutil.Error):
-                found += [child] * any("kernel" in word for word in child.cmdline())
+                found += [child] * any(c.status == "LISTEN" for c in child.net_connections())
         return found
 
     def url(self, notebook, query="", route="voila/render"):

@@ -23,6 +23,12 @@ def wait_until(condition, seconds=90):
         time.sleep(0.2)
 
 
+def running(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def test_copies_never_overwrite_a_students_edits(tmp_path):
     assert len(lessons.copy_to(tmp_path)) == 8
     (tmp_path / FIRST).write_text("my notes")
@@ -48,17 +54,16 @@ def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled():
             wait_until(lambda: not server.kernels())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop):
     with Server("demo") as server:
         wait_until(lambda: len(server.kernels()) == 8)
         kernels = server.kernels()
         assert {kernel.environ()["OPENBLAS_NUM_THREADS"] for kernel in kernels} == {"1"}
+        family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(stop)
-        assert server.process.wait(90) == 0
-        for kernel in kernels:
-            with suppress(psutil.NoSuchProcess):
-                assert kernel.status() == psutil.STATUS_ZOMBIE
+        assert server.process.wait(90) == (-stop if stop == signal.SIGKILL else 0)
+        wait_until(lambda: not any(map(running, family)), seconds=15)
 
 
 def test_leaving_a_page_stops_its_kernel(browser):

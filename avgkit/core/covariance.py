@@ -49,11 +49,12 @@ class Covariance:
         if self.kind == "hac" or model.sample.groups is not None:
             return self.of_rows(model.products(errors), model.sample)
         # Independent rows can be taken a block at a time, which stays in the cache.
-        total, mean = 0.0, 0.0
+        r = len(model.moment_names)
+        total, mean = np.zeros((r, r)), np.zeros(r)
         for start in range(0, model.nobs, BLOCK_ROWS):
             block = model.products(errors, slice(start, start + BLOCK_ROWS))
             total, mean = total + block.T @ block, mean + np.ones(len(block)) @ block
-        return np.asarray(total - self.center * np.outer(mean, mean) / model.nobs) / model.nobs
+        return (total - self.center * np.outer(mean, mean) / model.nobs) / model.nobs
 
     def of_rows(self, rows: Array, sample: Sample) -> Array:
         """n times the variance of the average of ``rows``, (n, k). Overwrites ``rows``."""

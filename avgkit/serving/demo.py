@@ -4,13 +4,10 @@ import errno
 import logging
 import os
 import signal
-import sys
 import threading
 import webbrowser
-from pathlib import Path
 from typing import Any
 
-from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from tornado.ioloop import IOLoop
 from tornado.web import RedirectHandler
 from traitlets.config import Config
@@ -18,22 +15,10 @@ from voila.app import Voila
 from voila.tornado.handler import TornadoVoilaHandler
 
 from avgkit.errors import InputError
-from avgkit.serving import lessons
+from avgkit.serving import kernels, lessons
 from avgkit.serving.settings import ENVIRONMENT, MESSAGE_BYTES
 
 PORTS_TRIED = 20
-
-
-class _PageKernels(KernelSpecManager):
-    """This interpreter's kernel, whatever other kernels the user has installed."""
-
-    def find_kernel_specs(self) -> dict[str, str]:
-        return {"python3": str(Path(__file__).parent)}
-
-    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
-        script = str(Path(__file__).with_name("page_kernel.py"))
-        command = [sys.executable, "-P", script, "-f", "{connection_file}"]
-        return KernelSpec(argv=command, language="python", display_name="Python 3")
 
 
 class _Page(TornadoVoilaHandler):
@@ -95,6 +80,7 @@ class _Demo(Voila):
 def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: float) -> None:
     """``preheat`` kernels wait for each lesson. One idle for ``idle_minutes`` is stopped."""
     os.environ.update(ENVIRONMENT)
+    kernels.prepare()
     timeout = max(1, round(60 * idle_minutes))
     culling = {
         "cull_idle_timeout": timeout,
@@ -104,7 +90,7 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
     config = {
         "VoilaConfiguration": {
             "template": "avgkit",
-            "kernel_spec_manager_class": _PageKernels,
+            "kernel_spec_manager_class": kernels.PageKernels,
             "preheat_kernel": preheat > 0,
             "default_pool_size": preheat,
         },

@@ -1,0 +1,99 @@
+"""The kernels behind served pages.
+
+Most of a kernel's start is importing numpy, pandas and matplotlib. On Linux one process does that
+once, and each kernel is forked from it, which also lets a class share that memory.
+"""
+
+import json
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
+from jupyter_client.provisioning import LocalProvisioner
+
+FORKING = sys.platform == "linux"
+LAUNCHER = [sys.executable, "-m", "ipykernel_launcher"]
+OPTIONS = ["-f", "{connection_file}", "--log-level=ERROR", "--HistoryManager.enabled=False"]
+
+
+def prepare() -> None:
+    """Start the imports now, before the first visitor."""
+    if FORKING:
+        from multiprocessing import forkserver
+
+        forkserver.set_forkserver_preload(["avgkit.serving.preload"])
+        forkserver.ensure_running()
+
+
+class PageKernels(KernelSpecManager):
+    """This interpreter's kernel, whatever other kernels the user has installed."""
+
+    def find_kernel_specs(self) -> dict[str, str]:
+        return {"python3": str(Path(__file__).parent)}
+
+    def get_kernel_spec(self, kernel_name: str) -> KernelSpec:
+        forked = {"kernel_provisioner": {"provisioner_name": "avgkit-fork"}}  # see pyproject.toml
+        return KernelSpec(
+            argv=LAUNCHER + OPTIONS,
+            language="python",
+            display_name="Python 3",
+            metadata=forked if FORKING else {},
+        )
+
+
+class ForkProvisioner(LocalProvisioner):
+    async def launch_kernel(self, cmd: list[str], **kwargs: Any) -> Any:
+        # As plain text: unpickling Voila's own key type would import all of Voila in the kernel.
+        environment = json.loads(json.dumps(kwargs["env"]))
+        forked: Any = _Forked(cmd[len(LAUNCHER) :], environment, kwargs.get("cwd"))
+        self.process, self.pid = forked, forked.pid
+        return self.connection_info
+
+
+class _Forked:
+    """A forked kernel, with as much of subprocess.Popen's interface as a provisioner uses."""
+
+    stdin = stdout = stderr = None
+
+    def __init__(self, *arguments: Any) -> None:
+        self._process = multiprocessing.get_context("forkserver").Process(
+            target=_run_kernel, args=arguments
+        )
+        self._process.start()
+        self.pid = int(self._process.pid or 0)
+        self.kill, self.terminate = self._process.kill, self._process.terminate
+
+    def poll(self) -> int | None:
+        return self._process.exitcode
+
+    def wait(self) -> int | None:
+        self._process.join()
+        return self.poll()
+
+    def send_signal(self, number: int) -> None:
+        if self.poll() is None:
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
+
+
+def _run_kernel(options: list[str], environment: dict[str, str], folder: str | None) -> None:
+    from ipykernel.kernelapp import launch_new_instance
+
+    os.setsid()  # Ctrl-C is for the server, which then stops its kernels in order
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.environ.update(environment)
+    os.chdir(folder or ".")
+    threading.Thread(target=_end_with_server, daemon=True).start()
+    launch_new_instance([*options, f"--IPKernelApp.parent_handle={os.getppid()}"])
+
+
+def _end_with_server() -> None:
+    """Even if the server is killed outright."""
+    multiprocessing.parent_process().join()  # type: ignore[union-attr]
+    os._exit(1)
