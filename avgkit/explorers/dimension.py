@@ -22,8 +22,8 @@ BIAS = np.linspace(0, 12, 1201)
 class DimensionExplorer(Explorer):
     name = "dimension"
     description = (
-        "Left: the averaging estimator's relative risk against the restricted estimator's bias, "
-        "with k coefficients. Right: the largest loss for each k, which vanishes from k = 4."
+        "Left: the averaging estimator's relative risk against the aggressive estimator's bias, "
+        "with k coefficients. Right: the most extra risk for each k, which vanishes from k = 4."
     )
     controls = (Slider("k", "Number of coefficients k", 1, DIMENSIONS[0], DIMENSIONS[-1], 1),)
     scenes: ClassVar = {"Three is too few": {"k": 3}, "Four is enough": {"k": 4}}
@@ -39,14 +39,14 @@ class DimensionExplorer(Explorer):
         )
         left.hline(1, STYLES["conservative"])
         left.line(BIAS, _risk(k), STYLES["optimal"])
-        left.band(BIAS, 1, np.maximum(_risk(k), 1), STYLES["aggressive"].named("Loss"), 0.4)
+        left.band(BIAS, 1, np.maximum(_risk(k), 1), STYLES["aggressive"].named("Extra risk"), 0.4)
         for other in DIMENSIONS:
             left.line(BIAS[::10], _risk(other)[::10], GUIDE.but(width=0.8, label="Other k"))
 
         right.frame(
             (0.4, 8.6),
             (0, 30),
-            title="Worst loss",
+            title="Worst case",
             xlabel="Number of coefficients k",
             ylabel="Extra risk, %",
             xticks=DIMENSIONS,

@@ -59,11 +59,11 @@ class DoubtfulExplorer(Explorer):
             draw_atoms(right, weights[name], STYLES[name], slot)
         verdict = "never loses" if limit.dominates else "may lose"
         return (
-            f"At d = {d:.1f}, averaging has {compared(at['optimal'])} (mean weight "
-            f"{weights['optimal'].mean:.2f}), the pre-test {compared(at['pretest'])}, and the "
-            f"aggressive estimator {compared(at['aggressive'])}. Here tr A / λmax = "
-            f"{limit.dimension:.2f}, so averaging {verdict}; the paper's James-Stein τ is "
-            f"{james_stein_tau(limit.dimension, 1):.1f}."
+            f"Against the conservative estimator at d = {d:.1f}, averaging has "
+            f"{compared(at['optimal'])} (mean weight {weights['optimal'].mean:.2f}), the pre-test "
+            f"{compared(at['pretest'])}, James-Stein {compared(at['james-stein'])} (the paper's "
+            f"τ: {james_stein_tau(limit.dimension, 1):.1f}). Averaging {verdict}: "
+            f"tr A / λmax = {limit.dimension:.2f}."
         )
 
 

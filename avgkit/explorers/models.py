@@ -125,9 +125,10 @@ def _draw(canvas: Canvas, study: GrowingStudy, settings: Mapping[str, Any]) -> s
     )
     risk, error = result.risk.iloc[row], 200 * result.risk_se.iloc[row]
     return (
-        f"For {LOSSES[settings['loss']]} at R² = {R2[row]:g} and n = {study.n}, averaging has "
-        f"{compared(risk['averaging'])} (±{error['averaging']:.1f} points) next to the full model, "
-        f"and selection has {compared(risk['selection'])} (±{error['selection']:.1f})."
+        f"Against the full model at R² = {R2[row]:g} and n = {study.n}, averaging has "
+        f"{compared(risk['averaging'])} (±{error['averaging']:.1f} points) and selection has "
+        f"{compared(risk['selection'])} (±{error['selection']:.1f} points), for "
+        f"{LOSSES[settings['loss']]}."
     )
 
 

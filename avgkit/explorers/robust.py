@@ -48,9 +48,9 @@ class DoublyRobustExplorer(Explorer):
         Slider("rho_h", "Invalidity of H, ρ", 0.4, 0, 0.6, 0.02),
         Slider("rho_g", "Invalidity of G, ρ", 0.0, 0, 0.6, 0.02),
         Slider("strength", "Instrument strength s", 1.0, 0.1, 2.0, 0.05),
-        Steps("n", "Sample size n", 500, (50, 100, 250, 500, 1000, 2500, 5000)),
+        Steps("n", "Sample size n", 500, (50, 100, 250, 500, 1000, 2500, 5000), drawer=True),
         Slider("tau", "Exponent τ in Wf", 0.75, 0.05, 0.95, 0.05),
-        Switch("wald", "Wald rule sets τ", False),
+        Switch("wald", "Wald rule sets τ", False, drawer=True),
         Choice(
             "axis",
             "Horizontal axis",
@@ -156,7 +156,7 @@ def _frames(risk: Panel, coverage: Panel, model: str, highest: float) -> None:
     axis = {"xlabel": f"Invalidity of {model}, ρ", "xticks": (0, 0.3, 0.6)}
     top = ceiling(highest, (2e3, 2e4))
     ticks = {tick: label for tick, label in RISK_TICKS.items() if tick < top}
-    labels = {"title": "Risk of the slope", "ylabel": "Relative MSE"}
+    labels = {"title": "Risk of the slope", "ylabel": "Relative risk"}
     risk.frame((-0.015, 0.615), (0.4, top), ylog=True, yticks=ticks, **labels, **axis)
     shares = {0: "0%", 0.5: "50%", 0.95: "95%"}
     coverage.frame((-0.025, 0.625), (-0.03, 1.03), title="GDR's coverage", yticks=shares, **axis)

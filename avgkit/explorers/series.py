@@ -71,7 +71,7 @@ def _draw(canvas: Canvas, study: LiveSeries, settings: Mapping[str, Any]) -> str
     (left, middle, right), rho = canvas.panels, settings["rho"]
     result = study.simulate(np.r_[RHO, rho])
     risk, error = result.risk, result.risk_se
-    left.frame((0, 1.3), (0, 1.5), title="Mean squared error", ylabel="Relative to series", **AXES)
+    left.frame((0, 1.3), (0, 1.5), title="Risk", ylabel="Relative risk", **AXES)
     for name, style in STYLES.items():
         left.line(RHO, risk[name].iloc[:-1], style, 2 * error[name].iloc[:-1])
     left.vline(rho)
@@ -82,13 +82,14 @@ def _draw(canvas: Canvas, study: LiveSeries, settings: Mapping[str, Any]) -> str
     weight_frame(right, [weights], title="Averaging weight", xlabel="Weight on parametric")
     draw_density(right, weights, style, steps=True)
     draw_atoms(right, weights, style)
+    own = float(f"{result.absolute_risk['series'].iloc[-1]:.3g}")
     canvas.footnote(
         f"{result.reps:,} replications, bands ±2 s.e.; {study.design.terms} series terms; "
-        f"the series estimator's own MSE is {result.absolute_risk['series'].iloc[-1]:,.3g}"
+        f"the series estimator's own MSE is {own:,g}"
     )
     here = risk.iloc[-1]
     return (
-        f"Compared with the series at ρ = {rho:.2f}, the parametric fit has "
+        f"Against the series at ρ = {rho:.2f}, the parametric fit has "
         f"{_compared(here['parametric'])} and averaging has {compared(here['average'])} "
         f"(±{200 * error['average'].iloc[-1]:.1f} points). The parametric fit's mean weight is "
         f"{weights.mean:.2f}."

@@ -45,7 +45,10 @@ class WeightTriangleExplorer(Explorer):
         replace(models.STRENGTH, live=True, drawer=True),
     )
     layout: ClassVar = {"widths": (1, 1), "size": (11, 4.6), "margins": (0.4, 0.4)}
-    scenes: ClassVar = {"One clear control": {"n": 80}, "Several": {"n": 600, "r2": 0.8}}
+    scenes: ClassVar = {
+        "One clear control": {"n": 80},
+        "Three clear controls": {"n": 600, "r2": 0.8},
+    }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         design = ManyModels(settings["bend"], settings["strength"])

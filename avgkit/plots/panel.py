@@ -13,6 +13,7 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import AutoLocator, LogLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike
 
+from avgkit._checks import Array
 from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style
 
 if TYPE_CHECKING:
@@ -35,6 +36,11 @@ class Frame:
     xlog: bool = False
     ylog: bool = False
     bare: bool = False  # no spines, ticks or grid
+
+    def holds(self, x: Array, y: Array) -> bool:
+        """Whether every point is inside the limits or on them."""
+        pairs = (x, self.xlim), (y, self.ylim)
+        return all(np.all((min(ends) <= at) & (at <= max(ends))) for at, ends in pairs)
 
     def apply(self, axes: Axes) -> None:
         axes.set(xscale="log" if self.xlog else "linear", yscale="log" if self.ylog else "linear")
@@ -110,7 +116,7 @@ class Panel:
         yerr: ArrayLike = 0,
         size: float = 8,
     ) -> None:
-        """Markers, with bars ``xerr`` or ``yerr`` to each side."""
+        """Markers, with bars ``xerr`` or ``yerr`` to each side. One on the edge is drawn whole."""
         x, y, dx, dy = np.broadcast_arrays(np.atleast_1d(x), y, xerr, yerr)
         if dx.any() or dy.any():
             gap = np.full(len(x), np.nan)
@@ -119,7 +125,11 @@ class Panel:
             ]
             self.line(ends[0], ends[1], style.but(dash="-", width=1.8, label=""))
         look: dict[str, Any] = {"color": style.color, "marker": style.marker, "markersize": size}
-        self._add(Line2D(x, y, linestyle="", zorder=3, **look), "points", style)
+        self._add(
+            Line2D(x, y, linestyle="", zorder=3, clip_on=not self.setting.holds(x, y), **look),
+            "points",
+            style,
+        )
 
     def bars(
         self,
