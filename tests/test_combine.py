@@ -219,18 +219,35 @@ def test_more_instruments_than_rows():
 @quiet
 @pytest.mark.parametrize("residuals", ["common", "own"])
 @pytest.mark.parametrize("rule", RULES)
-def test_degenerate_data_give_numbers(iv_data, rule, residuals):
+def test_degenerate_data_never_give_a_zero_standard_error(iv_data, rule, residuals):
     data = iv_data.assign(lone=np.arange(400) == 3, few=np.arange(400) % 3, zero=0.0)
     data["exact"] = 1 + 2 * data["x"]
-    for formula, cluster, slope in [
-        ("y ~ lone + [x ~ z1 + z2 + z3]", None, pytest.approx(2, abs=0.3)),
-        (FORMULA, "few", pytest.approx(2, abs=1)),
-        ("exact ~ [x ~ z1 + z2]", None, pytest.approx(2)),
-        ("zero ~ [x ~ z1 + z2]", None, 0),
-    ]:
-        result = ak.combine(ak.iv(formula, data, cluster=cluster), rule, residuals=residuals)
-        assert result.params["x"] == slope and np.isfinite(result.cov).all(axis=None)
-        assert any("3 clusters" in note for note in result.notes) == bool(cluster)
+
+    def combined(formula, cluster=None):
+        return ak.combine(ak.iv(formula, data, cluster=cluster), rule, residuals=residuals)
+
+    lone = combined("y ~ lone + [x ~ z1 + z2 + z3]")
+    assert lone.params["x"] == pytest.approx(2, abs=0.3) and lone.std_errors.min() > 0.01
+    for outcome in ("exact", "zero"):
+        with pytest.raises(IdentificationError, match="the fit is exact"):
+            combined(f"{outcome} ~ [x ~ z1 + z2]")
+    if rule == "optimal":
+        with pytest.raises(IdentificationError, match=r"3 clusters of 'few'.*inverse-variance"):
+            combined(FORMULA, "few")
+    else:
+        few = combined(FORMULA, "few")
+        assert few.std_errors.min() > 1e-3 and any("3 clusters" in note for note in few.notes)
+
+
+@quiet
+def test_optimal_weights_that_cancel_all_the_noise_are_refused(iv_data):
+    design = ak.designs.ManyInstruments(count=30)
+    with pytest.raises(IdentificationError, match="20 rows are too few for optimal weights on 30"):
+        ak.combine(ak.iv(design.formula(), design.sample(20)), residuals="own")
+    data = iv_data.assign(few=np.arange(400) % 3)
+    models = [ak.iv(f"y ~ w + [x ~ z{j}]", data, cluster="few") for j in range(1, 5)]
+    with pytest.raises(IdentificationError, match="3 clusters of 'few' are too few for optimal"):
+        ak.combine(models, params=["x"])
 
 
 @quiet

@@ -105,7 +105,8 @@ def test_units_and_order_do_not_matter(powers, own_control):
 def test_models_on_different_frames_use_their_common_rows(data):
     first = data[["y", "w", "r1", "r2"]].assign(r1=data["r1"].mask(data.index < 10))
     second = data[["y", "w", "q1", "q2"]].set_axis(first.columns, axis=1).iloc[:289][::-1]
-    result = ak.doubly_robust(ak.iv(DESIGN.formula_g, first), ak.iv(DESIGN.formula_g, second))
+    with pytest.warns(AvgkitWarning, match="'r1' differs between"):
+        result = ak.doubly_robust(ak.iv(DESIGN.formula_g, first), ak.iv(DESIGN.formula_g, second))
     assert (result.nobs, result.dropped) == (279, 21)
     np.testing.assert_allclose(result.params, ak.doubly_robust(*both(data[10:289])).params)
 

@@ -1,6 +1,5 @@
 """An average of two estimates, one safe and one restricted, with its limit experiment."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,11 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._checks import check_count, check_probability, unknown
+from avgkit._checks import check_count, check_probability
 from avgkit._running import one_thread
-from avgkit.averaging.result import AveragingResult
+from avgkit.averaging.result import AveragingResult, Names, chosen
 from avgkit.core.inference import ChiSquaredTest, normal_interval
-from avgkit.errors import InputError
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
 from avgkit.risk.sampling import Observed
 
@@ -21,7 +19,6 @@ if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
 
-Names = str | Sequence[str] | None
 TAIL_DRAWS = 10  # a quantile needs at least this many draws beyond it
 RADII = np.linspace(0, 10, 41)
 RADIUS_LABELS = {
@@ -142,16 +139,3 @@ class PairResult(AveragingResult):
             "Loss": self.loss_name,
             "Dominance condition tr A ≥ 4 λmax(A)": f"{verdict} (ratio {limit.dimension:.2f})",
         }
-
-
-def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
-    """The names that the user asked for, each once; all of them for None."""
-    if params is None:
-        return list(names)
-    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
-    if not asked:
-        raise InputError("params is empty. Name at least one parameter.")
-    for name in asked:
-        if name not in names:
-            raise unknown(name, names, what)
-    return list(dict.fromkeys(asked))  # type: ignore[arg-type]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
 
+Names = str | Sequence[str] | None
 PLOTTED = 6  # parameters that plot() shows unless told which
 
 
@@ -43,7 +44,7 @@ class AveragingResult(Reportable):
         """Parameters down; the candidates and the average across."""
         return pd.concat([self._shown().T, self.params.rename("average")], axis=1)
 
-    def plot(self, params: str | Sequence[str] | None = None) -> "Canvas":
+    def plot(self, params: Names = None) -> "Canvas":
         """The candidates and the average, with 95% intervals where there are any."""
         from avgkit.plots.results import plot_estimates
 
@@ -64,17 +65,11 @@ class AveragingResult(Reportable):
             "Estimate" if errors is None and interval is None else "Estimate, 95% interval",
         )
 
-    def _plotted(self, params: str | Sequence[str] | None) -> list[str]:
+    def _plotted(self, params: Names) -> list[str]:
         if params is None:
             slopes = [name for name in self.params.index if name != "Intercept"]
             return slopes[-PLOTTED:] or ["Intercept"]  # endogenous regressors come last
-        names = [params] if isinstance(params, str) else list(params)
-        for name in names:
-            if name not in self.params.index:
-                raise unknown(name, self.params.index, "parameter")
-        if not names:
-            raise InputError("params is empty. Name at least one parameter to plot.")
-        return names
+        return chosen(params, list(self.params.index))
 
     # A method's own result overrides what it needs of the following.
 
@@ -100,3 +95,16 @@ class AveragingResult(Reportable):
 
     def _report(self) -> Report:
         return Report(self.title, self._tables(), self._facts(), self.notes)
+
+
+def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
+    """The names that the user asked for, each once; all of them for None."""
+    if params is None:
+        return list(names)
+    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
+    if not asked:
+        raise InputError("params is empty. Name at least one parameter.")
+    for name in asked:
+        if name not in names:
+            raise unknown(name, names, what)
+    return list(dict.fromkeys(asked))  # type: ignore[arg-type]

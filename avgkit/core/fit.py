@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
 from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.core.model import Model
 from avgkit.core.report import Report, Reportable
 from avgkit.core.sample import Sample
@@ -42,7 +41,7 @@ class Fit(Reportable):
 
     @property
     def std_errors(self) -> pd.Series:
-        return pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), index=self.params.index)
+        return pd.Series(standard_errors(self.cov), index=self.params.index)
 
     @property
     def pvalues(self) -> pd.Series:

@@ -7,7 +7,7 @@ from avgkit._checks import Array, check_choice
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.fit import GMMFit
-from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
 from avgkit.core.linalg import left_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
@@ -52,6 +52,8 @@ def gmm(
         j_test = j_statistic(model, root, theta)
     gamma = sensitivity(root, model.jacobian(theta))
     variance = gamma @ covariance.of_moments(model, theta) @ gamma.T / model.nobs
+    if iterations:  # weights and a J test from an Ω of pure rounding would mean nothing
+        check_varies("GMM", model.param_names, theta, standard_errors(variance))
     strength = first_stage(model, covariance)
     names = list(model.param_names)
     return GMMFit(

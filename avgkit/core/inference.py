@@ -1,11 +1,16 @@
 """Chi-squared tests and normal intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
-from avgkit._checks import Array, check_probability
+from avgkit._checks import Array, check_probability, quoted
+from avgkit.errors import IdentificationError
+
+ROUNDING = 1e-13  # a standard error under this share of its estimate is zero
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,22 @@ class ChiSquaredTest:
         if not self.df:
             return "nothing to test (exactly identified)"
         return f"{self.stat:.3f} on {self.df} df, p = {self.pvalue:.3f}"
+
+
+def standard_errors(cov: Array | pd.DataFrame) -> Array:
+    """The root of the diagonal, (p,), in which rounding may have left a tiny negative number."""
+    return np.sqrt(np.maximum(np.diag(cov), 0))
+
+
+def check_varies(what: str, names: Sequence[str], estimates: Array, errors: Array) -> None:
+    """Refuse estimates, (p,), whose standard errors are zero."""
+    flat = errors <= ROUNDING * np.abs(estimates)
+    if flat.any():
+        raise IdentificationError(
+            f"The {what} estimate of {quoted(np.array(names)[flat])} has no sampling variance: "
+            "it is fixed, or the fit is exact. Check that the outcome is not constant or built "
+            "from the regressors, and leave out any fixed parameter."
+        )
 
 
 def normal_interval(params: pd.Series, std_errors: pd.Series, level: float) -> pd.DataFrame:

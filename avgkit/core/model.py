@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
@@ -76,6 +77,14 @@ class Model(ABC):
                 "with it, apart from the other parameters. Add a relevant instrument or moment, "
                 "drop the parameter or, in a nonlinear model, try another start."
             )
+
+    def check_identified_at(self, theta: Array, values: Array, jacobian: Array) -> None:
+        """`check_identified` for moments in any units, whose ``values`` at θ are (n, r).
+
+        A moment that is fitted exactly has no size of its own, and takes one from its terms.
+        """
+        size = np.maximum(np.abs(values).mean(axis=0), 1e-6 * np.abs(jacobian) @ np.abs(theta))
+        self.check_identified(jacobian / np.where(size > 0, size, 1)[:, None])
 
     def __repr__(self) -> str:
         return (

@@ -3,6 +3,7 @@
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.core.derivative import least_size
 from avgkit.core.linalg import left_inverse
 from avgkit.core.model import Model
 from avgkit.errors import ConvergenceError
@@ -38,17 +39,21 @@ def _confirm(model: Model, root: Array, theta: Array, *, solved: bool) -> None:
     """Accept θ only if one more Gauss-Newton step would be lost in its sampling error or, where
     the moments were ``solved`` and may have no sampling error, in rounding."""
     values, slope = model.moments(theta), model.jacobian(theta)
-    size = np.abs(values).mean(axis=0)
-    model.check_identified(slope / np.where(size > 0, size, 1)[:, None])
+    model.check_identified_at(theta, values, slope)
     with np.errstate(all="ignore"):  # a parameter that ran away leaves a slope near zero
         steps = values @ (left_inverse(root @ slope) @ root).T
         allowed = 1e-3 * steps.std(axis=0) / np.sqrt(model.nobs) + solved * 1e-10 * np.abs(theta)
         settled = np.isfinite(allowed) & (np.abs(steps.mean(axis=0)) <= allowed)
-    if not settled.all():
+    if not settled.all() and not _exact(model, theta, values):
         raise ConvergenceError(
             f"The optimiser did not converge: it stopped at {describe(model, theta)}. Try another "
             "start, rescale the moments, and check that they are smooth and have a solution."
         )
+
+
+def _exact(model: Model, theta: Array, values: Array) -> bool:
+    """Whether every row's moments are zero, but for the rounding of their terms."""
+    return bool((np.abs(values).sum(axis=0) <= 1e-6 * least_size(model.moments, theta)).all())
 
 
 def describe(model: Model, theta: Array) -> str:

@@ -18,6 +18,7 @@ from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
+from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import InputError, warn
 
 
@@ -92,6 +93,7 @@ def combine(
 
 def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:
     notes = tuple(dict.fromkeys(note for item in items.values() for note in item.notes))
+    notes += warn_if_data_differ([item.sample for item in items.values()])
     fits = [item for item in items.values() if isinstance(item, Fit)]
     if covariance.kind != "hac" and any(fit.covariance.kind == "hac" for fit in fits):
         notes += (warn("The fits allow for serial correlation. Pass cov='hac' to do so here."),)

@@ -9,7 +9,11 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.averaging.many.weights import diagonal, inverse_variance_weights
 from avgkit.core.covariance import Covariance
+from avgkit.core.inference import check_varies, standard_errors
 from avgkit.core.sample import Sample
+from avgkit.errors import IdentificationError
+
+VANISHED = 1e-12  # a variance under this share of the best single estimator's is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,11 @@ class Family(ABC):
     def focus(self) -> list[int]:
         """The parameters that screening tests: those in which the estimators differ."""
 
+    @property
+    @abstractmethod
+    def pilot(self) -> Array:
+        """The common estimate that V is taken at, (p,)."""
+
     @abstractmethod
     def blocks(self) -> Array:
         """The blocks on V's diagonal, (τ, p, p)."""
@@ -69,7 +78,24 @@ class Family(ABC):
             matrices = diagonal(inverse_variance_weights(variances(self.blocks())), p)
         theta = np.einsum("jab,jb->a", matrices, self.estimates)
         cov = self.variance(matrices, theta) / self.sample.nobs
+        if rank is not None and rank < count * p:
+            self._check_not_overfitted(matrices)
+        check_varies("combined", self.param_names, theta, standard_errors(cov))
         return Combination(theta, matrices, (cov + cov.T) / 2, rank)
+
+    def _check_not_overfitted(self, weights: Array) -> None:
+        """A singular V may give some combination no variance, and optimal weights will find it."""
+        each = variances(self.blocks()).min(axis=0)
+        if (np.diag(self.variance(weights, self.pilot)) >= VANISHED * each).all():
+            return
+        units = f"{self.sample.nobs:,} rows"
+        if self.sample.groups is not None and self.covariance.kind == "robust":
+            units = f"{self.sample.groups.max() + 1:,} clusters of {self.sample.cluster!r}"
+        raise IdentificationError(
+            f"{units} are too few for optimal weights on {len(self.names):,} estimators: the "
+            "weights cancel all the noise in this sample, and the standard error would be zero. "
+            "Use weights='inverse-variance', or fewer estimators (see best and groups)."
+        )
 
 
 def variances(blocks: Array) -> Array:

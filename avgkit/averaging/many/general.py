@@ -35,8 +35,7 @@ def influence_at(
             f"An estimator's moments are not finite at the common estimate, "
             f"{describe(model, theta)}. Use residuals='own'."
         )
-    size = np.abs(values).mean(axis=0)
-    model.check_identified(slope / np.where(size > 0, size, 1)[:, None])
+    model.check_identified_at(theta, values, slope)
     return -values @ left_inverse(slope).T
 
 
@@ -51,12 +50,13 @@ class GeneralFamily(Family):
         return [j for j, name in enumerate(self.param_names) if name != "Intercept"] or [0]
 
     @cached_property
+    def pilot(self) -> Array:
+        blocks = self._blocks([member.influence for member in self.members])
+        return (inverse_variance_weights(variances(blocks)) * self.estimates).sum(axis=0)
+
+    @cached_property
     def _influences(self) -> list[Array]:
-        own = [member.influence for member in self.members]
-        if self.own:
-            return own
-        shares = inverse_variance_weights(variances(self._blocks(own)))
-        return self._at((shares * self.estimates).sum(axis=0))
+        return [member.influence for member in self.members] if self.own else self._at(self.pilot)
 
     def blocks(self) -> Array:
         return self._blocks(self._influences)

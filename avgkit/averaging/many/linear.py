@@ -66,7 +66,7 @@ class LinearFamily(Family):
         return triangular_inverse(self.shift, lower=False)
 
     @cached_property
-    def _first(self) -> Array:
+    def pilot(self) -> Array:
         return self._back @ self.instruments.first_step(sorted(set().union(*self.groups)))
 
     @cached_property
@@ -76,12 +76,12 @@ class LinearFamily(Family):
         if self.own:
             k, q = self._k, len(self.focus)
             parts += [self.levers * np.r_[np.zeros(k), np.repeat(gap, q)] for gap in self._gaps]
-        return self._covariance(parts, self._first)
+        return self._covariance(parts, self.pilot)
 
     @property
     def _gaps(self) -> Array:
         """The first step's β less each estimator's, (q, τ)."""
-        return (self._first - self.estimates)[:, self.focus].T
+        return (self.pilot - self.estimates)[:, self.focus].T
 
     def blocks(self) -> Array:
         back = self._back
@@ -102,7 +102,7 @@ class LinearFamily(Family):
         if not self.own:
             return self._covariance([self._lever(weights)], theta)
         more = [self._lever(weights * gap[:, None, None]) for gap in self._gaps]
-        return self._covariance([self._lever(weights), *more], self._first)
+        return self._covariance([self._lever(weights), *more], self.pilot)
 
     def subset(self, kept: Array) -> Self:
         k = self._k

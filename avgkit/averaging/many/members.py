@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, finite, quoted, unknown
+from avgkit._checks import Array, finite, quoted
 from avgkit.averaging.many import nonsmooth
 from avgkit.averaging.many.general import GeneralFamily, Member, influence_at
+from avgkit.averaging.result import chosen
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.gmm import first_root, sensitivity
@@ -114,13 +115,9 @@ def _parameters(item: Model | Fit) -> list[str]:
 def _shared(items: dict[str, Any], params: Sequence[str] | None) -> list[str]:
     each = [_parameters(item) for item in items.values()]
     shared = [name for name in each[0] if all(name in names for names in each)]
-    names = shared if params is None else [params] if isinstance(params, str) else list(params)
-    for name in names:
-        if name not in shared:
-            raise unknown(name, shared, "shared parameter")
-    if not names:
+    if not shared:
         raise InputError("There is no parameter to combine. Estimators share parameters by name.")
-    return list(dict.fromkeys(names))
+    return chosen(params, shared, "shared parameter")
 
 
 def _member(

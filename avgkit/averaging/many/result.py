@@ -11,6 +11,7 @@ from avgkit._checks import Array, check_count, grid
 from avgkit.averaging.many.family import Combination, Family
 from avgkit.averaging.result import AveragingResult
 from avgkit.core.fit import Fit
+from avgkit.core.inference import standard_errors
 from avgkit.core.linalg import first_dependent
 from avgkit.errors import InputError
 
@@ -73,7 +74,7 @@ class Combined(AveragingResult):
             taus = list(np.unique(spread) if self.tau > PATH_POINTS else range(1, self.tau + 1))
         sizes = [int(size) if size == int(size) else size for size in grid("taus", taus).tolist()]
         rows = {tau: fit for tau in sizes if (fit := self._first(tau))}
-        values = [np.r_[fit.params, np.sqrt(np.abs(np.diag(fit.cov)))] for fit in rows.values()]
+        values = [np.r_[fit.params, standard_errors(fit.cov)] for fit in rows.values()]
         columns = pd.MultiIndex.from_product([["estimate", "std. error"], self.params.index])
         return pd.DataFrame(values, pd.Index(list(rows), name="τ"), columns)
 

@@ -75,7 +75,7 @@ def doubly_robust(
         tau=float(exponent),
         wald=wald,
     )
-    notes = rivals.notes_of(fits) + _warn_if_nested(fits) + rivals.warn_if_all_rejected(pair)
+    notes = rivals.notes_of(fits) + _warn_if_nested(fits) + rivals.cautions(pair)
     return replace(result, notes=notes + result._warn_if_unsettled())
 
 

@@ -75,7 +75,7 @@ def multiply_robust(
         weights=pd.Series(weights, list(fits)),
         nobs=sample.nobs,
         sample=sample,
-        notes=rivals.notes_of(fits) + rivals.warn_if_all_rejected(fits),
+        notes=rivals.notes_of(fits) + rivals.cautions(fits),
         fits=fits,
         objectives=objectives,
         rule=rule,

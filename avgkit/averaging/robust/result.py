@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from avgkit.averaging.result import AveragingResult
 from avgkit.core.fit import GMMFit
-from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.errors import warn
 
 if TYPE_CHECKING:
@@ -54,7 +53,7 @@ class DoublyRobust(RivalsResult):
 
     @property
     def std_errors(self) -> pd.Series:
-        return pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), self.params.index)
+        return pd.Series(standard_errors(self.cov), self.params.index)
 
     @property
     def settled(self) -> bool:

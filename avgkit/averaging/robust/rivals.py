@@ -13,6 +13,7 @@ from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, on_common_rows
+from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 
 Transform = Callable[[float], float]
@@ -59,6 +60,11 @@ def notes_of(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
     return tuple(f"Model {name}: {note}" for name, fit in fits.items() for note in fit.notes)
 
 
+def cautions(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    """Warn if the rivals' rows do not match or none of them fits, and return the notes."""
+    return warn_if_data_differ([fit.sample for fit in fits.values()]) + _warn_if_all_rejected(fits)
+
+
 def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd.DataFrame:
     """The fits' ``params`` or ``std_errors``, models × shared parameters."""
     return pd.DataFrame([getattr(fit, what)[shared] for fit in fits.values()], list(fits))
@@ -86,7 +92,7 @@ def transformed(objectives: Array, transform: Transform | None) -> Array:
     return values[places[1:]]
 
 
-def warn_if_all_rejected(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+def _warn_if_all_rejected(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
     if any(fit.j_test.pvalue >= LEVEL for fit in fits.values()):
         return ()
     found = ", ".join(f"{name}: p = {fit.j_test.pvalue:.2g}" for name, fit in fits.items())

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, check_choice, quoted
+from avgkit._checks import Array, check_choice
 from avgkit.averaging.pair import PairResult
+from avgkit.core.inference import check_varies, standard_errors
 from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 from avgkit.risk.canonical import TIE
 from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root
@@ -82,8 +82,8 @@ class Weighting:
     ) -> AveragedFits:
         """``estimates`` is (2, k), with the robust one first, and ``cov`` is (2k, 2k)."""
         names, n = list(estimates.columns), nobs or 1
-        errors = np.sqrt(np.maximum(np.diag(cov), 0)).reshape(2, -1)
-        _check_varies(estimates, errors[0])
+        errors = standard_errors(cov).reshape(2, -1)
+        check_varies("robust", names, estimates.to_numpy()[0], errors[0])
         joint = n * (cov + cov.T) / 2
         h = loss_matrix(self.loss, names, blocks(joint)[0])
         limit = LimitExperiment.from_covariances(*blocks(joint), h)
@@ -124,12 +124,3 @@ class Weighting:
             "The restricted fit saves no variance, so its weight is 0. Is the robust one first?"
         )
         return rule, [nothing] * (gain <= 0)
-
-
-def _check_varies(estimates: pd.DataFrame, errors: Array) -> None:
-    flat = errors <= 1e-13 * np.abs(estimates.iloc[0].to_numpy())
-    if flat.any():
-        raise IdentificationError(
-            f"The robust estimate of {quoted(estimates.columns[flat])} has no sampling variance: "
-            "it is fixed, or the fit is exact. Leave it out of params."
-        )

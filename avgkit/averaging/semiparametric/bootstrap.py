@@ -9,7 +9,7 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, finite
 from avgkit._running import progress_bar
-from avgkit.averaging.pair import Names
+from avgkit.averaging.result import Names
 from avgkit.averaging.semiparametric.average import CANDIDATES, AveragedFits, Weighting
 from avgkit.averaging.semiparametric.fits import check_clusters, labelled, side_by_side
 from avgkit.core.sample import Sample

@@ -7,12 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, check_count, finite, grid, quoted
-from avgkit.averaging.pair import Names, chosen
+from avgkit.averaging.result import Names, chosen
 from avgkit.averaging.semiparametric.average import CANDIDATES, AveragedFits, Weighting
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit
-from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.core.sample import Sample, warn_if_data_differ
+from avgkit.errors import IdentificationError, InputError
 from avgkit.risk.loss import Loss
 
 
@@ -46,6 +46,7 @@ def average_fits(
     estimates = side_by_side(robust.params, restricted.params, params)
     names, sample = list(estimates.columns), robust.sample
     order = _matched(sample, restricted.sample)
+    aligned = restricted.sample.on_rows(restricted.sample.rows[order])
     check_clusters(sample, len(names))
     rows = np.hstack([robust.influence[names], restricted.influence[names].iloc[order]])
     covariance, notes = _shared_covariance(fits), [*robust.notes, *restricted.notes]
@@ -57,7 +58,7 @@ def average_fits(
         source=f"influence functions; {covariance.describe(sample)}",
         nobs=sample.nobs,
         sample=sample,
-        notes=notes + _changed_columns(sample, restricted.sample, order),
+        notes=[*notes, *warn_if_data_differ([sample, aligned])],
     )
 
 
@@ -154,17 +155,6 @@ def _matched(first: Sample, second: Sample) -> Array:
             "the same cluster."
         )
     return order
-
-
-def _changed_columns(first: Sample, second: Sample, order: Array) -> list[str]:
-    """Equal labels may hide different rows, as after sorting and resetting an index."""
-    shared = first.data.columns.intersection(second.data.columns)
-    for name in shared:
-        one, other = first.data[name].iloc[first.rows], second.data[name].iloc[second.rows[order]]
-        if not one.reset_index(drop=True).equals(other.reset_index(drop=True)):
-            doubt = "If rows were reordered, the weight is wrong: fit both on one DataFrame."
-            return [warn(f"{name!r} differs between the two fits' data. {doubt}")]
-    return []
 
 
 def _shared_covariance(fits: Sequence[Fit]) -> Covariance:

@@ -12,6 +12,7 @@ from avgkit.averaging.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.averaging.semiparametric.regressors import Point, Regression, Regressors
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit
+from avgkit.core.inference import ROUNDING
 from avgkit.core.report import Report
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
@@ -142,6 +143,8 @@ def _fit(
     y, terms, notes = columns.y - columns.y.mean(), len(projection.kept), columns.notes
     residuals = projection.inflated(projection.residuals(y), cov, sample.groups)
     influence = sample.nobs * regression.weights * residuals[:, None]
+    if np.abs(residuals).max() <= ROUNDING * np.abs(columns.y).max():
+        notes += ("The fit is exact, so the standard errors are only rounding. Check the outcome.",)
     if cov == "HC0" and terms > sample.nobs / 10:
         notes += (f"With {terms} regressors, HC0 standard errors are too small. Use cov='HC2'.",)
     if scores is not None and scores.idxmin() == 1:
