@@ -108,7 +108,7 @@ def _draw_risk(
     risk, error = result.risk.iloc[:-1], result.risk_se.iloc[:-1]
     columns = {name: rules[name].name if name in rules else name for name in curves}
     highest = {name: np.r_[curves[name], risk[columns[name]]] for name in curves}
-    parts.risk_frame(panel, "Simulated risk, over its limit", highest)
+    parts.risk_frame(panel, "Simulated risk, and its limit", highest)
     for name, column in columns.items():
         panel.line(CURVE, curves[name], STYLES[name].but(width=2))
         if name != "conservative":

@@ -88,7 +88,7 @@ def _draw_surface(panel: Panel, values: Array, title: str) -> None:
     outline = CORNERS[[0, 1, 2, 0]]
     panel.line(outline[:, 0], outline[:, 1], Style(INK, width=1.6))
     for (x, y), name in zip(CORNERS, CANDIDATES, strict=True):
-        panel.text(x, y + (0.11 if y else -0.12), name, ha="center", va="center", fontsize=15)
+        panel.text(x, y + (0.12 if y else -0.15), name, ha="center", va="center", fontsize=15)
 
 
 def _mark(panel: Panel, weights: Array, style: Style, size: float) -> None:
