@@ -16,12 +16,6 @@ class WeightDistribution:
     at_one: float
     mean: float
 
-    @classmethod
-    def of_draws(cls, weights: Array, bins: int = 40) -> "WeightDistribution":
-        """The histogram of simulated weights."""
-        shares = np.bincount(bin_of(weights, bins), minlength=bins + 2) / len(weights)
-        return cls(shares[1:-1], shares[0], shares[-1], float(np.mean(weights)))
-
     @property
     def edges(self) -> Array:
         return np.linspace(0, 1, len(self.mass) + 1)
