@@ -248,6 +248,9 @@ def test_optimal_weights_that_cancel_all_the_noise_are_refused(iv_data):
     models = [ak.iv(f"y ~ w + [x ~ z{j}]", data, cluster="few") for j in range(1, 5)]
     with pytest.raises(IdentificationError, match="3 clusters of 'few' are too few for optimal"):
         ak.combine(models, params=["x"])
+    two = ak.iv("y ~ w + [x ~ z1 + z2]", iv_data.assign(few=np.arange(400) % 2), cluster="few")
+    with pytest.raises(IdentificationError, match="2 clusters of 'few' are too few for optimal"):
+        ak.combine(two)
 
 
 @quiet

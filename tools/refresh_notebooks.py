@@ -19,6 +19,13 @@ from avgkit.serving.settings import ENVIRONMENT
 
 LESSONS = Path(__file__).parents[1] / "notebooks"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# A live figure opens with a rough picture and then refines it. Store the refined one.
+FINISH_FIGURES = """
+from avgkit.explorers.explorer import Explorer
+Explorer._repr_mimebundle_ = lambda self, show=Explorer._repr_mimebundle_, **options: (
+    self.finish() or show(self, **options)
+)
+"""
 
 
 def shrunk(encoded: str) -> str:
@@ -33,7 +40,11 @@ def shrunk(encoded: str) -> str:
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
-        notebook, kernel_name="python3", record_timing=False, coalesce_streams=True
+        notebook,
+        kernel_name="python3",
+        record_timing=False,
+        coalesce_streams=True,
+        extra_arguments=[f"--IPKernelApp.code_to_run={FINISH_FIGURES}"],
     ).execute()
     title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}, "title": title}

@@ -85,17 +85,18 @@ class Family(ABC):
 
     def _check_not_overfitted(self, weights: Array) -> None:
         """A singular V may give some combination no variance, and optimal weights will find it."""
+        groups, units = self.sample.groups, f"{self.sample.nobs:,} rows"
         each = variances(self.blocks()).min(axis=0)
-        if (np.diag(self.variance(weights, self.pilot)) >= VANISHED * each).all():
-            return
-        units = f"{self.sample.nobs:,} rows"
-        if self.sample.groups is not None and self.covariance.kind == "robust":
-            units = f"{self.sample.groups.max() + 1:,} clusters of {self.sample.cluster!r}"
-        raise IdentificationError(
-            f"{units} are too few for optimal weights on {len(self.names):,} estimators: the "
-            "weights cancel all the noise in this sample, and the standard error would be zero. "
-            "Use weights='inverse-variance', or fewer estimators (see best and groups)."
-        )
+        overfitted = (np.diag(self.variance(weights, self.pilot)) < VANISHED * each).any()
+        if groups is not None and self.covariance.kind == "robust":
+            units = f"{groups.max() + 1:,} clusters of {self.sample.cluster!r}"
+            overfitted |= groups.max() + 1 <= len(self.names)
+        if overfitted:
+            raise IdentificationError(
+                f"{units} are too few for optimal weights on {len(self.names):,} estimators: the "
+                "weights cancel the noise in this sample, and the standard error would mean "
+                "nothing. Use weights='inverse-variance', or fewer estimators (see best, groups)."
+            )
 
 
 def variances(blocks: Array) -> Array:
