@@ -44,7 +44,7 @@ def wait_for_quiet():
 
 def load_seconds(browser, server, name):
     """From the request until the figure is shown and live, with an empty browser cache."""
-    with Visit(browser, server.url(name)) as visit:
+    with Visit(browser, server.url(name), watch=False) as visit:
         assert not visit.problems, visit.problems
         return visit.seconds
 
@@ -53,7 +53,7 @@ def first_pictures(browser, preheat, label, limit):
     with Server("demo", "--preheat", str(preheat)) as server:
         for name in NOTEBOOKS:
             times = []
-            for _ in range(3):
+            for _ in range(5):
                 wait_for_quiet()
                 times.append(load_seconds(browser, server, name))
             report(f"{label} load of {name}", statistics.median(times), "s", at_most=limit)
@@ -108,8 +108,9 @@ def memory(browser, name):
 
 def main(parts):
     with chromium() as browser:
-        if "loads" in parts:
+        if "cold" in parts:
             first_pictures(browser, 0, "cold", 4)
+        if "preheated" in parts:
             first_pictures(browser, 1, "preheated", 2)
         if "class" in parts:
             many_loads(browser)
@@ -120,4 +121,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["loads", "class", "memory"])
+    main(sys.argv[1:] or ["cold", "preheated", "class", "memory"])

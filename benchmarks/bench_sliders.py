@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import nbformat
+from playwright.sync_api import TimeoutError as PageTimeout
 
 from benchmarks.measure import report, slider_median
 from tests.browser import Server, Visit, chromium, free_port
@@ -40,6 +41,16 @@ INTERACT_MOVE = """() => new Promise(resolve => {
 SLIDERS = ["Misspecification", "Instrument strength", "James-Stein τ ("]
 
 
+def interact_page(browser, url, tries=5):
+    """A page with an Output widget sometimes never finishes loading."""
+    for _ in range(tries):
+        try:
+            return Visit(browser, url, ready=".widget-output img", patience=15)
+        except PageTimeout:
+            print("  (the interact page hung; loading it again)")
+    raise RuntimeError(f"The interact page hung {tries} times.")
+
+
 def interact_median(browser):
     with tempfile.TemporaryDirectory() as folder:
         path, port = Path(folder) / "interact.ipynb", free_port()
@@ -50,7 +61,7 @@ def interact_median(browser):
         )
         try:
             time.sleep(5)
-            with Visit(browser, f"http://127.0.0.1:{port}/", ready=".widget-output img") as visit:
+            with interact_page(browser, f"http://127.0.0.1:{port}/") as visit:
                 times = []
                 for _ in range(20):
                     visit.page.wait_for_timeout(200)

@@ -117,12 +117,15 @@ class Server:
 class Visit:
     """One visitor's page. ``problems`` collects script errors and requests to other hosts."""
 
-    def __init__(self, browser, url, size=(1280, 800), ready=".avgkit-live"):
+    def __init__(
+        self, browser, url, size=(1280, 800), ready=".avgkit-live", patience=90, watch=True
+    ):
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
-        self.page.set_default_timeout(90_000)
+        self.page.set_default_timeout(1000 * patience)
         self.problems = []
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
-        self.page.on("request", self._requested)
+        if watch:  # relaying a hundred requests to Python takes time from the page itself
+            self.page.on("request", self._requested)
         self.page.add_init_script(STOPWATCH)
         self.page.goto(url, wait_until="commit")
         self.page.wait_for_selector(ready)
