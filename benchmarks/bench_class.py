@@ -33,6 +33,26 @@ VISITOR = """([rounds, delay, steps]) => { window.times = (async () => {
     }
     return times;
 })(); }"""
+# Steps random sliders, each time waiting for a picture. Returns the moves that brought none.
+WANDER = """async draws => {
+    const figure = document.querySelector(".avgkit-explorer"), stalled = [];
+    const handles = [...figure.querySelectorAll(".noUi-handle")].filter(each => each.offsetParent);
+    const picture = figure.querySelector("img.avgkit-picture");
+    for (const [which, way] of draws) {
+        const handle = handles[Math.floor(which * handles.length)];
+        const read = end => +handle.getAttribute("aria-value" + end);
+        const [low, now, high] = ["min", "now", "max"].map(read);
+        const key = now === low || (now < high && way < 0.5) ? "ArrowRight" : "ArrowLeft";
+        const before = handle.getAttribute("aria-valuetext");
+        const drawn = await new Promise(resolve => {
+            setTimeout(() => resolve(false), 5000);
+            picture.addEventListener("load", () => resolve(true), {once: true});
+            handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+        });
+        if (!drawn) stalled.push(`${handle.ariaLabel}: ${key} from ${before}`);
+    }
+    return stalled;
+}"""
 
 
 def wait_for_quiet():
@@ -91,19 +111,20 @@ def whole_class(browser):
 def memory(browser, name):
     rng = random.Random(0)
     with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(name)) as visit:
-        labels = visit.figure().locator(".widget-slider:visible label").all_inner_texts()
-        (kernel,), sizes = server.kernels(), []
-        for _ in range(MOVES):
-            label = rng.choice(labels)
-            low, now, high = visit.position(label)
-            right = now == low or (now < high and rng.random() < 0.5)
-            visit.move(label, "ArrowRight" if right else "ArrowLeft")
+        (kernel,), sizes, stalled = server.kernels(), [], []
+        for _ in range(MOVES // 10):
+            stalled += visit.page.evaluate(
+                WANDER, [[rng.random(), rng.random()] for _ in range(10)]
+            )
             sizes.append(kernel.memory_info().rss / 1e6)
-        report(f"kernel of {name}: peak over {MOVES:,} moves", max(sizes), "MB", at_most=250)
-        growth = statistics.mean(sizes[-MOVES // 4 :]) / statistics.mean(
-            sizes[MOVES // 4 : MOVES // 2]
+        print(*stalled, sep="\n", end="\n" * bool(stalled))
+        report(
+            f"kernel of {name}: peak over {10 * len(sizes):,} moves", max(sizes), "MB", at_most=250
         )
+        quarter = len(sizes) // 4
+        growth = statistics.mean(sizes[-quarter:]) / statistics.mean(sizes[quarter : 2 * quarter])
         report("  last quarter over the second", growth, at_most=1.05)
+        report("  moves that brought no new picture", len(stalled), at_most=0)
 
 
 def main(parts):

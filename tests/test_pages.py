@@ -104,6 +104,17 @@ def test_a_faulty_link_falls_back_with_a_notice(browser, server):
         assert "<i>x</i>" in notice
 
 
+def test_a_slider_survives_a_message_that_is_never_acknowledged(browser, server):
+    with Visit(browser, server.url(FIRST)) as visit:
+        visit.page.evaluate("""() => {
+            const send = WebSocket.prototype.send;
+            WebSocket.prototype.send = () => (WebSocket.prototype.send = send);  // lose one
+        }""")
+        visit.handle("Misspecification").dispatch_event("keydown", {"key": "ArrowRight"})
+        visit.move("Misspecification", "End")
+        assert "d = 10.0" in visit.sentence()
+
+
 def test_the_figure_downloads(browser, server):
     with Visit(browser, server.url(FIRST)) as visit:
         for name, start in [("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:

@@ -16,6 +16,7 @@ class Bridge(anywidget.AnyWidget):
     _css = (STATIC / "explorer.css").read_text(encoding="utf-8")
 
     query = traitlets.Unicode().tag(sync=True)  # the current settings, for a link
+    controls = traitlets.List().tag(sync=True)  # the controls' model ids
     alt = traitlets.Unicode().tag(sync=True)
 
     def deliver(self, name: str, content: bytes) -> None:

@@ -34,7 +34,7 @@ class View:
         self.picture = styled(widgets.Image(format="png"), "picture")
         self.sentence = styled(widgets.HTML(), "sentence")
         self.notice = styled(widgets.HTML(), "notice")
-        self.bridge = Bridge()
+        self.bridge = Bridge(controls=[widget.model_id for widget in self.widgets.values()])
 
         def group(drawer: bool) -> Any:
             chosen = [self.widgets[each.name] for each in controls if each.drawer == drawer]

@@ -38,6 +38,23 @@ function describe(root, alt) {
   }
 }
 
+// ipywidgets holds a control's next value back until the kernel reports that it is idle again. That
+// report is sometimes never delivered, and the control would then be dead for good. So a value
+// that has been held for a second is sent anyway. There is no public way to do this.
+function unstick(model) {
+  const held = new Map();
+  return setInterval(async () => {
+    for (const id of model.get("controls")) {
+      const control = await model.widget_manager.get_model(id);
+      if (control._msg_buffer && control._msg_buffer === held.get(id)) {
+        control._pending_msgs = 1;
+        control._handle_status({ content: { execution_state: "idle" } });
+      }
+      held.set(id, control._msg_buffer);
+    }
+  }, 1000);
+}
+
 function render({ model, el }) {
   const root = () => el.closest(".avgkit-explorer");
   const lecturing = () => root().classList.contains("avgkit-lecture");
@@ -123,7 +140,10 @@ function render({ model, el }) {
   const resized = () => (watcher.unobserve(el), watcher.observe(el));
   window.addEventListener("resize", resized);
 
+  const unsticking = unstick(model);
+
   return () => {
+    clearInterval(unsticking);
     watcher.disconnect();
     window.removeEventListener("resize", resized);
     document.removeEventListener("keydown", leave);
