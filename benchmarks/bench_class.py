@@ -6,10 +6,8 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
-
 from benchmarks.measure import report
-from tests.browser import Server, Visit, chromium
+from tests.browser import Server, Visit, chromium, wait_for_quiet
 
 NOTEBOOKS = [
     path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-7]*.ipynb"))
@@ -55,16 +53,9 @@ WANDER = """async draws => {
 }"""
 
 
-def wait_for_quiet():
-    """Until the kernels that are starting or stopping have finished."""
-    for _ in range(120):
-        if psutil.cpu_percent(1.25) < 12 and psutil.cpu_percent(1.25) < 12:
-            return
-
-
-def load_seconds(browser, server, name):
-    """From the request until the figure is shown and live, with an empty browser cache."""
-    with Visit(browser, server.url(name), watch=False) as visit:
+def load_seconds(browser, server, name, timed):
+    """From the request to the first picture and to live controls, with an empty browser cache."""
+    with Visit(browser, server.url(name), timed=timed) as visit:
         assert not visit.problems, visit.problems
         return visit.seconds
 
@@ -72,16 +63,16 @@ def load_seconds(browser, server, name):
 def first_pictures(browser, preheat, label, limit):
     with Server("demo", "--preheat", str(preheat)) as server:
         for name in NOTEBOOKS:
-            times = []
-            for _ in range(5):
-                wait_for_quiet()
-                times.append(load_seconds(browser, server, name))
-            report(f"{label} load of {name}", statistics.median(times), "s", at_most=limit)
+            times = [load_seconds(browser, server, name, timed=True) for _ in range(5)]
+            picture, live = map(statistics.median, zip(*times, strict=True))
+            report(f"{label} load of {name}: first picture", picture, "s", at_most=limit)
+            report("  live controls", live, "s", at_most=limit)
 
 
 def many_loads(browser):
     with Server("demo") as server:
-        times = [load_seconds(browser, server, NOTEBOOKS[j % 7]) for j in range(LOADS)]
+        names = [NOTEBOOKS[j % len(NOTEBOOKS)] for j in range(LOADS)]
+        times = [load_seconds(browser, server, name, timed=False)[1] for name in names]
         wait_for_quiet()
         report(f"slowest of {LOADS} loads in a row (a hang would raise)", max(times), "s")
         report("  kernels left, beyond the 8 preheated", len(server.kernels()) - 8, at_most=0)

@@ -26,8 +26,12 @@ TIMED_MOVE = """([handle, picture, key]) => new Promise((resolve, reject) => {
     handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
 })"""
 
-# Notes when a figure first goes live, in the browser's own time since the request.
-STOPWATCH = """const stopwatch = setInterval(() => {
+# Notes when the first picture is painted and when a figure goes live, in the browser's own time
+# since the request.
+STOPWATCH = """new PerformanceObserver(painted => {
+    window.pictureAfter ??= painted.getEntries()[0].renderTime;
+}).observe({type: "element"});
+const stopwatch = setInterval(() => {
     if (!document.querySelector(".avgkit-live")?.clientWidth) return;
     window.liveAfter = performance.now();
     clearInterval(stopwatch);
@@ -47,6 +51,13 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def wait_for_quiet():
+    """Until the kernels and browser windows that are starting or stopping have finished."""
+    for _ in range(120):
+        if psutil.cpu_percent(1.25) < 12 and psutil.cpu_percent(1.25) < 12:
+            return
 
 
 @contextmanager
@@ -118,15 +129,17 @@ class Visit:
     """One visitor's page. ``problems`` collects script errors and requests to other hosts."""
 
     def __init__(
-        self, browser, url, size=(1280, 800), ready=".avgkit-live", patience=90, watch=True
+        self, browser, url, size=(1280, 800), ready=".avgkit-live", patience=90, timed=False
     ):
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(1000 * patience)
         self.problems = []
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
-        if watch:  # relaying a hundred requests to Python takes time from the page itself
-            self.page.on("request", self._requested)
         self.page.add_init_script(STOPWATCH)
+        if timed:  # Chromium spends over a second of CPU on a new window's own address bar
+            wait_for_quiet()
+        else:  # relaying a hundred requests to Python takes time from the page itself
+            self.page.on("request", self._requested)
         self.page.goto(url, wait_until="commit")
         self.page.wait_for_selector(ready)
 
@@ -144,8 +157,9 @@ class Visit:
 
     @property
     def seconds(self):
-        """How long the first figure took to go live."""
-        return self.page.wait_for_function("window.liveAfter").json_value() / 1000
+        """How long it took until the first picture was painted, and until the figure was live."""
+        times = ["window.pictureAfter", "window.liveAfter"]
+        return [self.page.wait_for_function(each).json_value() / 1000 for each in times]
 
     def position(self, label, figure=0):
         """A slider's lowest, current and highest position."""

@@ -1,5 +1,6 @@
 """The lessons in Chromium, served by Voila."""
 
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -77,6 +78,57 @@ def test_lecture_view_fits_a_projector_and_the_page_a_phone(browser, server, les
         assert page.evaluate("document.body.scrollWidth <= 390")
         for control in figure.locator(".widget-slider:visible, button:visible").all():
             assert inside(control.bounding_box(), 390, 10_000)
+
+
+@contextmanager
+def starting(browser, url):
+    """A page whose widgets wait until the function that comes with it is called."""
+    with closing(browser.new_page(viewport={"width": 1280, "height": 800})) as page:
+        held = []
+        page.route("**/remoteEntry*", lambda route: held.append(route))
+        page.goto(url)
+
+        def release():
+            for route in held:
+                route.continue_()
+            page.unroute("**/remoteEntry*")
+            page.wait_for_selector(".avgkit-live")
+
+        yield page, release
+        page.goto("about:blank")
+
+
+def test_the_lesson_can_be_read_before_its_controls_start(browser, server):
+    with starting(browser, server.url(FIRST)) as (page, release):
+        still = page.locator(".avgkit-still").first
+        place, caption = (
+            still.locator("img").bounding_box(),
+            still.locator("figcaption").inner_text(),
+        )
+        assert inside(place, 1280, 800) and place["height"] > 300
+        assert page.get_by_role("heading", name="What you are looking at").is_visible()
+        release()
+        assert not still.is_visible()
+        picture = page.locator("img.avgkit-picture").first
+        page.wait_for_function("img => img.naturalWidth", arg=picture.element_handle())
+        assert picture.bounding_box() == pytest.approx(place, abs=3)
+        assert page.locator(".avgkit-sentence").first.inner_text().strip() == caption
+
+
+def test_the_keyboard_scrolls_and_the_reader_keeps_their_place(browser, server):
+    with starting(browser, server.url(FIRST)) as (page, release):
+        page.keyboard.press("PageDown")
+        page.wait_for_function("scrollY > 600")
+        release()
+        assert page.evaluate("scrollY") > 600
+        page.keyboard.press("Home")
+        page.wait_for_function("scrollY === 0")
+
+
+def test_a_link_does_not_show_the_default_scene_first(browser, server):
+    with starting(browser, server.url(FIRST, "d=4")) as (page, _):
+        assert page.get_by_text("The controls are starting").first.is_visible()
+        assert not page.locator(".avgkit-still img").first.is_visible()
 
 
 def test_a_link_restores_a_scene_for_another_visitor(browser, server):

@@ -198,7 +198,7 @@ class Explorer:
         return settings
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The live widget, and the picture for a reader who has no kernel."""
+        """The live widget, and the picture for a page that is still starting or has no kernel."""
         bundle = self._view.box._repr_mimebundle_(**options)
         bundle |= {"text/plain": self.description, "image/png": base64.b64encode(self.png).decode()}
-        return bundle, {"image/png": {"width": 1100}}
+        return bundle, {"image/png": {"width": 1100}, "avgkit-caption": self.sentence}

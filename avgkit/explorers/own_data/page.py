@@ -48,4 +48,5 @@ class OwnDataPage(anywidget.AnyWidget):
         bundle["text/plain"] = " ".join(answer.sentences) if answer else "No answer yet."
         if answer:
             bundle["image/png"] = base64.b64encode(answer.picture).decode()
-        return bundle, metadata | {"image/png": {"width": 800}}
+            metadata |= {"image/png": {"width": 800}, "avgkit-caption": bundle["text/plain"]}
+        return bundle, metadata
