@@ -1,6 +1,6 @@
 """A model given by any moment function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -75,29 +75,16 @@ class MomentModel(Model):
         default = [f"moment {j + 1}" for j in range(values.shape[1])]
         names = [str(name) for name in getattr(first, "columns", default)]
         self.sample = _complete_rows(values, names, sample)
-        self.width, self.kept = len(names), self._independent_moments(len(names))
+        self.width, self.kept = len(names), independent_moments(self._evaluate, self.start)
         self.moment_names = tuple(names[j] for j in self.kept)
-        self.basis = np.eye(len(self.kept))
-        gone = [name for j, name in enumerate(names) if j not in self.kept]
-        self.notes = (f"Dropped {quoted(gone)}: collinear with the other moments.",) * bool(gone)
-        if gone and not quiet:
+        self.basis, self.notes = np.eye(len(self.kept)), note_repeats(names, self.kept)
+        if self.notes and not quiet:
             warn(self.notes[0], RedundantColumnWarning)
 
     def _evaluate(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
             values = self.func(self.labelled(theta), self.sample.data)
         return as_matrix(values, len(self.sample.data))[self.sample.rows]
-
-    def _independent_moments(self, count: int) -> list[int]:
-        """Judged at two points, since distinct moments can coincide at a start such as zero."""
-        if self.nobs <= count:
-            return list(range(count))
-        nudge = 1e-3 * np.sqrt(np.arange(2, len(self.start) + 2))
-        nearby = self._evaluate(self.start + nudge * np.where(self.start, self.start, 1))
-        values = np.vstack([self._evaluate(self.start), nearby[np.isfinite(nearby).all(axis=1)]])
-        size = np.abs(values[: self.nobs]).max(axis=0)
-        excess = (np.abs(values) / np.where(size > 0, size, np.inf)).max(axis=1, keepdims=True)
-        return independent_columns(triangle(values / np.maximum(excess, 1)))
 
     def moments(self, theta: Array) -> Array:
         return self._evaluate(theta)[:, self.kept]
@@ -131,6 +118,24 @@ class MomentModel(Model):
             return self
         start = dict(self.labelled(self.start))
         return type(self)(self.func, self.sample.on_rows(rows), start, self.derivative, quiet=True)
+
+
+def independent_moments(evaluate: Callable[[Array], Array], start: Array) -> list[int]:
+    """Judged at two points, since distinct moments can coincide at a start such as zero."""
+    first = evaluate(start)
+    if len(first) <= first.shape[1]:
+        return list(range(first.shape[1]))
+    nudge = 1e-3 * np.sqrt(np.arange(2, len(start) + 2))
+    nearby = evaluate(start + nudge * np.where(start, start, 1))
+    values = np.vstack([first, nearby[np.isfinite(nearby).all(axis=1)]])
+    size = np.abs(first).max(axis=0)
+    excess = (np.abs(values) / np.where(size > 0, size, np.inf)).max(axis=1, keepdims=True)
+    return independent_columns(triangle(values / np.maximum(excess, 1)))
+
+
+def note_repeats(names: Sequence[str], kept: Sequence[int]) -> tuple[str, ...]:
+    gone = [name for j, name in enumerate(names) if j not in kept]
+    return (f"Dropped {quoted(gone)}: collinear with the other moments.",) * bool(gone)
 
 
 def _complete_rows(values: Array, names: list[str], sample: Sample) -> Sample:

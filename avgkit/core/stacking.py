@@ -1,7 +1,7 @@
 """A model with more moments: extra instruments, or another model's moments."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,50 +10,56 @@ from avgkit._checks import Array, quoted
 from avgkit.core.formula import label, terms_of
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, on_common_rows
-from avgkit.core.nonlinear import MomentFunction, MomentModel
+from avgkit.core.nonlinear import MomentFunction, MomentModel, independent_moments, note_repeats
+from avgkit.core.optimise import minimise
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
 
 
-@dataclass(frozen=True)
-class _Stacked:
-    """A moment function that sets the models' own moments side by side."""
+class Stacked(Model):
+    """Models on the same rows, side by side, each one's working moments times its ``root``.
 
-    models: Sequence[Model]
+    Parameters are shared by name, and a moment that repeats earlier ones counts once.
+    """
 
-    def __call__(self, theta: pd.Series, data: pd.DataFrame) -> pd.DataFrame:
-        blocks = [model.moments(self._own(model, theta)) @ model.basis for model in self.models]
-        names = [name for model in self.models for name in model.moment_names]
-        return pd.DataFrame(self._spread(np.hstack(blocks), data), columns=names)
+    def __init__(self, models: Sequence[Model], roots: Sequence[Array], start: pd.Series) -> None:
+        self.sample = models[0].sample
+        self.param_names, self.start = tuple(start.index), start.to_numpy()
+        places = [start.index.get_indexer(list(model.param_names)) for model in models]
+        self._parts = list(zip(models, roots, places, strict=True))
+        names, self._kept = [name for m in models for name in m.moment_names], self._independent()
+        self.moment_names = tuple(names[j] for j in self._kept)
+        self.basis, self.notes = np.eye(len(self._kept)), note_repeats(names, self._kept)
 
-    def _own(self, model: Model, theta: pd.Series) -> Array:
-        return theta[list(model.param_names)].to_numpy()
+    def _all(self, theta: Array) -> Array:
+        return np.hstack([model.moments(theta[own]) @ root.T for model, root, own in self._parts])
 
-    def _spread(self, values: Array, data: pd.DataFrame) -> Array:
-        whole = np.full((len(data), values.shape[1]), np.nan)
-        whole[self.models[0].sample.rows] = values
-        return whole
+    def _independent(self) -> list[int]:
+        return independent_moments(self._all, self.start)
 
-    def jacobian(self, theta: pd.Series, data: pd.DataFrame) -> Array:
+    def moments(self, theta: Array) -> Array:
+        return self._all(theta)[:, self._kept]
+
+    def mean(self, theta: Array) -> Array:
+        means = [root @ model.mean(theta[own]) for model, root, own in self._parts]
+        return np.concatenate(means)[self._kept]
+
+    def jacobian(self, theta: Array) -> Array:
         """Each model's own Jacobian, with zeros for the parameters that it lacks."""
-        blocks = []
-        for model in self.models:
-            block = np.zeros((len(model.moment_names), len(theta)))
-            own = model.basis.T @ model.jacobian(self._own(model, theta))
-            block[:, theta.index.get_indexer(list(model.param_names))] = own
-            blocks.append(block)
-        return np.vstack(blocks)
+        pick = np.eye(len(theta))
+        blocks = [root @ model.jacobian(theta[own]) @ pick[own] for model, root, own in self._parts]
+        return np.vstack(blocks)[self._kept]
 
+    def minimise(self, root: Array, start: Array) -> Array:
+        return minimise(self, root, start)
 
-def stack(models: Sequence[Model], start: dict[str, float] | None = None) -> MomentModel:
-    """All the moments of models on the same rows. Parameters are shared by name, and a moment
-    that repeats earlier ones counts once."""
-    first = {
-        name: value for model in models[::-1] for name, value in model.labelled(model.start).items()
-    }
-    ordered = {name: first[name] for model in models for name in model.param_names}
-    stacked = _Stacked(models)
-    start = ordered | (start or {})
-    return MomentModel(stacked, models[0].sample, start, stacked.jacobian, quiet=True)
+    def on_rows(self, rows: Array) -> Self:
+        places = pd.Index(self.sample.rows).get_indexer(rows)
+        models = [model.on_rows(model.sample.rows[places]) for model, _, _ in self._parts]
+        roots = [  # a linear model's working moments change with its rows
+            root @ np.linalg.solve(old.basis.T, new.basis.T)
+            for (old, root, _), new in zip(self._parts, models, strict=True)
+        ]
+        return type(self)(models, roots, self.labelled(self.start))
 
 
 def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[Model, Model]:
@@ -63,7 +69,8 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
         if added.moment_names[:1] == ("moment 1",):
             added.moment_names = tuple(f"doubtful {name}" for name in added.moment_names)
         model, other = on_common_rows([model, added])
-        larger: Model = stack([model, other])
+        roots = [model.basis.T, other.basis.T]  # the user's own moments
+        larger: Model = Stacked([model, other], roots, model.labelled(model.start))
         names = list(other.moment_names)
         for note in larger.notes:
             warn(note, RedundantColumnWarning)

@@ -1,7 +1,6 @@
 """The union of two models' moments, in which a moment that both have counts once."""
 
 from collections.abc import Mapping, Sequence
-from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
+from avgkit.core.stacking import Stacked
 from avgkit.errors import ConvergenceError
 
 Named = Mapping[str, Array]  # columns, (n,), by name
@@ -22,12 +22,17 @@ REPEATED = 1e-6  # a moment closer than this to the others would make Ω singula
 
 def union(first: Model, second: Model, start: pd.Series, first_step: str | None) -> Model:
     """Both models' moments. Two instrument sets for one equation make a linear model again."""
-    if not (isinstance(first, LinearModel) and isinstance(second, LinearModel)):
-        return Union([first, second], start, first_step)
-    x, other = named(first.param_names, first.x), named(second.param_names, second.x)
-    same = x.keys() == other.keys() and all(np.array_equal(x[name], other[name]) for name in x)
-    if not (same and np.array_equal(first.y, second.y)):
-        return Union([first, second], start, first_step)
+    if isinstance(first, LinearModel) and isinstance(second, LinearModel):
+        x, other = named(first.param_names, first.x), named(second.param_names, second.x)
+        same = x.keys() == other.keys() and all(np.array_equal(x[name], other[name]) for name in x)
+        if same and np.array_equal(first.y, second.y):
+            return _with_both_sets(first, second)
+    roots = [first_root(model, first_step) for model in (first, second)]
+    return Union([first, second], roots, start)
+
+
+def _with_both_sets(first: LinearModel, second: LinearModel) -> LinearModel:
+    x = named(first.param_names, first.x)
     controls = {*first.param_names[: first.n_controls], *second.param_names[: second.n_controls]}
     excluded = [
         (name, column)
@@ -76,54 +81,25 @@ def linear_model(
     return LinearModel(spec, Sample(frame, sample.rows, sample.cluster))
 
 
-class Union(Model):
-    """Models on the same rows, side by side, each under its own first-step weighting.
+class Union(Stacked):
+    """Rival models side by side, from a ``start`` that is already an estimate.
 
-    Repeats are found at ``start``, which should be an estimate. That also finds a moment that
-    is a combination of the others with coefficients that depend on θ.
+    Repeats are found at that one point. That also finds a moment that is a combination of the
+    others with coefficients that depend on θ.
     """
 
-    def __init__(self, models: Sequence[Model], start: pd.Series, first_step: str | None) -> None:
-        self.models, self._first_step = models, first_step
-        self.sample, self.notes = models[0].sample, ()
-        self.param_names, self.start = tuple(start.index), start.to_numpy()
-        self._own = [start.index.get_indexer(list(model.param_names)) for model in models]
-        self._roots = [first_root(model, first_step) for model in models]
+    def __init__(self, models: Sequence[Model], roots: Sequence[Array], start: pd.Series) -> None:
+        super().__init__(models, roots, start)
+        self.notes = ()  # rivals are expected to share moments
+
+    def _independent(self) -> list[int]:
         values = self._all(self.start)
         if not np.isfinite(values).all():
             raise ConvergenceError(
                 "One model's moments are not finite at the other's estimates, so the two cannot "
                 "be fitted together. Check that a shared name means the same thing in both."
             )
-        self._kept = independent_columns(triangle(values), REPEATED)
-        names = [name for model in models for name in model.moment_names]
-        self.moment_names = tuple(names[j] for j in self._kept)
-        self.basis = np.eye(len(self._kept))
-
-    def _parts(self) -> "zip[tuple[Model, Array, Array]]":
-        return zip(self.models, self._own, self._roots, strict=True)
-
-    def _all(self, theta: Array) -> Array:
-        return np.hstack([model.moments(theta[own]) @ root.T for model, own, root in self._parts()])
-
-    def moments(self, theta: Array) -> Array:
-        return self._all(theta)[:, self._kept]
-
-    def mean(self, theta: Array) -> Array:
-        means = [root @ model.mean(theta[own]) for model, own, root in self._parts()]
-        return np.concatenate(means)[self._kept]
-
-    def jacobian(self, theta: Array) -> Array:
-        pick = np.eye(len(theta))
-        blocks = [
-            root @ model.jacobian(theta[own]) @ pick[own] for model, own, root in self._parts()
-        ]
-        return np.vstack(blocks)[self._kept]
+        return independent_columns(triangle(values), REPEATED)
 
     def minimise(self, root: Array, start: Array) -> Array:
         return gauss_newton(self, root, start)
-
-    def on_rows(self, rows: Array) -> Self:
-        places = pd.Index(self.sample.rows).get_indexer(rows)
-        models = [model.on_rows(model.sample.rows[places]) for model in self.models]
-        return type(self)(models, self.labelled(self.start), self._first_step)
