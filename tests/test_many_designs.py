@@ -44,9 +44,7 @@ def test_the_short_cut_is_combine(design, n, tau):
 
 def test_the_live_study_is_simulate():
     design = EndogenousDummy()
-    study = ManyStudy(design, 15, 450, 1.0)
-    while study.grow():
-        pass
+    *_, study = ManyStudy(design, 15, 450, 1.0).stages()
     whole = design.simulate(range(1, 9), 15, 450, truncate=1.0)
     assert_allclose(study.result.risk, whole.risk)
     failed = whole.failure_causes["The regressor does not vary."]

@@ -1,5 +1,7 @@
 """Zhang's designs and resampling studies, and the figures that show them."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
@@ -8,8 +10,9 @@ from avgkit.cli import main
 from avgkit.designs.models.batch import fit_batch
 from avgkit.designs.models.design import INCLUDED, ManyModels, moment_errors
 from avgkit.designs.models.housing import OPTIONAL, HousingStudy, housing_model
+from avgkit.designs.models.live import ModelsStudy
 from avgkit.errors import InputError
-from avgkit.explorers.models import R2, GrowingStudy
+from avgkit.explorers.models import R2
 from avgkit.reproduce.zhang import TABLE_2
 
 
@@ -77,9 +80,8 @@ def test_a_split_predicts_as_the_public_estimator_does():
 
 
 def test_the_live_study_agrees_with_the_design():
-    live = GrowingStudy(ManyModels(), 80, "structural")
-    live.grow()
-    ours, theirs = live.simulation("moments"), ManyModels().simulate(R2, 80, 400, loss="moments")
+    _, live = islice(ModelsStudy(ManyModels(), R2, 80, "structural").stages(), 2)
+    ours, theirs = live.simulate("moments"), ManyModels().simulate(R2, 80, 400, loss="moments")
     assert (np.abs(ours.risk - theirs.risk) <= 4 * np.hypot(ours.risk_se, theirs.risk_se)).all(
         axis=None
     )

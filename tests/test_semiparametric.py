@@ -15,7 +15,7 @@ from avgkit.averaging.semiparametric.bootstrap import PAPER_CAP, truncated_covar
 from avgkit.cli import main
 from avgkit.designs.runner import streams
 from avgkit.designs.series.design import BETA
-from avgkit.designs.series.live import LiveSeries
+from avgkit.designs.series.live import SeriesStudy
 from avgkit.errors import AvgkitWarning, ConvergenceError, IdentificationError, InputError
 
 ROLES = {"outcome": "y", "focus": "a", "series": ["a", "b"], "controls": ["kind"], "degree": 3}
@@ -299,7 +299,7 @@ def test_the_designs_bootstrap_is_the_public_one():
 def test_live_study_starts_from_the_designs_sample():
     design = ak.designs.PartiallyLinear(2)
     pair = ak.partially_linear(design.sample(0.1, 250), **design.specification)
-    live = LiveSeries(design, 250, "HC0", 10).simulate(np.array([0.1]))
+    live = SeriesStudy(design, 250, "HC0", 10).simulate(np.array([0.1]))
     weight = ak.average_fits(*pair, loss="identity").weight
     assert live.draws.weights["average"][0, 0] == pytest.approx(weight)
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit.designs.doubtful.design import DoubtfulInstruments
-from avgkit.designs.doubtful.live import LiveStudy
+from avgkit.designs.doubtful.live import DoubtfulStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers import doubtful_parts as parts
 from avgkit.explorers.controls import Choice, Steps, Switch
@@ -58,23 +58,19 @@ class FiniteSampleExplorer(Explorer):
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         design = DoubtfulInstruments(settings["model"], settings["strength"])
-        study = _study(design, settings["n"], settings["cov"])
         limit = design.limit(parts.counted(design, settings["loss"]))
         tau = None if settings["estimated_tau"] else settings["tau"] * limit.largest
         rules = parts.rules(settings["level"], tau)
-        yield _draw(canvas, study, limit, rules, settings)
-        while study.grow():
+        for study in _study(design, settings["n"], settings["cov"], REPS).stages():
             yield _draw(canvas, study, limit, rules, settings)
 
 
-@lru_cache(maxsize=2)
-def _study(design: DoubtfulInstruments, n: int, cov: str) -> LiveStudy:
-    return LiveStudy(design, n, cov, REPS)
+_study = lru_cache(maxsize=2)(DoubtfulStudy)
 
 
 def _draw(
     canvas: Canvas,
-    study: LiveStudy,
+    study: DoubtfulStudy,
     limit: LimitExperiment,
     rules: Mapping[str, Rule],
     settings: Mapping[str, Any],

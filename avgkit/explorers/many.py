@@ -67,15 +67,11 @@ class ManyEstimatorsExplorer(Explorer):
             if settings["design"] == "dummy"
             else ManyInstruments(model=settings["design"], **shared)
         )
-        study = _study(design, settings["n"])
-        yield _draw(canvas, study, settings)
-        while study.grow():
+        for study in _study(design, settings["n"], REPS, TRUNCATION).stages():
             yield _draw(canvas, study, settings)
 
 
-@lru_cache(maxsize=2)
-def _study(design: ManyInstruments | EndogenousDummy, n: int) -> ManyStudy:
-    return ManyStudy(design, n, REPS, TRUNCATION)
+_study = lru_cache(maxsize=2)(ManyStudy)
 
 
 def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:

@@ -1,14 +1,14 @@
 """Lesson 6: Example 1P, in which every second instrument is irrelevant."""
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.many.examples import PowerEstimates
-from avgkit.designs.runner import streams
+from avgkit.designs.many.live import PowerStudy
 from avgkit.explorers.controls import Slider, Steps
 from avgkit.explorers.explorer import Explorer
 from avgkit.explorers.many import REPS, STYLES, TAU_LABEL
@@ -18,7 +18,6 @@ from avgkit.plots.style import BOLD, GUIDE, SAFE, SELECT
 
 SIZES = (25, 50, 100, 250, 500, 1000)
 MOST = 8  # estimators
-CHUNK = 50
 AVERAGES = {
     "equal": STYLES["equal"],
     "screened": SELECT.named("Screened, then equal"),
@@ -42,20 +41,11 @@ class PathologyExplorer(Explorer):
     scenes: ClassVar = {"A large sample": {"n": 1000}, "A lax screen": {"min_t": 0.5}}
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
-        ready = _chunk.cache_info().currsize
-        for count in sorted({*range(max(ready, 1), REPS // CHUNK, 4), REPS // CHUNK}):
-            whole = np.concatenate([_chunk(j) for j in range(count)], axis=-1)
-            studies = {n: PowerEstimates(*parts) for n, parts in zip(SIZES, whole, strict=True)}
-            yield _draw(canvas, studies, settings)
+        for study in _study(SIZES, MOST, REPS).stages():
+            yield _draw(canvas, study.estimates, settings)
 
 
-@lru_cache(maxsize=REPS // CHUNK)
-def _chunk(number: int) -> Array:
-    """(sizes, 3, estimators, reps). Each sample is the start of the next larger one."""
-    _, count, rng = list(streams(REPS, 0, CHUNK))[number]
-    x, error = rng.standard_normal((2, count, max(SIZES)))
-    each = [PowerEstimates.of(x[:, :n], error[:, :n], MOST) for n in SIZES]
-    return np.array([[one.errors, one.variances, one.f_stats] for one in each])
+_study = cache(PowerStudy)
 
 
 def _draw(canvas: Canvas, studies: dict[int, PowerEstimates], settings: Mapping[str, Any]) -> str:

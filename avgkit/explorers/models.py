@@ -7,17 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.designs.draws import Draws
-from avgkit.designs.models.batch import fit_batch
-from avgkit.designs.models.design import (
-    INCLUDED,
-    SUBSETS,
-    THETA,
-    ManyModels,
-    Samples,
-    draws,
-    layout,
-)
+from avgkit.designs.models.design import SUBSETS, THETA, ManyModels
+from avgkit.designs.models.live import ModelsStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
 from avgkit.explorers.explorer import Explorer
@@ -27,8 +18,6 @@ from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, SAFE, SELECT
 
 R2 = np.arange(2, 9) / 10
-CHUNKS = (60, 140, *[150] * 12)  # replications in each step: a quick picture, and then 2,000
-ROWS = 15_000  # drawn at once, which bounds the memory
 SHOWN_MODELS = 6
 STYLES = {"averaging": AVERAGE.named("Averaging"), "selection": SELECT.named("Selection")}
 DESIGNS = {0: "Design I", 1: "Design II"}
@@ -70,52 +59,18 @@ class ModelAveragingExplorer(Explorer):
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         design = ManyModels(settings["bend"], settings["strength"])
-        study = _study(design, settings["n"], settings["variance"])
-        yield _draw(canvas, study, settings)
-        while study.grow():
+        for study in _study(design, settings["n"], settings["variance"]).stages():
             yield _draw(canvas, study, settings)
 
 
-class GrowingStudy:
-    """Replications at every R² and for both losses, added a chunk at a time."""
-
-    def __init__(self, design: ManyModels, n: int, variance: str) -> None:
-        self.design, self.n, self.variance = design, n, variance
-        self._draws: dict[str, list[Draws]] = {loss: [] for loss in LOSSES}
-        self._totals = np.zeros((len(STYLES), len(R2), len(SUBSETS)))
-        self._chunks = enumerate(CHUNKS)
-        self.grow()
-
-    def grow(self) -> bool:
-        """Add the next chunk, if there is one. Every setting uses the same random numbers."""
-        for number, count in self._chunks:
-            rng, most = np.random.default_rng(number), ROWS // self.n
-            for start in range(0, count, most):
-                self._add(self.design.draw(R2, self.n, rng, min(most, count - start)))
-            return True
-        return False
-
-    def _add(self, samples: Samples) -> None:
-        fit = fit_batch(*samples[:3], INCLUDED, self.variance)
-        for loss, kept in self._draws.items():
-            kept.append(Draws(draws(samples, fit, loss).errors))
-        chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
-        self._totals += np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)])
-
-    def simulation(self, loss: str) -> Simulation:
-        return Simulation.of(Draws.join(self._draws[loss]), layout(R2, loss))
-
-    def mean_weights(self, row: int) -> Array:
-        """Averaging's and selection's mean weight on each model at one R², (2, 64)."""
-        return self._totals[:, row] / self._totals[1, row].sum()
+@lru_cache(maxsize=2)
+def _study(design: ManyModels, n: int, variance: str) -> ModelsStudy:
+    return ModelsStudy(design, R2, n, variance)
 
 
-_study = lru_cache(maxsize=2)(GrowingStudy)
-
-
-def _draw(canvas: Canvas, study: GrowingStudy, settings: Mapping[str, Any]) -> str:
+def _draw(canvas: Canvas, study: ModelsStudy, settings: Mapping[str, Any]) -> str:
     left, middle, right = canvas.panels
-    result, row = study.simulation(settings["loss"]), int(np.abs(R2 - settings["r2"]).argmin())
+    result, row = study.simulate(settings["loss"]), int(np.abs(R2 - settings["r2"]).argmin())
     _draw_risk(left, result, row)
     _draw_controls(middle, study.mean_weights(row) @ SUBSETS)
     _draw_models(right, study.mean_weights(row))

@@ -1,6 +1,6 @@
 """Lesson 3: the risk, coverage and weights of doubly robust GMM, simulated."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -9,10 +9,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.designs.draws import Layout
-from avgkit.designs.rival.design import ESTIMATORS, RivalInstruments, averaged
-from avgkit.designs.rival.fits import RivalFits, fourth_moments
-from avgkit.designs.runner import streams
+from avgkit.designs.rival.design import RivalInstruments
+from avgkit.designs.rival.live import RivalStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps, Switch
 from avgkit.explorers.explorer import Explorer
@@ -21,13 +19,13 @@ from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, RIVAL, SAFE, THIRD, Style
 from avgkit.plots.weights import ceiling, draw_atoms, draw_density
 
-REPS, CHUNK = 1000, 100
-ROWS_A_STEP = 500_000  # drawn between two pictures
+REPS = 1000
 COARSE = np.array([0, 0.04, 0.1, 0.2, 0.4, 0.6])
 FINE = np.union1d(COARSE, [0.01, 0.02, 0.03, 0.06, 0.08, 0.12, 0.14, 0.17, 0.25, 0.3, 0.35, 0.5])
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 EQUAL = (4, 1, 2.5**0.5, 2.5**0.5)  # H's instruments, as strong together as the paper's
 RISK_TICKS = {1: "1", 10: "10", 100: "100", 1000: "1000", 10_000: "10k"}
+AXES = {"h": "H's invalidity", "g": "G's invalidity"}
 STYLES = {
     "G": SAFE.named("G alone"),
     "H": THIRD.named("H alone"),
@@ -51,13 +49,7 @@ class DoublyRobustExplorer(Explorer):
         Steps("n", "Sample size n", 500, (50, 100, 250, 500, 1000, 2500, 5000), drawer=True),
         Slider("tau", "Exponent τ in Wf", 0.75, 0.05, 0.95, 0.05),
         Switch("wald", "Wald rule sets τ", False, drawer=True),
-        Choice(
-            "axis",
-            "Horizontal axis",
-            "h",
-            {"h": "H's invalidity", "g": "G's invalidity"},
-            drawer=True,
-        ),
+        Choice("axis", "Horizontal axis", "h", AXES, drawer=True),
         Switch("equal", "H's two instruments equally strong", False, drawer=True),
     )
     layout: ClassVar = {
@@ -72,68 +64,36 @@ class DoublyRobustExplorer(Explorer):
         "Wrong, but fits": {"equal": True},
     }
 
+    _refined: Sequence[object] = ()  # the curve that was last drawn on the fine grid
+
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
-        pool = _pool(settings["n"])
+        study = _study(settings["n"], REPS)
         held = "rho_g" if settings["axis"] == "h" else "rho_h"
-        curve = [settings[name] for name in ("axis", held, "strength", "equal")]
-        if curve != pool.refined:
-            if not pool.reps:
-                pool.grow()
-            yield _draw(canvas, pool, COARSE, settings)
-            while pool.grow():
-                yield _draw(canvas, pool, COARSE, settings)
-        sentence = _draw(canvas, pool, FINE, settings)
-        pool.refined = curve
+        curve = [study, *(settings[name] for name in ("axis", held, "strength", "equal"))]
+        if curve != self._refined:
+            for _ in study.stages():
+                yield _draw(canvas, study, COARSE, settings)
+        sentence = _draw(canvas, study, FINE, settings)
+        self._refined = curve
         yield sentence
 
 
-class _Pool:
-    """The base variables' moments in samples of one size, drawn a few chunks at a time."""
-
-    def __init__(self, n: int) -> None:
-        self.n, self.reps = n, 0
-        self.chunks: list[Array] = []
-        self.refined: list[object] = []  # the settings last drawn on the fine grid
-
-    def grow(self) -> bool:
-        waiting = list(streams(REPS, 0, CHUNK))[len(self.chunks) :]
-        for _, count, rng in waiting[: max(ROWS_A_STEP // (self.n * CHUNK), 1)]:
-            self.chunks.append(fourth_moments(rng, self.n, count))
-            self.reps += count
-        return bool(waiting)
+_study = lru_cache(maxsize=7)(RivalStudy)
 
 
-_pool = lru_cache(maxsize=7)(_Pool)
-
-
-@lru_cache(maxsize=32)
-def _fits(design: RivalInstruments, n: int, reps: int, rho_g: float, rho_h: float) -> RivalFits:
-    moments = np.hstack(_pool(n).chunks)[:, :reps]
-    return RivalFits.of(moments, *design._loadings(rho_g, rho_h), n)
-
-
-def _simulate(pool: _Pool, grid: Array, settings: Mapping[str, Any]) -> Simulation:
+def _simulate(study: RivalStudy, grid: Array, settings: Mapping[str, Any]) -> Simulation:
     """Along the grid, and last at the sliders."""
     design = RivalInstruments(settings["strength"])
     if settings["equal"]:
         design = replace(design, first_stage=EQUAL)
     g, h = settings["rho_g"], settings["rho_h"]
     points = [(g, rho) if settings["axis"] == "h" else (rho, h) for rho in grid.tolist()]
-    fits = [_fits(design, pool.n, pool.reps, *point) for point in [*points, (g, h)]]
-    scale = pool.n * design.strength**2 * np.sum(np.square(design.first_stage))
-    layout = Layout(
-        pd.RangeIndex(len(fits)),
-        ESTIMATORS,
-        design.parameters,
-        loss=np.diag([0.0, 1.0]),
-        scale=scale,
-        truncate=TRUNCATION * scale,
-    )
-    return Simulation.of(averaged(fits, "wald" if settings["wald"] else settings["tau"]), layout)
+    tau = "wald" if settings["wald"] else settings["tau"]
+    return study.simulate(design, [*points, (g, h)], tau, TRUNCATION)
 
 
-def _draw(canvas: Canvas, pool: _Pool, grid: Array, settings: Mapping[str, Any]) -> str:
-    result, at = _simulate(pool, grid, settings), settings[f"rho_{settings['axis']}"]
+def _draw(canvas: Canvas, study: RivalStudy, grid: Array, settings: Mapping[str, Any]) -> str:
+    result, at = _simulate(study, grid, settings), settings[f"rho_{settings['axis']}"]
     left, middle, *right = canvas.panels
     risk, risk_se, extras = result.risk, result.risk_se, result.extras
     _frames(left, middle, settings["axis"].upper(), risk.max().max())

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit.designs.series.design import PartiallyLinear
-from avgkit.designs.series.live import LiveSeries
+from avgkit.designs.series.live import SeriesStudy
 from avgkit.designs.simulation import Simulation
 from avgkit.explorers.controls import Choice, Slider, Steps
 from avgkit.explorers.explorer import Explorer
@@ -56,18 +56,15 @@ class SemiparametricExplorer(Explorer):
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
-        study = _study(settings["degree"], settings["n"], settings["cov"])
-        yield _draw(canvas, study, settings)
-        while study.grow():
+        design = PartiallyLinear(settings["degree"])
+        for study in _study(design, settings["n"], settings["cov"], REPS).stages():
             yield _draw(canvas, study, settings)
 
 
-@lru_cache(maxsize=6)
-def _study(degree: int, n: int, cov: str) -> LiveSeries:
-    return LiveSeries(PartiallyLinear(degree), n, cov, REPS)
+_study = lru_cache(maxsize=6)(SeriesStudy)
 
 
-def _draw(canvas: Canvas, study: LiveSeries, settings: Mapping[str, Any]) -> str:
+def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> str:
     (left, middle, right), rho = canvas.panels, settings["rho"]
     result = study.simulate(np.r_[RHO, rho])
     risk, error = result.risk, result.risk_se

@@ -1,42 +1,50 @@
-"""A study of many estimators that stays in memory, so that a slider can query any τ."""
+"""The designs with many estimators, as studies that a slider can query."""
 
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.draws import Draws
+from avgkit.designs.growing import GrowingStudy
 from avgkit.designs.many.design import EndogenousDummy, ManyInstruments, chunk, layout
+from avgkit.designs.many.examples import PowerEstimates
 from avgkit.designs.many.path import Paths
 from avgkit.designs.runner import streams
 from avgkit.designs.simulation import Simulation
 
-STEP = 3  # chunks in one step of `grow`
 
-
-class ManyStudy:
-    """``result`` is what the design's ``simulate`` gives for the replications so far."""
+class ManyStudy(GrowingStudy[Paths]):
+    """``result`` is what the design's ``simulate`` gives, at every τ, for the samples so far."""
 
     def __init__(
         self, design: ManyInstruments | EndogenousDummy, n: int, reps: int, truncate: float
     ) -> None:
-        self.design, self.n, self.taus = design, n, range(1, design.count + 1)
-        self._streams, self._layout = streams(reps, 0, chunk(n)), layout(self.taus, truncate)
-        self._parts: list[Paths] = []
-        self.grow(1)
-
-    def grow(self, chunks: int = STEP) -> bool:
-        """Add a few replications. False once there are enough."""
-        more = [
-            self.design._paths(rng, count, self.n, self.taus)
-            for _, count, rng in islice(self._streams, chunks)
-        ]
-        if more:
-            self._parts += more
-            draws = Draws.join([part.draws for part in self._parts])
-            self.result = Simulation.of(draws, self._layout)
-        return bool(more)
+        taus, chunks = range(1, design.count + 1), streams(reps, 0, chunk(n))
+        self.design, self._layout = design, layout(taus, truncate)
+        super().__init__((design._paths(rng, count, n, taus) for _, count, rng in chunks), step=3)
 
     def weights(self, rule: str, tau: int) -> Array:
         """Each estimator's weight in each sample, (τ, reps)."""
         return np.hstack([part.weights[rule, tau] for part in self._parts])
+
+    def _gather(self, parts: list[Paths]) -> None:
+        self.result = Simulation.of(Draws.join([part.draws for part in parts]), self._layout)
+
+
+class PowerStudy(GrowingStudy[Array]):
+    """Example 1P's ``estimates`` by sample size. Each sample is the start of the next larger."""
+
+    def __init__(self, sizes: Sequence[int], estimators: int, reps: int) -> None:
+        self._sizes, self._estimators = sizes, estimators
+        super().__init__((self._part(rng, count) for _, count, rng in streams(reps, 0, 50)), step=4)
+
+    def _part(self, rng: np.random.Generator, count: int) -> Array:
+        """(sizes, 3, estimators, reps)."""
+        x, error = rng.standard_normal((2, count, max(self._sizes)))
+        each = [PowerEstimates.of(x[:, :n], error[:, :n], self._estimators) for n in self._sizes]
+        return np.array([[one.errors, one.variances, one.f_stats] for one in each])
+
+    def _gather(self, parts: list[Array]) -> None:
+        by_size = zip(self._sizes, np.concatenate(parts, axis=-1), strict=True)
+        self.estimates = {n: PowerEstimates(*arrays) for n, arrays in by_size}

@@ -1,0 +1,37 @@
+"""A study that stays in memory, so that a slider can query it, and that grows in small steps."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import islice
+from typing import Generic, Self, TypeVar
+
+Part = TypeVar("Part")
+
+
+class GrowingStudy(ABC, Generic[Part]):
+    """``parts`` simulates a few replications each time that it is advanced.
+
+    The study starts with ``first`` parts, enough for a rough picture, and adds ``step`` at a time.
+    """
+
+    def __init__(self, parts: Iterator[Part], *, first: int = 1, step: int = 1) -> None:
+        self._waiting, self._step = parts, step
+        self._parts: list[Part] = []
+        self._grow(first)
+
+    def stages(self) -> Iterator[Self]:
+        """The study as it stands, and again after each step until it is complete."""
+        yield self
+        while self._grow(self._step):
+            yield self
+
+    def _grow(self, count: int) -> bool:
+        before = len(self._parts)
+        self._parts.extend(islice(self._waiting, count))
+        if len(self._parts) > before:
+            self._gather(self._parts)
+        return len(self._parts) > before
+
+    @abstractmethod
+    def _gather(self, parts: list[Part]) -> None:
+        """Join all the parts so far, ready for the sliders' queries."""

@@ -1,0 +1,56 @@
+"""Zhang's design as a study that a slider can query."""
+
+from collections.abc import Sequence
+from itertools import starmap
+from typing import NamedTuple
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.designs.draws import Draws
+from avgkit.designs.growing import GrowingStudy
+from avgkit.designs.models.batch import fit_batch
+from avgkit.designs.models.design import INCLUDED, LOSSES, SUBSETS, ManyModels, draws, layout
+from avgkit.designs.simulation import Simulation
+
+CHUNKS = (60, 140, *[150] * 12)  # replications in each step: a quick picture, and then 2,000
+ROWS = 15_000  # drawn at once, which bounds the memory
+
+
+class _Totals(NamedTuple):
+    errors: dict[str, Draws]  # by loss
+    weights: Array  # averaging's and selection's, summed over the samples, (2, values of R², 64)
+
+    @classmethod
+    def join(cls, parts: Sequence["_Totals"]) -> "_Totals":
+        errors = {loss: Draws.join([part.errors[loss] for part in parts]) for loss in LOSSES}
+        return cls(errors, np.sum([part.weights for part in parts], axis=0))
+
+
+class ModelsStudy(GrowingStudy[_Totals]):
+    """Holds the errors at each R² under both losses. Every design uses the same random numbers."""
+
+    def __init__(self, design: ManyModels, r2: Array, n: int, variance: str) -> None:
+        self.design, self.r2, self.n, self.variance = design, r2, n, variance
+        super().__init__(starmap(self._chunk, enumerate(CHUNKS)))
+
+    def simulate(self, loss: str) -> Simulation:
+        return Simulation.of(self._totals.errors[loss], layout(self.r2, loss))
+
+    def mean_weights(self, row: int) -> Array:
+        """Averaging's and selection's mean weight on each model at one R², (2, 64)."""
+        return self._totals.weights[:, row] / self._totals.weights[1, row].sum()
+
+    def _chunk(self, seed: int, count: int) -> _Totals:
+        rng, most = np.random.default_rng(seed), ROWS // self.n
+        return _Totals.join([self._fit(rng, min(most, count - at)) for at in range(0, count, most)])
+
+    def _fit(self, rng: np.random.Generator, count: int) -> _Totals:
+        samples = self.design.draw(self.r2, self.n, rng, count)
+        fit = fit_batch(*samples[:3], INCLUDED, self.variance)
+        errors = {loss: Draws(draws(samples, fit, loss).errors) for loss in LOSSES}
+        chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
+        return _Totals(errors, np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)]))
+
+    def _gather(self, parts: list[_Totals]) -> None:
+        self._totals = _Totals.join(parts)
