@@ -156,11 +156,14 @@ def test_a_faulty_link_falls_back_with_a_notice(browser, server):
         assert "<i>x</i>" in notice
 
 
-def test_a_slider_survives_a_message_that_is_never_acknowledged(browser, server):
+def test_a_slider_survives_a_connection_that_drops_during_a_move(browser, server):
     with Visit(browser, server.url(FIRST)) as visit:
         visit.page.evaluate("""() => {
             const send = WebSocket.prototype.send;
-            WebSocket.prototype.send = () => (WebSocket.prototype.send = send);  // lose one
+            WebSocket.prototype.send = function () {  // lose one message, and the connection
+                WebSocket.prototype.send = send;
+                this.close();
+            };
         }""")
         visit.handle("Misspecification").dispatch_event("keydown", {"key": "ArrowRight"})
         visit.move("Misspecification", "End")

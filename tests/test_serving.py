@@ -8,6 +8,7 @@ from urllib.request import urlopen
 
 import psutil
 import pytest
+from jupyter_server.base.websocket import WS_PING_INTERVAL
 
 from avgkit.cli import main
 from avgkit.serving import lessons
@@ -71,6 +72,16 @@ def test_leaving_a_page_stops_its_kernel(browser):
         with Visit(browser, server.url(FIRST)):
             assert len(server.kernels()) == 1
         wait_until(lambda: not server.kernels())
+
+
+def test_a_page_keeps_its_connection_through_the_servers_first_ping(browser):
+    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(FIRST)) as visit:
+        reconnections = []
+        visit.page.on("websocket", lambda socket: reconnections.append(socket.url))
+        visit.page.wait_for_timeout(WS_PING_INTERVAL + 1000)
+        visit.move("Misspecification", "End")
+        assert not reconnections
+        assert server.log.count("\n") == 1  # the address, and no warning
 
 
 def test_a_page_says_so_when_its_kernel_has_stopped(browser):

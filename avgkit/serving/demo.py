@@ -9,6 +9,7 @@ import webbrowser
 from typing import Any
 
 from tornado.ioloop import IOLoop
+from tornado.log import gen_log
 from tornado.web import RedirectHandler
 from traitlets.config import Config
 from voila.app import Voila
@@ -98,13 +99,16 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
         # Refill the pool once the visitor's page has loaded, not while it is loading.
         "VoilaKernelManager": {"fill_delay": 2.0},
     }
+    # Tornado objects to Jupyter's ping timeout, which Jupyter enforces by itself. Obeying it, with
+    # a timeout no longer than the interval, would drop each page's connection at every ping.
+    gen_log.addFilter(lambda record: "websocket_ping_timeout" not in record.getMessage())
     app = _Demo(
         config=Config(config),
         ip=host,
         port=port,
         open_browser=browser,
         log_level=logging.ERROR,
-        tornado_settings={"websocket_max_message_size": MESSAGE_BYTES, "ws_ping_timeout": 30_000},
+        tornado_settings={"websocket_max_message_size": MESSAGE_BYTES},
     )
     app.initialize([str(lessons.folder())])
     app.start()

@@ -38,8 +38,8 @@ function describe(root, alt) {
   }
 }
 
-// ipywidgets holds a control's next value back until the kernel reports that it is idle again. That
-// report is sometimes never delivered, and the control would then be dead for good. So a value
+// ipywidgets holds a control's next value back until the kernel reports that it is idle again. When
+// the connection drops, that report can be lost, and the control would be dead for good. So a value
 // that has been held for a second is sent anyway. There is no public way to do this.
 function unstick(model) {
   const held = new Map();
