@@ -1,7 +1,6 @@
 """Tables 1 to 4 of Chen, Jacho-Chávez and Linton."""
 
 from collections.abc import Iterator
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.designs.many.design import EndogenousDummy, ManyInstruments
 from avgkit.designs.many.path import ESTIMATORS
-from avgkit.reproduce.job import Job
+from avgkit.reproduce.job import Job, read_printed
 
 STATISTICS = {"bias": "bias", "sd": "s.d.", "rmse": "RMSE"}
 R2 = {3: 0.01, 4: 0.1}
@@ -34,8 +33,7 @@ CAPTIONS = {
 
 def printed() -> pd.DataFrame:
     """The paper's numbers, with a row for each setting and estimator."""
-    with files("avgkit.reproduce").joinpath("chen_jacho_chavez_linton.csv").open("rb") as file:
-        return pd.read_csv(file, comment="#")
+    return read_printed("chen_jacho_chavez_linton")
 
 
 def reproduce(job: Job) -> None:

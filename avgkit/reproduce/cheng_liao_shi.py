@@ -46,8 +46,7 @@ def reproduce(job: Job) -> None:
             _figure_1(job, design, studies[2])
         caption = f"Model {model}, loss on {', '.join(names)}; {reps:,} replications, ±2 s.e."
         job.figure(f"figure_{number}", _panels(studies[number], list(STYLES)), caption)
-        tables = {n: s.risk.join(s.risk_se.add_suffix(" s.e.")) for n, s in studies[number].items()}
-        job.data(f"figure_{number}", pd.concat(tables, names=["n"]))
+        job.risks(f"figure_{number}", studies[number])
     columns = ["item", "printed", "ours", "Monte Carlo error"]
     table = pd.DataFrame(_claims(studies), columns=columns).set_index("item")
     job.table("statements", table, "The figures print no numbers. These are the text's statements.")

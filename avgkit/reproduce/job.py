@@ -1,12 +1,21 @@
 """One paper's reproduction: how large to run it, and where its figures and tables go."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
 
 from avgkit.core.report import cell
+from avgkit.designs.simulation import Simulation
 from avgkit.plots.canvas import Canvas
+
+
+def read_printed(name: str) -> pd.DataFrame:
+    """A paper's own numbers, from the CSV file beside its module."""
+    with (files("avgkit.reproduce") / f"{name}.csv").open("rb") as file:
+        return pd.read_csv(file, comment="#")
 
 
 @dataclass
@@ -38,6 +47,11 @@ class Job:
     def data(self, name: str, table: pd.DataFrame) -> None:
         """Numbers that are too many to read, such as those behind a figure."""
         table.to_csv(self.folder / f"{name}.csv")
+
+    def risks(self, name: str, studies: Mapping[int, Simulation]) -> None:
+        """The risks behind a figure, with their standard errors, by sample size."""
+        tables = {n: s.risk.join(s.risk_se.add_suffix(" s.e.")) for n, s in studies.items()}
+        self.data(name, pd.concat(tables, names=["n"]))
 
     def note(self, text: str) -> None:
         self.sections.append(text)

@@ -1,14 +1,12 @@
 """Tables 1 to 3 of Lewbel, Choi and Zhou (December 2019 draft)."""
 
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.designs.rival.design import ESTIMATORS, RivalInstruments
 from avgkit.designs.simulation import Simulation
-from avgkit.reproduce.job import Job
+from avgkit.reproduce.job import Job, read_printed
 from avgkit.reproduce.lewbel_choi_zhou_engel import table_3
 
 CASES = {"both correct": (0, 0), "G correct": (0, 0.4), "H correct": (0.4, 0)}  # (ρ_g, ρ_h)
@@ -57,9 +55,7 @@ def simulate(design: RivalInstruments, reps: int, seed: int) -> dict[int, Simula
 
 
 def printed() -> pd.Series:
-    with (files("avgkit.reproduce") / "lewbel_choi_zhou.csv").open("rb") as file:
-        wide = pd.read_csv(file, comment="#")
-    long = wide.melt(CELL[:-1], var_name="statistic").dropna()
+    long = read_printed("lewbel_choi_zhou").melt(CELL[:-1], var_name="statistic").dropna()
     return long.set_index(CELL)["value"]
 
 

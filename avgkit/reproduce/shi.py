@@ -1,7 +1,5 @@
 """Figures 1 to 3 and Table 1 of Shi, by influence functions and by the bootstrap."""
 
-from importlib.resources import files
-
 import numpy as np
 import pandas as pd
 
@@ -12,7 +10,7 @@ from avgkit.designs.series.one_coefficient import normal_density
 from avgkit.designs.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import AVERAGE, BOLD, FOURTH, RIVAL, SAFE, THIRD
-from avgkit.reproduce.job import Job
+from avgkit.reproduce.job import Job, read_printed
 
 N, RESAMPLES = 1000, 200
 RHO = np.round(np.linspace(0, 1.3, 27), 2)
@@ -111,8 +109,7 @@ def _kernel_density(values: Array, points: Array) -> Array:
 
 
 def _table_1(main: Simulation, tests: Simulation, prefix: str) -> pd.DataFrame:
-    with (files("avgkit.reproduce") / "shi.csv").open("rb") as file:
-        printed = pd.read_csv(file, comment="#", index_col="rho")
+    printed = read_printed("shi").set_index("rho")
     printed["two-step length"] /= np.sqrt(N)
     parts = {}
     for item in printed:

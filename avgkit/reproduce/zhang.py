@@ -76,8 +76,7 @@ def _figure(job: Job, number: int, variance: str) -> None:
         f"full model's; {reps:,} replications, ±2 s.e."
     )
     job.figure(file, _panels(studies, words), caption)
-    tables = {n: s.risk.join(s.risk_se.add_suffix(" s.e.")) for n, s in studies.items()}
-    job.data(file, pd.concat(tables, names=["n"]))
+    job.risks(file, studies)
 
 
 def _panels(studies: dict[int, Simulation], words: str) -> Canvas:
