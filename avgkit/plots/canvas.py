@@ -1,9 +1,7 @@
 """A figure that redraws fast: marks are blitted on a cached background."""
 
 import io
-import struct
 import textwrap
-import zlib
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
@@ -13,12 +11,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from avgkit._checks import Array
+from avgkit.plots.legend import Legend, draw_legend
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import MUTED, SMALL, Style
+from avgkit.plots.png import encode
+from avgkit.plots.style import MUTED
 
 DENSITY = 1.5  # device pixels for each CSS pixel
 BACKGROUNDS = 4  # kept, so that a slider can cross a change of limits and come back cheaply
@@ -27,7 +24,7 @@ LEGEND_ROW = 0.3  # inches
 
 class Drawing(NamedTuple):
     marks: list[list[Artist]]  # for each panel
-    legend: dict[str, tuple[str, Style]]
+    legend: Legend
 
 
 class Canvas:
@@ -56,7 +53,7 @@ class Canvas:
         self._widths, self._rows = widths, rows
         self.figure = Figure(figsize=size, dpi=100 * DENSITY, facecolor="white")
         self._agg = FigureCanvasAgg(self.figure)
-        self._legend: dict[str, tuple[str, Style]] = {}
+        self._legend: Legend = {}
         self._backgrounds: dict[str, Any] = {}
         self.panels = [
             Panel(self.figure.add_axes((0, 0, 1, 1)), self._legend)
@@ -95,7 +92,7 @@ class Canvas:
             self._draw_background(key, marks)
         for mark in marks:
             self.figure.draw_artist(mark)
-        return _encode(np.asarray(self._agg.buffer_rgba()))
+        return encode(np.asarray(self._agg.buffer_rgba()))
 
     def export(self, format: str) -> bytes:
         """The picture as a ``"pdf"``, ``"svg"`` or ``"png"`` file."""
@@ -129,7 +126,8 @@ class Canvas:
     def _arrange(self) -> list[tuple[float, float, float, float]]:
         """Put the legend on top and share out the rest. Automatic layouts are too slow."""
         width, height = self.figure.get_size_inches()
-        cell = (height - LEGEND_ROW * self._draw_legend(width) - 0.08 - self._footer) / self._rows
+        top = LEGEND_ROW * draw_legend(self.figure, self._legend)
+        cell = (height - top - 0.08 - self._footer) / self._rows
         free = (width - sum(self._margins) - 0.25) / sum(self._widths)
         boxes = []
         for row in reversed(range(self._rows)):
@@ -145,46 +143,3 @@ class Canvas:
     def _place(self, boxes: list[Any]) -> None:
         for panel, box in zip(self.panels, boxes, strict=True):
             panel.axes.set_position(box)
-
-    def _draw_legend(self, width: float) -> int:
-        """Returns how many rows the legend takes."""
-        self.figure.legends.clear()
-        labels = list(self._legend)
-        for rows in range(1, len(labels) + 1):
-            columns = np.array_split([len(label) for label in labels], -(-len(labels) // rows))
-            if sum(0.103 * column.max() + 0.66 for column in columns) <= width or len(columns) == 1:
-                self.figure.legend(
-                    [_handle(*entry) for entry in self._legend.values()],
-                    labels,
-                    loc="upper center",
-                    ncols=len(columns),
-                    fontsize=SMALL,
-                    frameon=False,
-                    borderaxespad=0,
-                    columnspacing=1.1,
-                    handlelength=2.3,
-                    handletextpad=0.45,
-                )
-                return rows
-        return 0
-
-
-def _handle(kind: str, style: Style) -> Artist:
-    if kind in ("band", "bar"):
-        return Patch(facecolor=style.color, alpha=0.25 if kind == "band" else 1)
-    if kind == "points":
-        return Line2D([], [], color=style.color, marker=style.marker, markersize=8, linestyle="")
-    return Line2D([], [], color=style.color, linestyle=style.dash, linewidth=style.width)
-
-
-def _encode(pixels: Array) -> bytes:
-    """RGBA pixels as a PNG with no row filter. Choosing filters is most of Pillow's time."""
-    height, width, _ = pixels.shape
-    rows = np.zeros((height, 1 + 4 * width), dtype=np.uint8)
-    rows[:, 1:] = pixels.reshape(height, -1)
-    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)
-    chunks = [header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"]
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
-        for chunk in chunks
-    )

@@ -14,6 +14,7 @@ from matplotlib.ticker import AutoLocator, LogLocator, NullLocator, ScalarFormat
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array
+from avgkit.plots.legend import Legend
 from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ class Frame:
 class Panel:
     """Call `frame`, then add marks. Anything drawn straight on ``axes`` is a mark too."""
 
-    def __init__(self, axes: Axes, legend: dict[str, tuple[str, Style]]) -> None:
+    def __init__(self, axes: Axes, legend: Legend) -> None:
         self.axes, self._legend = axes, legend
         self.setting = Frame((0, 1), (0, 1))
         axes.spines[["top", "right"]].set_visible(False)
