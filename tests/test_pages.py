@@ -201,6 +201,7 @@ def test_jupyterlab_runs_a_lesson_and_serves_it_as_a_page(browser, tmp_path):
         ) as visit:
             page = visit.page
             page.locator("#jp-main-statusbar", has_text="| Idle").wait_for()
+            assert not page.get_by_text("Jupyter news").count()
             page.locator(".jp-CodeCell .cm-content").first.click()
             page.keyboard.press("Control+Enter")
             page.wait_for_selector(".avgkit-live")

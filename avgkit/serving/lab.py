@@ -10,6 +10,9 @@ from jupyterlab.labapp import LabApp
 from avgkit.serving import lessons
 from avgkit.serving.settings import jupyter_config
 
+# JupyterLab would otherwise cover a corner of the first lesson to ask about fetching its news.
+NO_NEWS = {"disabledExtensions": {"@jupyterlab/apputils-extension:announcements": True}}
+
 
 def serve(folder: Path, *, port: int, browser: bool) -> None:
     copied = lessons.copy_to(folder)
@@ -28,6 +31,8 @@ def serve(folder: Path, *, port: int, browser: bool) -> None:
     ]
     with tempfile.TemporaryDirectory() as extra:  # the same file that Binder gets
         Path(extra, "jupyter_server_config.json").write_text(json.dumps(jupyter_config()))
+        Path(extra, "labconfig").mkdir()
+        Path(extra, "labconfig", "page_config.json").write_text(json.dumps(NO_NEWS))
         paths = [extra, os.environ.get("JUPYTER_CONFIG_PATH")]
         os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, paths))
         LabApp.launch_instance(options)
