@@ -1,6 +1,8 @@
 """Every live figure at its extremes, and the mechanism that they share."""
 
 import io
+from pathlib import Path
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
@@ -8,11 +10,10 @@ from PIL import Image
 
 from avgkit import explorers
 from avgkit.errors import InputError
-from avgkit.explorers import DoubtfulExplorer, FiniteSampleExplorer, links
-from avgkit.explorers.explorer import Explorer
+from avgkit.explorers import DoubtfulExplorer, Explorer, FiniteSampleExplorer, links
 
 EVERY = [getattr(explorers, name) for name in explorers.__all__]
-EVERY = [kind for kind in EVERY if issubclass(kind, Explorer)]
+EVERY = [kind for kind in EVERY if issubclass(kind, Explorer) and kind is not Explorer]
 
 
 def check_picture(explorer):
@@ -60,20 +61,30 @@ def test_figure_names_are_distinct():
     assert len({kind.name for kind in EVERY}) == len(EVERY)
 
 
-def test_a_version_1_link_opens_whole():
-    query = (
-        "?v=1&figure=doubtful&d=2.9&strength=0.75&tau=6&model=2&level=0.1&loss=endogenous&band=true"
-    )
-    expected = {
-        "d": 2.9,
-        "strength": 0.75,
-        "tau": 6,
-        "model": 2,
-        "level": 0.1,
-        "loss": "endogenous",
-        "band": True,
-    }
-    assert links.read(query, DoubtfulExplorer.controls) == (expected, [])
+def test_version_1_links_open_whole():
+    """The file holds every figure's extremes and menu entries. Add lines, but never change one."""
+    stored = Path(__file__).with_name("links_v1.txt").read_text(encoding="utf-8").split()
+    kinds = {kind.name: kind for kind in EVERY}
+    for link in stored:
+        asked = dict(parse_qsl(link[1:]))
+        kind = kinds[asked.pop("figure")]
+        opened = links.follow(link, kind.name, kind.controls, list(kinds))
+        written = {
+            c.name: c.write(opened.settings[c.name]) for c in kind.controls if c.name in asked
+        }
+        assert not opened.notice and written | {"v": "1"} == asked
+
+
+def test_a_link_is_answered_by_one_figure():
+    def answers(query):
+        each = {name: links.follow(query, name, DoubtfulExplorer.controls, "ab") for name in "ab"}
+        return {name: linked for name, linked in each.items() if linked}
+
+    assert answers("") == answers("?token=secret") == {}
+    assert answers("?d=3") == {"a": ({"d": 3}, "", False)}
+    assert answers("?figure=b&d=3&view=lecture") == {"b": ({"d": 3}, "", True)}
+    ((name, linked),) = answers("?figure=c&d=3").items()
+    assert name == "a" and not linked.settings and "no figure 'c'" in linked.notice
 
 
 @pytest.mark.parametrize("bad", ["d=99", "d=nan", "d=", "d=<b>", "model=4", "colour=red", "v=2"])

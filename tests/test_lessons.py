@@ -69,6 +69,16 @@ def test_links_in_the_docs_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS + PAGES, ids=name)
+def test_what_readers_copy_imports_public_names_only(path):
+    """A student's edited notebook must keep working when a private module moves."""
+    text = path.read_text(encoding="utf-8")
+    public = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
+    for module, names in re.findall(r"from (avgkit[\w.]*) import ([\w, ]+)", text):
+        assert module in ("avgkit.designs", "avgkit.explorers", "avgkit.plots.style")
+        assert set(names.split(", ")) <= public
+
+
 @pytest.mark.parametrize("module", [ak, ak.risk, ak.designs, ak.datasets, explorers])
 def test_the_reference_lists_every_public_name(module):
     words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import avgkit as ak
 from avgkit.designs import DoubtfulInstruments, Draws, Layout, run
@@ -131,6 +132,9 @@ def test_summaries_equal_those_of_the_raw_draws():
     assert_allclose(study.bias["optimal"].loc[2], errors.mean(axis=1))
     assert_allclose(study.variance["optimal"].loc[2], errors.var(axis=1))
     assert_allclose(study.median_bias["optimal"].loc[2], np.median(errors, axis=1))
+    assert_allclose(study.interquartile_range["optimal"].loc[2], stats.iqr(errors, axis=1))
+    safe = np.minimum(60 * (study.draws.errors[0, :, 1] ** 2).sum(axis=0), 40)
+    assert study.median_loss["optimal"][2] == pytest.approx(np.median(loss) / np.median(safe))
     assert study.weight_distribution("pretest-0.10", 2).at_one == pytest.approx(weights.mean())
     counts = np.histogram(study.draws.weights["optimal"][1], 40, (0, 1))[0]
     assert_allclose(study.weight_shares("optimal").loc[2].iloc[1:-1], counts / 600)

@@ -16,6 +16,12 @@ _MODULES = {
     "PathologyExplorer": "many_pathology",
     "HeterogeneityExplorer": "many_heterogeneity",
     "OwnDataPage": "own_data.page",
+    # For writing another.
+    "Explorer": "explorer",
+    "Slider": "controls",
+    "Steps": "controls",
+    "Choice": "controls",
+    "Switch": "controls",
 }
 __all__ = list(_MODULES)
 

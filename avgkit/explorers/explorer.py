@@ -90,7 +90,8 @@ class Explorer:
             pass
 
     def savefig(self, path: str | Path) -> None:
-        self._finished().savefig(path)
+        self.finish()
+        self.canvas.savefig(path)
 
     def _checked(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         known = {control.name: control for control in self.controls}
@@ -160,42 +161,29 @@ class Explorer:
             except RuntimeError:  # no kernel, so nobody to keep waiting
                 self.finish()
 
-    def _finished(self) -> Canvas:
-        self.finish()
-        return self.canvas
-
     def _heard(self, _: object, message: Mapping[str, Any], __: object) -> None:
         if message.get("kind") == "ping":
             self._view.bridge.tell("pong")
         elif message.get("kind") == "download" and message.get("format") in ("png", "pdf"):
-            content = self._finished().export(message["format"])
+            self.finish()
+            content = self.canvas.export(message["format"])
             self._view.bridge.deliver(f"{self.name}.{message['format']}", content)
         elif message.get("kind") == "shown":
-            first, self._shown = not self._shown, True
-            settings = self._follow(str(message.get("query", ""))) if first else {}
-            restack = bool(message.get("narrow")) != self._stacked
-            if restack:
-                self._stacked = not self._stacked
-                self.canvas = Canvas(**self.layout, stacked=self._stacked)
-            if settings or restack:
-                self.set(**settings)
-            else:
-                self._refine_later()
+            self._opened(str(message.get("query", "")), narrow=bool(message.get("narrow")))
 
-    def _follow(self, query: str) -> dict[str, Any]:
-        """The link's settings, if it is meant for this figure. The first answers for the rest."""
-        given = links.fields(query)
-        figure = given.get("figure", _figures[0])
-        if not given or self.name != (figure if figure in _figures else _figures[0]):
-            return {}
-        settings, problems = links.read(query, self.controls)
-        if figure not in _figures:
-            settings, problems = {}, [f"This lesson has no figure {figure[:40]!r}."]
-        if problems:
-            notice = " ".join(["Part of this link could not be used.", *problems])
-            self._view.notice.value = html_text(notice)
-        self._view.bridge.tell("linked", lecture=given.get("view") == "lecture")
-        return settings
+    def _opened(self, query: str, *, narrow: bool) -> None:
+        """The browser has the figure, and says so again when it passes a phone's width."""
+        linked = None if self._shown else links.follow(query, self.name, self.controls, _figures)
+        self._shown, restack = True, narrow != self._stacked
+        if linked:
+            self._view.notice.value = html_text(linked.notice)
+            self._view.bridge.tell("linked", lecture=linked.lecture)
+        if restack:
+            self.canvas, self._stacked = Canvas(**self.layout, stacked=narrow), narrow
+        if restack or (linked and linked.settings):
+            self.set(**linked.settings if linked else {})
+        else:
+            self._refine_later()
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live widget, and the picture for a page that is still starting or has no kernel."""
