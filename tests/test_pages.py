@@ -76,6 +76,8 @@ def test_lecture_view_fits_a_projector_and_the_page_a_phone(browser, server, les
             "img => img.naturalHeight > img.naturalWidth", arg=visit.picture().element_handle()
         )
         assert page.evaluate("document.body.scrollWidth <= 390")
+        box = figure.bounding_box()
+        assert 2 * box["x"] + box["width"] == 390  # centred, so that no edge is clipped
         for control in figure.locator(".widget-slider:visible, button:visible").all():
             assert inside(control.bounding_box(), 390, 10_000)
 
