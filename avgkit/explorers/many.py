@@ -71,7 +71,7 @@ class ManyEstimatorsExplorer(Explorer):
             yield _draw(canvas, study, settings)
 
 
-_study = lru_cache(maxsize=2)(ManyStudy)
+_study = lru_cache(maxsize=1)(ManyStudy)  # each holds 11 MB
 
 
 def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:

@@ -1,13 +1,15 @@
 """The doubtful-instruments design as a study that a slider can query."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from functools import lru_cache
 
 import numpy as np
 
 from avgkit._checks import Array
 from avgkit.designs.doubtful.design import CHUNK, DoubtfulInstruments
 from avgkit.designs.doubtful.path import SampleMoments
+from avgkit.designs.doubtful.second_moments import homoskedastic_moments, wishart
 from avgkit.designs.growing import GrowingStudy
 from avgkit.designs.runner import streams
 from avgkit.designs.simulation import Simulation
@@ -21,14 +23,27 @@ class DoubtfulStudy(GrowingStudy[SampleMoments]):
 
     def __init__(self, design: DoubtfulInstruments, n: int, cov: str, reps: int) -> None:
         self.design, self.n, self.cov = design, n, cov
-        size = min(CHUNK, max(10, STEP_ROWS // n)) if cov == "robust" else reps
-        chunks = streams(reps, 0, size)
-        super().__init__(design._moments(rng, count, n, cov) for _, count, rng in chunks)
+        super().__init__(self._robust(reps) if cov == "robust" else self._homoskedastic(reps))
 
     def simulate(self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float) -> Simulation:
         draws = self.design._path(self._moments, self.n, d, loss).draws(rules)
         return Simulation.of(draws, self.design._layout(d, rules, self.n, loss, truncate))
 
+    def _robust(self, reps: int) -> Iterator[SampleMoments]:
+        for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // self.n))):
+            yield self.design._moments(rng, count, self.n, "robust")
+
+    def _homoskedastic(self, reps: int) -> Iterator[SampleMoments]:
+        loadings = self.design._loadings
+        yield homoskedastic_moments(loadings, _grams(len(loadings.error), self.n, reps), self.n)
+
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
         self._moments = SampleMoments(*(np.concatenate(arrays, axis=-1) for arrays in each))
+
+
+@lru_cache(maxsize=1)
+def _grams(size: int, n: int, reps: int) -> Array:
+    """The normals' second moments, which are the same at every strength."""
+    *_, rng = next(streams(reps, 0, reps))
+    return wishart(rng, size, n, reps)
