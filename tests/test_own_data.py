@@ -389,3 +389,10 @@ def test_the_logic_needs_no_widgets():
     code = "import sys, avgkit.explorers.own_data.display; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"ipywidgets", "anywidget"} & set(loaded)
+
+
+@pytest.mark.parametrize(("question", "pointed"), [("doubtful", False), ("many", True)])
+def test_a_note_that_names_a_library_option_points_to_the_script(question, pointed):
+    desk = Desk()
+    desk.handle({"kind": "example", "choices": {"question": question}})
+    assert (display.IN_SCRIPT in display.view(desk)["answer"]["notes"]) == pointed

@@ -1,6 +1,7 @@
 """What the browser is given to draw: the form, which never changes, and a view of the desk."""
 
 import base64
+import re
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from avgkit.explorers.own_data.exports import DOWNLOADS
 from avgkit.explorers.own_data.questions import CATEGORIES, QUESTIONS
 
 PREVIEW_ROWS = 5
+CODE = re.compile(r"\w(_\w|=|\(\))")  # as in min_t, cov= and gmm()
+IN_SCRIPT = "This form lacks the options that these notes name. Use them in the script below."
 
 
 def form() -> dict[str, Any]:
@@ -82,11 +85,13 @@ def _source(desk: Desk) -> str:
 
 
 def _answer(answer: Answer, stale: bool) -> dict[str, Any]:
+    notes = list(answer.report.notes)
+    notes += [IN_SCRIPT] * any(CODE.search(reading.unquoted(note)) for note in notes)
     return {
         "sentences": answer.sentences,
         "picture": "data:image/png;base64," + base64.b64encode(answer.picture).decode(),
         "alt": "The candidates and their average, side by side. The table below has the numbers.",
-        "notes": list(answer.report.notes),  # shown first, where they will be read
+        "notes": notes,  # shown first, where they will be read
         "html": replace(answer.report, notes=()).html(),
         "script": answer.script,
         "stale": stale,

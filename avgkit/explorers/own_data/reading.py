@@ -81,8 +81,13 @@ def options_of(typed: Mapping[str, str]) -> dict[str, Any]:
     return {each.name: each.parse(typed[each.name]) for each in FIELDS if each.name in typed}
 
 
+def unquoted(message: str) -> str:
+    """A message's own words. What it quotes comes from the visitor's file."""
+    return _QUOTED.sub("", message)
+
+
 def named_in(message: str) -> list[str]:
-    """The options that a message offers as a remedy. Quoted text is the file's, and is skipped."""
-    own = _QUOTED.sub("", message)
+    """The options that a message offers as a remedy."""
+    own = unquoted(message)
     advice = " ".join(re.findall(r"(?:\b[Ss]et|\b[Cc]heck|\bin) [^.]*|\w+(?:=| must be)", own))
     return [each.name for each in FIELDS if re.search(rf"\b{each.name}\b", advice)]
