@@ -9,7 +9,8 @@ Part = TypeVar("Part")
 
 
 class GrowingStudy(ABC, Generic[Part]):
-    """``parts`` simulates a few replications each time that it is advanced.
+    """``parts`` simulates a few replications each time that it is advanced. It must not refer to
+    the study, or a study that a slider has left behind would wait for the garbage collector.
 
     The study starts with ``first`` parts, enough for a rough picture, and adds ``step`` at a time.
     """

@@ -23,23 +23,25 @@ class DoubtfulStudy(GrowingStudy[SampleMoments]):
 
     def __init__(self, design: DoubtfulInstruments, n: int, cov: str, reps: int) -> None:
         self.design, self.n, self.cov = design, n, cov
-        super().__init__(self._robust(reps) if cov == "robust" else self._homoskedastic(reps))
+        super().__init__((_robust if cov == "robust" else _homoskedastic)(design, n, reps))
 
     def simulate(self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float) -> Simulation:
         draws = self.design._path(self._moments, self.n, d, loss).draws(rules)
         return Simulation.of(draws, self.design._layout(d, rules, self.n, loss, truncate))
 
-    def _robust(self, reps: int) -> Iterator[SampleMoments]:
-        for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // self.n))):
-            yield self.design._moments(rng, count, self.n, "robust")
-
-    def _homoskedastic(self, reps: int) -> Iterator[SampleMoments]:
-        loadings = self.design._loadings
-        yield homoskedastic_moments(loadings, _grams(len(loadings.error), self.n, reps), self.n)
-
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
         self._moments = SampleMoments(*(np.concatenate(arrays, axis=-1) for arrays in each))
+
+
+def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
+    for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // n))):
+        yield design._moments(rng, count, n, "robust")
+
+
+def _homoskedastic(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
+    loadings = design._loadings
+    yield homoskedastic_moments(loadings, _grams(len(loadings.error), n, reps), n)
 
 
 @lru_cache(maxsize=1)

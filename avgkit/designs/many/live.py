@@ -36,15 +36,18 @@ class PowerStudy(GrowingStudy[Array]):
     """Example 1P's ``estimates`` by sample size. Each sample is the start of the next larger."""
 
     def __init__(self, sizes: Sequence[int], estimators: int, reps: int) -> None:
-        self._sizes, self._estimators = sizes, estimators
-        super().__init__((self._part(rng, count) for _, count, rng in streams(reps, 0, 50)), step=4)
-
-    def _part(self, rng: np.random.Generator, count: int) -> Array:
-        """(sizes, 3, estimators, reps)."""
-        x, error = rng.standard_normal((2, count, max(self._sizes)))
-        each = [PowerEstimates.of(x[:, :n], error[:, :n], self._estimators) for n in self._sizes]
-        return np.array([[one.errors, one.variances, one.f_stats] for one in each])
+        self._sizes, chunks = sizes, streams(reps, 0, 50)
+        super().__init__(
+            (_powers(sizes, estimators, rng, count) for _, count, rng in chunks), step=4
+        )
 
     def _gather(self, parts: list[Array]) -> None:
         by_size = zip(self._sizes, np.concatenate(parts, axis=-1), strict=True)
         self.estimates = {n: PowerEstimates(*arrays) for n, arrays in by_size}
+
+
+def _powers(sizes: Sequence[int], estimators: int, rng: np.random.Generator, count: int) -> Array:
+    """(sizes, 3, estimators, reps)."""
+    x, error = rng.standard_normal((2, count, max(sizes)))
+    each = [PowerEstimates.of(x[:, :n], error[:, :n], estimators) for n in sizes]
+    return np.array([[one.errors, one.variances, one.f_stats] for one in each])

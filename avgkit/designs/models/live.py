@@ -1,7 +1,6 @@
 """Zhang's design as a study that a slider can query."""
 
-from collections.abc import Sequence
-from itertools import starmap
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,15 @@ from avgkit._checks import Array
 from avgkit.designs.draws import Draws
 from avgkit.designs.growing import GrowingStudy
 from avgkit.designs.models.batch import fit_batch
-from avgkit.designs.models.design import INCLUDED, LOSSES, SUBSETS, ManyModels, draws, layout
+from avgkit.designs.models.design import (
+    INCLUDED,
+    LOSSES,
+    SUBSETS,
+    ManyModels,
+    Samples,
+    draws,
+    layout,
+)
 from avgkit.designs.simulation import Simulation
 
 CHUNKS = (60, 140, *[150] * 12)  # replications in each step: a quick picture, and then 2,000
@@ -31,8 +38,8 @@ class ModelsStudy(GrowingStudy[_Totals]):
     """Holds the errors at each R² under both losses. Every design uses the same random numbers."""
 
     def __init__(self, design: ManyModels, r2: Array, n: int, variance: str) -> None:
-        self.design, self.r2, self.n, self.variance = design, r2, n, variance
-        super().__init__(starmap(self._chunk, enumerate(CHUNKS)))
+        self.r2, self.n = r2, n
+        super().__init__(_chunks(design, r2, n, variance))
 
     def simulate(self, loss: str) -> Simulation:
         return Simulation.of(self._totals.errors[loss], layout(self.r2, loss))
@@ -41,16 +48,19 @@ class ModelsStudy(GrowingStudy[_Totals]):
         """Averaging's and selection's mean weight on each model at one R², (2, 64)."""
         return self._totals.weights[:, row] / self._totals.weights[1, row].sum()
 
-    def _chunk(self, seed: int, count: int) -> _Totals:
-        rng, most = np.random.default_rng(seed), ROWS // self.n
-        return _Totals.join([self._fit(rng, min(most, count - at)) for at in range(0, count, most)])
-
-    def _fit(self, rng: np.random.Generator, count: int) -> _Totals:
-        samples = self.design.draw(self.r2, self.n, rng, count)
-        fit = fit_batch(*samples[:3], INCLUDED, self.variance)
-        errors = {loss: Draws(draws(samples, fit, loss).errors) for loss in LOSSES}
-        chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
-        return _Totals(errors, np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)]))
-
     def _gather(self, parts: list[_Totals]) -> None:
         self._totals = _Totals.join(parts)
+
+
+def _chunks(design: ManyModels, r2: Array, n: int, variance: str) -> Iterator[_Totals]:
+    for seed, count in enumerate(CHUNKS):
+        rng, most = np.random.default_rng(seed), ROWS // n
+        sizes = [min(most, count - done) for done in range(0, count, most)]
+        yield _Totals.join([_fit(design.draw(r2, n, rng, size), variance) for size in sizes])
+
+
+def _fit(samples: Samples, variance: str) -> _Totals:
+    fit = fit_batch(*samples[:3], INCLUDED, variance)
+    errors = {loss: Draws(draws(samples, fit, loss).errors) for loss in LOSSES}
+    chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
+    return _Totals(errors, np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)]))
