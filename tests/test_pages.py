@@ -194,7 +194,10 @@ def test_the_address_opens_the_start_page_whose_cards_lead_on(browser, server):
 def test_jupyterlab_runs_a_lesson_and_serves_it_as_a_page(browser, tmp_path):
     """The page served inside JupyterLab is the route that Binder takes."""
     with Server("lab", str(tmp_path)) as lab:
-        with Visit(browser, lab.url(FIRST)) as visit:
+        with Visit(browser, lab.url("00_start.ipynb"), ready="a img") as visit:
+            visit.page.wait_for_function("[...document.images].every(img => img.naturalWidth)")
+            visit.page.locator("a img").first.click()
+            visit.page.wait_for_selector(".avgkit-live")
             visit.move("Misspecification", "End")
             visit.page.wait_for_selector("mjx-container")
             assert not visit.problems

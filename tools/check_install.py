@@ -45,18 +45,23 @@ def install(route: str, scratch: Path) -> Path:
     return tools
 
 
+def check_pages(server: Server, names: list[str]) -> None:
+    for name in names:
+        with urlopen(server.url(name), timeout=180) as response:
+            page = response.read().decode()
+        assert "voila_finish();" in page, f"{name} did not finish"
+        assert "There was an error when executing" not in page, f"{name}:\n{server.log}"
+        assert name == names[0] or "widget-view" in page, f"{name} has no live figure"
+
+
 def check(route: str, scratch: Path) -> None:
     tools = install(route, scratch)
     names = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
     with Server("demo", "--preheat", "0", python=tools / "python") as server:
-        for name in names:
-            with urlopen(server.url(name), timeout=180) as response:
-                page = response.read().decode()
-            assert "voila_finish();" in page, f"{name} did not finish"
-            assert "There was an error when executing" not in page, f"{name}:\n{server.log}"
-            assert name == names[0] or "widget-view" in page, f"{name} has no live figure"
-    with Server("lab", python=tools / "python", cwd=scratch):
+        check_pages(server, names)
+    with Server("lab", python=tools / "python", cwd=scratch) as server:
         assert sorted(path.name for path in (scratch / "avgkit-lessons").glob("*.ipynb")) == names
+        check_pages(server, names if route == "binder" else names[:1])  # Binder's way to Voila
     run([tools / "avgkit", "reproduce", "--reps", "20"], cwd=scratch, stdout=subprocess.DEVNULL)
     for paper in PAPERS:
         assert "printed" in (scratch / "reproduction" / paper / "README.md").read_text("utf-8")

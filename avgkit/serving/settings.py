@@ -24,4 +24,5 @@ def jupyter_config() -> dict[str, Any]:
     return {
         "ServerApp": {"tornado_settings": tornado},
         "VoilaConfiguration": {"template": "avgkit"},
+        "VoilaExporter": {"markdown_renderer_class": "avgkit.serving.markdown.Renderer"},
     }
