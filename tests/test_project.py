@@ -1,7 +1,6 @@
 """The project's shape: which way imports run, the environments, and `avgkit reproduce`."""
 
 import ast
-import json
 import re
 import subprocess
 import sys
@@ -15,7 +14,6 @@ import avgkit as ak
 from avgkit.cli import main
 from avgkit.errors import InputError
 from avgkit.reproduce import PAPERS
-from avgkit.serving.settings import jupyter_config
 
 ROOT = Path(__file__).parents[1]
 # A part may import itself and the layers before its own.
@@ -58,11 +56,10 @@ def test_importing_avgkit_loads_no_plotting_or_widgets():
     assert not {"matplotlib", "ipywidgets"} & set(loaded)
 
 
-def test_binder_has_the_same_environment_and_settings():
+def test_binder_has_the_same_environment():
     environment = (ROOT / "environment.yml").read_text()
     assert (ROOT / "binder/environment.yml").read_text() == environment
     assert not (ROOT / "binder/environment.yml").is_symlink()
-    assert json.loads((ROOT / "binder/jupyter_server_config.json").read_text()) == jupyter_config()
 
 
 def test_the_conda_environment_lists_every_dependency():

@@ -67,8 +67,9 @@ def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop):
         wait_until(lambda: not any(map(running, family)), seconds=15)
 
 
-def test_leaving_a_page_stops_its_kernel(browser):
-    with Server("demo", "--preheat", "0") as server:
+@pytest.mark.parametrize("command", [("demo", "--preheat", "0"), ("lab",)], ids=["demo", "lab"])
+def test_leaving_a_page_stops_its_kernel(browser, command):
+    with Server(*command) as server:
         with Visit(browser, server.url(FIRST)):
             assert len(server.kernels()) == 1
         wait_until(lambda: not server.kernels())

@@ -5,7 +5,6 @@ python -m tools.check_install git      # from this repository's last commit
 python -m tools.check_install binder   # by running binder/postBuild
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -34,8 +33,7 @@ def install(route: str, scratch: Path) -> Path:
             cwd=scratch / "repo",
             env=os.environ | {"PATH": path, "PIP_QUIET": "1"},
         )
-        settings = json.loads((scratch / "env/etc/jupyter/jupyter_server_config.json").read_text())
-        assert settings["VoilaConfiguration"]["template"] == "avgkit"
+        assert (scratch / "env/etc/jupyter/jupyter_server_config.py").is_file()
         return tools
     source = f"git+{ROOT.as_uri()}"
     if route == "wheel":  # by way of the source archive, so that it is checked too

@@ -1,0 +1,33 @@
+"""Settings for Voila inside a Jupyter server: `avgkit lab`, Binder, JupyterHub.
+
+Jupyter runs this file, and it is copied beside other people's settings, so it imports no avgkit.
+"""
+
+from typing import Any
+
+from nbconvert.filters.markdown_mistune import IPythonRenderer
+from voila.exporter import VoilaMarkdownRenderer
+
+
+class Renderer(VoilaMarkdownRenderer):
+    """Voila looks each picture up among the server's files, without waiting for the answer that a
+    Jupyter server gives later. Any picture would stop the page, so none is looked up."""
+
+    def image(self, text: str, url: str, title: str | None = None) -> str:
+        return IPythonRenderer.image(self, text, url, title)
+
+
+def give_token(request: Any, **notebook: object) -> None:
+    """Reading the token sets its cookie. A page that lacks it cannot stop its kernel on closing."""
+    _ = request.xsrf_token
+
+
+c = get_config()  # type: ignore[name-defined]  # noqa: F821
+c.VoilaConfiguration.template = "avgkit"
+c.VoilaConfiguration.prelaunch_hook = give_token
+c.VoilaExporter.markdown_renderer_class = Renderer
+c.ServerApp.tornado_settings = {
+    "websocket_max_message_size": 64 * 2**20,  # Voila drops a larger message in silence
+    "mathjax_url": None,  # or Voila asks a CDN for what it already has
+    "mathjax_config": None,
+}
