@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import avgkit as ak
+from avgkit.designs.rival import live
 from avgkit.designs.rival.design import CHUNK, RivalInstruments
 from avgkit.designs.runner import streams
 from avgkit.errors import InputError
@@ -113,7 +114,7 @@ def test_reproduce_writes_its_tables(tmp_path):
 def test_the_figure_reports_the_simulation(monkeypatch):
     explorer = robust.DoublyRobustExplorer(wald=True, n=100)
     explorer.finish()
-    monkeypatch.setattr("avgkit.designs.rival.design.CHUNK", robust.CHUNK)
+    monkeypatch.setattr("avgkit.designs.rival.design.CHUNK", live.CHUNK)
     study = RivalInstruments().simulate(0, 0.4, 100, robust.REPS)
     assert f"covers {study.extras['coverage'].iloc[0]:.0%}" in explorer.sentence
     assert (
