@@ -227,3 +227,17 @@ def test_the_product_estimate_is_the_global_minimum(rho_h):
     models = [both(data)[0], ak.iv("y ~ c + [w ~ q1 + q2]", data)]
     found = ak.multiply_robust(models, rule="product").params
     np.testing.assert_allclose(found, polish(log_product, best)[0], atol=1e-6)
+
+
+def test_the_union_on_fewer_rows_is_the_union_of_those_rows(iv_data):
+    """Even if an instrument is constant on them, so that one model loses a moment."""
+    data = iv_data.assign(early=1.0 * (iv_data.index < 8))
+
+    def union(rows):
+        g, h = "y ~ w + [x ~ z1 + z2 + early]", "y ~ [x ~ z3 + z4]"
+        return ak.doubly_robust(ak.iv(g, rows), ak.iv(h, rows)).fits["F"]
+
+    whole = union(data).model
+    with pytest.warns(AvgkitWarning, match="Dropped 'early'"):
+        cut, afresh = whole.on_rows(np.arange(100, 400)), union(data.iloc[100:])
+    assert np.allclose(ak.gmm(cut, center=False).params, afresh.params, rtol=1e-5)

@@ -1,6 +1,6 @@
 """A model with more moments: extra instruments, or another model's moments."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -14,18 +14,20 @@ from avgkit.core.nonlinear import MomentFunction, MomentModel, independent_momen
 from avgkit.core.optimise import minimise
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
 
+RootOf = Callable[[Model], Array]
+
 
 class Stacked(Model):
-    """Models on the same rows, side by side, each one's working moments times its ``root``.
+    """Models on the same rows, side by side, each one's working moments times ``root_of(model)``.
 
     Parameters are shared by name, and a moment that repeats earlier ones counts once.
     """
 
-    def __init__(self, models: Sequence[Model], roots: Sequence[Array], start: pd.Series) -> None:
-        self.sample = models[0].sample
+    def __init__(self, models: Sequence[Model], root_of: RootOf, start: pd.Series) -> None:
+        self.sample, self._root_of = models[0].sample, root_of
         self.param_names, self.start = tuple(start.index), start.to_numpy()
         places = [start.index.get_indexer(list(model.param_names)) for model in models]
-        self._parts = list(zip(models, roots, places, strict=True))
+        self._parts = list(zip(models, map(root_of, models), places, strict=True))
         names, self._kept = [name for m in models for name in m.moment_names], self._independent()
         self.moment_names = tuple(names[j] for j in self._kept)
         self.basis, self.notes = np.eye(len(self._kept)), note_repeats(names, self._kept)
@@ -55,11 +57,7 @@ class Stacked(Model):
     def on_rows(self, rows: Array) -> Self:
         places = pd.Index(self.sample.rows).get_indexer(rows)
         models = [model.on_rows(model.sample.rows[places]) for model, _, _ in self._parts]
-        roots = [  # a linear model's working moments change with its rows
-            root @ np.linalg.solve(old.basis.T, new.basis.T)
-            for (old, root, _), new in zip(self._parts, models, strict=True)
-        ]
-        return type(self)(models, roots, self.labelled(self.start))
+        return type(self)(models, self._root_of, self.labelled(self.start))
 
 
 def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[Model, Model]:
@@ -69,8 +67,7 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
         if added.moment_names[:1] == ("moment 1",):
             added.moment_names = tuple(f"doubtful {name}" for name in added.moment_names)
         model, other = on_common_rows([model, added])
-        roots = [model.basis.T, other.basis.T]  # the user's own moments
-        larger: Model = Stacked([model, other], roots, model.labelled(model.start))
+        larger: Model = Stacked([model, other], _as_written, model.labelled(model.start))
         names = list(other.moment_names)
         for note in larger.notes:
             warn(note, RedundantColumnWarning)
@@ -94,3 +91,8 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
             "with the trusted ones. Name moments that the model does not already have."
         )
     return model, larger
+
+
+def _as_written(model: Model) -> Array:
+    """From the working moments to the user's own."""
+    return model.basis.T

@@ -1,6 +1,7 @@
 """The union of two models' moments, in which a moment that both have counts once."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
-from avgkit.core.stacking import Stacked
+from avgkit.core.stacking import RootOf, Stacked
 from avgkit.errors import ConvergenceError
 
 Named = Mapping[str, Array]  # columns, (n,), by name
@@ -27,8 +28,7 @@ def union(first: Model, second: Model, start: pd.Series, first_step: str | None)
         same = x.keys() == other.keys() and all(np.array_equal(x[name], other[name]) for name in x)
         if same and np.array_equal(first.y, second.y):
             return _with_both_sets(first, second)
-    roots = [first_root(model, first_step) for model in (first, second)]
-    return Union([first, second], roots, start)
+    return Union([first, second], partial(first_root, first_step=first_step), start)
 
 
 def _with_both_sets(first: LinearModel, second: LinearModel) -> LinearModel:
@@ -88,8 +88,8 @@ class Union(Stacked):
     others with coefficients that depend on θ.
     """
 
-    def __init__(self, models: Sequence[Model], roots: Sequence[Array], start: pd.Series) -> None:
-        super().__init__(models, roots, start)
+    def __init__(self, models: Sequence[Model], root_of: RootOf, start: pd.Series) -> None:
+        super().__init__(models, root_of, start)
         self.notes = ()  # rivals are expected to share moments
 
     def _independent(self) -> list[int]:
