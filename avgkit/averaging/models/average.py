@@ -103,9 +103,10 @@ def _moment_variance(model: Model, theta: Array, covariance: Covariance, varianc
         if variance == "projected":
             raise InputError("variance='projected' needs a linear model. Leave variance out.")
         return correction * covariance.of_moments(model, theta)
-    instruments, residuals = model.orthonormal(), model.residuals(theta)
     if variance == "projected":
-        residuals = model.y + instruments @ (model.jacobian(theta) @ theta)
+        residuals = model.y + model.orthonormal() @ (model.jacobian(theta) @ theta)
+    else:
+        residuals = model.residuals(theta)
     if covariance.kind == "homoskedastic":
-        return correction * np.mean(residuals**2) * np.eye(instruments.shape[1])
-    return correction * covariance.of_rows(instruments * residuals[:, None], model.sample)
+        return correction * np.mean(residuals**2) * np.eye(len(model.moment_names))
+    return correction * covariance.of_products(model, residuals)
