@@ -61,7 +61,23 @@ def test_figure_names_are_distinct():
     assert len({kind.name for kind in EVERY}) == len(EVERY)
 
 
-def test_version_1_links_open_whole():
+def test_a_version_1_link_opens_whole():
+    query = (
+        "?v=1&figure=doubtful&d=2.9&strength=0.75&tau=6&model=2&level=0.1&loss=endogenous&band=true"
+    )
+    expected = {
+        "d": 2.9,
+        "strength": 0.75,
+        "tau": 6,
+        "model": 2,
+        "level": 0.1,
+        "loss": "endogenous",
+        "band": True,
+    }
+    assert links.read(query, DoubtfulExplorer.controls) == (expected, [])
+
+
+def test_stored_links_of_every_figure_still_open():
     """The file holds every figure's extremes and menu entries. Add lines, but never change one."""
     stored = Path(__file__).with_name("links_v1.txt").read_text(encoding="utf-8").split()
     kinds = {kind.name: kind for kind in EVERY}
