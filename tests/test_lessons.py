@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 LESSONS = [path for path in NOTEBOOKS if path.name[:2] not in ("00", "07")]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+IN_REFERENCE = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
 PYTHON = re.compile(r"^```python\n(.*?)^```", re.S | re.M)
 
 
@@ -73,13 +74,11 @@ def test_links_in_the_docs_lead_somewhere():
 def test_what_readers_copy_imports_public_names_only(path):
     """A student's edited notebook must keep working when a private module moves."""
     text = path.read_text(encoding="utf-8")
-    public = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
     for module, names in re.findall(r"from (avgkit[\w.]*) import ([\w, ]+)", text):
         assert module in ("avgkit.designs", "avgkit.explorers", "avgkit.plots.style")
-        assert set(names.split(", ")) <= public
+        assert set(names.split(", ")) <= IN_REFERENCE
 
 
 @pytest.mark.parametrize("module", [ak, ak.risk, ak.designs, ak.datasets, explorers])
 def test_the_reference_lists_every_public_name(module):
-    words = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
-    assert set(module.__all__) <= words
+    assert set(module.__all__) <= IN_REFERENCE

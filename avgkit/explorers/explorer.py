@@ -180,8 +180,9 @@ class Explorer:
             self._view.bridge.tell("linked", lecture=linked.lecture)
         if restack:
             self.canvas, self._stacked = Canvas(**self.layout, stacked=narrow), narrow
-        if restack or (linked and linked.settings):
-            self.set(**linked.settings if linked else {})
+        settings = linked.settings if linked else {}
+        if settings or restack:
+            self.set(**settings)
         else:
             self._refine_later()
 
