@@ -1,19 +1,19 @@
 """Averaging estimators: several estimates of one thing, and a rule that weights them."""
 
 from avgkit import datasets, designs, errors, risk
-from avgkit.averaging import pairs
-from avgkit.averaging.doubtful import average_gmm
-from avgkit.averaging.many.combine import combine
-from avgkit.averaging.models.average import average_models
-from avgkit.averaging.robust.doubly import doubly_robust
-from avgkit.averaging.robust.multiply import multiply_robust
-from avgkit.averaging.semiparametric.bootstrap import average_bootstrap
-from avgkit.averaging.semiparametric.fits import average_fits, average_published
-from avgkit.averaging.semiparametric.series import partially_linear
 from avgkit.core.gmm import gmm
 from avgkit.core.linear import iv, iv_from_columns
 from avgkit.core.nonlinear import moments
-from avgkit.datasets import read_table
+from avgkit.files.reader import read_table
+from avgkit.methods.doubly_robust import pairs
+from avgkit.methods.doubly_robust.estimator import doubly_robust
+from avgkit.methods.doubly_robust.multiply_robust import multiply_robust
+from avgkit.methods.doubtful_instruments.estimator import average_gmm
+from avgkit.methods.many_estimators.estimator import combine
+from avgkit.methods.model_averaging.estimator import average_models
+from avgkit.methods.semiparametric.bootstrap import average_bootstrap
+from avgkit.methods.semiparametric.estimator import average_fits, average_published
+from avgkit.methods.semiparametric.partially_linear import partially_linear
 
 __version__ = "0.1.0"
 __all__ = [

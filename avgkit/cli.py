@@ -7,7 +7,7 @@ from pathlib import Path
 
 import avgkit
 from avgkit.errors import AvgkitError
-from avgkit.reproduce import PAPERS
+from avgkit.serving.reproduce import PAPERS, reproduce
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -23,8 +23,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             lab.serve(**options)
         else:
-            from avgkit.reproduce.command import reproduce
-
             reproduce(**options)
     except AvgkitError as error:
         print(f"avgkit: {error}", file=sys.stderr)

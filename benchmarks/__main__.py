@@ -1,4 +1,4 @@
-"""Run every benchmark, or the named ones: ``python -m benchmarks [gmm ...]``."""
+"""Run every benchmark, or the named ones: ``python -m benchmarks [core ...]``."""
 
 import os
 import subprocess

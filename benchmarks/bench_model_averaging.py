@@ -5,7 +5,7 @@ import pandas as pd
 from linearmodels import IV2SLS
 
 import avgkit as ak
-from avgkit.designs.models.design import SUBSETS, ManyModels
+from avgkit.methods.model_averaging.simulation.design import SUBSETS, ManyModels
 from benchmarks.measure import best_time, report, slider_median
 from tests.browser import Server, Visit, chromium, chromium_path
 

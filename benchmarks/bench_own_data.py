@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit import read_table
-from avgkit.datasets.reader import MAX_BYTES
-from avgkit.explorers.own_data import limits
-from avgkit.explorers.own_data.answer import answer
-from avgkit.explorers.own_data.choices import Choices
-from avgkit.explorers.own_data.questions import QUESTIONS
+from avgkit.files.reader import MAX_BYTES
+from avgkit.own_data import limits
+from avgkit.own_data.answer import answer
+from avgkit.own_data.choices import Choices
+from avgkit.own_data.questions import QUESTIONS
 from benchmarks.measure import peak_bytes, report
 
 ROWS = (20_000, 200_000)

@@ -13,17 +13,18 @@ import yaml
 import avgkit as ak
 from avgkit.cli import main
 from avgkit.errors import InputError
-from avgkit.reproduce import PAPERS
+from avgkit.serving.reproduce import PAPERS
 
 ROOT = Path(__file__).parents[1]
 # A part may import itself and the layers before its own.
 LAYERS = [
     {"errors"},
     {"_checks", "_running"},
-    {"core", "risk", "plots", "datasets", "serving"},
-    {"averaging"},
-    {"designs"},
-    {"explorers", "reproduce"},
+    {"core", "risk", "plots", "files"},
+    {"datasets", "results", "montecarlo", "live"},
+    {"methods"},
+    {"own_data", "designs", "explorers"},
+    {"serving"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -45,9 +46,19 @@ def test_imports_run_one_way():
         for name in imported(path):
             package, part, *_ = [*name.split("."), ""]
             assert package not in ("linearmodels", "statsmodels"), path
-            assert package not in ("ipywidgets", "anywidget") or own == "explorers", path
+            assert package not in ("ipywidgets", "anywidget") or own in ("live", "own_data"), path
             if package == "avgkit" and part in layer and part != own:
                 assert layer[part] < layer[own], f"{path} imports {name}"
+
+
+def test_no_method_imports_another():
+    methods = [path for path in (ROOT / "avgkit" / "methods").glob("[a-z]*") if path.is_dir()]
+    assert len(methods) >= 5
+    for method in methods:
+        assert {"estimator.py", "figures"} <= {part.name for part in method.iterdir()}
+        for path in method.rglob("*.py"):
+            others = [name for name in imported(path) if name.startswith("avgkit.methods.")]
+            assert {name.split(".")[2] for name in others} <= {method.name}, path
 
 
 def test_importing_avgkit_loads_no_plotting_or_widgets():

@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.request import urlopen
 
 from avgkit.reproduce import PAPERS
+
 from tests.browser import Server
 
 ROOT = Path(__file__).parents[1]

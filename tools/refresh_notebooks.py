@@ -21,7 +21,7 @@ LESSONS = Path(__file__).parents[1] / "notebooks"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 # A live figure opens with a rough picture and then refines it. Store the refined one.
 FINISH_FIGURES = """
-from avgkit.explorers.explorer import Explorer
+from avgkit.explorers import Explorer
 Explorer._repr_mimebundle_ = lambda self, show=Explorer._repr_mimebundle_, **options: (
     self.finish() or show(self, **options)
 )

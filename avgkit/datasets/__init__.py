@@ -1,4 +1,4 @@
-"""Shipped data, and the reader for users' files."""
+"""The shipped data."""
 
 from avgkit.datasets.reader import read_table
 from avgkit.datasets.shipped import CREDITS, load

@@ -1,1 +1,1 @@
-"""Serving the lessons with Voila and JupyterLab."""
+"""What the commands run: the lessons' servers, and the papers' reproductions."""

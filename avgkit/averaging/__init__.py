@@ -1,1 +1,0 @@
-"""One file for each way to average, and the result type that they share."""

@@ -1,1 +1,0 @@
-"""Averaging over many models: Zhang."""

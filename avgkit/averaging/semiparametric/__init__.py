@@ -1,1 +1,0 @@
-"""Averaging a robust estimator with a restricted one (Shi), and the partially linear model."""

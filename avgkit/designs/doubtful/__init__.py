@@ -1,1 +1,0 @@
-"""The design of Cheng, Liao and Shi."""

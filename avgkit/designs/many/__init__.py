@@ -1,1 +1,0 @@
-"""The designs of Chen, Jacho-Chávez and Linton."""

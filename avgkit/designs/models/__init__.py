@@ -1,1 +1,0 @@
-"""Zhang's designs, and the housing application."""

@@ -1,1 +1,0 @@
-"""The design of Lewbel, Choi and Zhou."""

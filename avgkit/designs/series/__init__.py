@@ -1,1 +1,0 @@
-"""Shi's design."""

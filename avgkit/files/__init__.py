@@ -1,0 +1,1 @@
+"""The reader for users' files. Start at ``reader``."""

@@ -1,0 +1,127 @@
+"""Where the table is among the cells: titles above, the header, the rows, remarks below."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from avgkit._checks import Array, quoted
+from avgkit.errors import InputError
+from avgkit.files.grid import Grid
+from avgkit.files.header import find_header
+from avgkit.files.numbers import MISSING, is_number
+from avgkit.files.options import Options, shown
+
+_TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|sum|summe|gesamt|mean|average):?")
+
+
+def find_table(grid: Grid, options: Options) -> tuple[list[str], Grid]:
+    """The names of the columns, and the rows of data."""
+    if not len(grid):
+        raise InputError("The file is empty: no cell holds a value. Save or upload it again.")
+    if options.header == 0:
+        head, body = [""] * grid.lengths[0], grid
+    else:
+        row = _given_header(grid, options) if options.header else find_header(grid, options)
+        head, body = list(grid.cells[row, : grid.lengths[row]]), grid[row + 1 :]
+    if not len(body):
+        raise InputError(
+            f"There are no rows of data below {grid.place(-1)}. Check header, sep and sheet."
+        )
+    body = _without_remarks(body, options)
+    if body.sep:
+        head = ["", *head] if _has_row_names(head, body) else head
+        _check_lengths(head, body, options)
+    head += [""] * (body.cells.shape[1] - len(head))
+    used = [j for j, name in enumerate(head) if name != "" or np.any(body.cells[:, j] != "")]
+    names = _names({j: head[j] for j in used}, options)
+    return names, body if len(used) == len(head) else replace(body, cells=body.cells[:, used])
+
+
+def _given_header(grid: Grid, options: Options) -> int:
+    if options.header not in grid.numbers.tolist():
+        raise InputError(
+            f"header={options.header} is a row that is empty, skipped or past the end. "
+            f"The first with a value is {grid.place(0)}."
+        )
+    return int(np.argmax(grid.numbers == options.header))
+
+
+def _without_remarks(body: Grid, options: Options) -> Grid:
+    """Drop last rows that hold one piece of text, such as a source, and cannot be data."""
+    end = len(body)
+    while end > max(1, len(body) - 50) and _is_lone_text(body.cells[end - 1]):
+        end -= 1
+    if end < len(body) and np.sum(body.cells[:end][-50:] != "", axis=1).max() > 1:
+        apart = body.numbers[end] > body.numbers[end - 1] + 1
+        unsplit = body.sep and body.lengths[end] == 1
+        under_numbers = body.cells[end, 0] != "" and is_number(body.cells[end - 1, 0])
+        if apart or unsplit or under_numbers:
+            text = shown("".join(body.cells[end]))
+            options.note(f"Skipped the text below the table, from {body.place(end)}: {text}.")
+            body = body[:end]
+    label = next(cell for cell in body.cells[-1] if cell != "")
+    if _TOTAL.fullmatch(str(label)) and not np.any(body.cells[:-1] == label):
+        options.warn(
+            f"The last row, {body.place(-1)}, is labelled {label!r} and was read as data. "
+            f"To leave it out, set skip_rows=[{body.numbers[-1]}]."
+        )
+    return body
+
+
+def _is_lone_text(row: Array) -> bool:
+    filled = row[row != ""]
+    return len(filled) == 1 and not is_number(filled[0]) and filled[0] not in MISSING
+
+
+def _has_row_names(head: list[str], body: Grid) -> bool:
+    """R's write.table numbers the rows, and leaves that column out of the header."""
+    counted = (cell == str(i) for i, cell in enumerate(body.cells[:, 0], 1))
+    longer = np.all(body.lengths == len(head) + 1) and np.any(body.cells[:, len(head)] != "")
+    return bool(longer) and body.sep != "," and all(counted)
+
+
+def _check_lengths(head: list[str], body: Grid, options: Options) -> None:
+    """A line with too many or too few cells has its values under the wrong names."""
+    named = max((j + 1 for j, name in enumerate(head) if name), default=len(head))
+    long = np.any(body.cells[:, len(head) :] != "", axis=1)
+    short = (body.lengths < named) & (options.short_rows == "refuse")
+    if not np.any(long | short):
+        return
+    row = int(np.argmax(long | short))
+    cause = (
+        f"A cell may hold an unquoted {body.sep!r}, or sep or header may be wrong."
+        if long[row]
+        else 'The file may be cut off; if only empty cells are left out, set short_rows="pad".'
+    )
+    raise InputError(
+        f"Split at {body.sep!r}, {body.place(row)} has {body.lengths[row]} cell(s) where the "
+        f"header has {named}. {cause} To leave the line out, set skip_rows=[{body.numbers[row]}]."
+    )
+
+
+def _names(head: dict[int, str], options: Options) -> list[str]:
+    """A distinct name for each column. `head` maps positions to what the header holds."""
+    names = {j: re.sub(r"[\r\n]+", " ", str(name)) for j, name in head.items()}
+    names = {j: unicodedata.normalize("NFC", name) for j, name in names.items()}
+    repeated = [name for name, count in Counter(names.values()).items() if name and count > 1]
+    if repeated and options.duplicates == "refuse":
+        places = ", ".join([str(j + 1) for j in names if names[j] in repeated][:12])
+        raise InputError(
+            f"The header has duplicate names: {quoted(repeated)} (columns {places}). "
+            'Give each column its own name, or set duplicates="rename".'
+        )
+    taken, seen, new = set(names.values()), Counter[str](), []
+    for j, name in names.items():
+        seen[name] += 1
+        if not name or seen[name] > 1:
+            names[j] = f"{name}_{seen[name]}" if name else f"column_{j + 1}"
+            while names[j] in taken:
+                names[j] += "_"
+            taken.add(names[j])
+            new.append(names[j])
+    if new:
+        options.note(f"Columns without a name of their own were named {quoted(new)}.")
+    return list(names.values())

@@ -1,0 +1,131 @@
+"""Stata's .dta files, through pandas: value labels, small types and missing codes."""
+
+import io
+import re
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from pandas.io.stata import StataReader
+
+from avgkit._checks import quoted
+from avgkit.errors import InputError
+from avgkit.files.column_contents import missing_numbers
+from avgkit.files.numbers import pattern
+from avgkit.files.options import Options
+
+Labels = dict[int, str]
+
+
+def is_stata(data: bytes) -> bool:
+    """Since Stata 13 a file opens with a tag; before, with its version, byte order and type."""
+    return bool(re.match(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01", data))
+
+
+def read_stata(data: bytes, options: Options) -> pd.DataFrame:
+    try:
+        frame, labels = _load(data, options)
+    except InputError:
+        raise
+    except Exception as error:  # damage surfaces as errors of struct, numpy or pandas
+        raise InputError(
+            "The Stata file is damaged, cut off or has no observations. Save it again, "
+            "or use Stata's export delimited."
+        ) from error
+    options.check_names(list(frame))
+    unicode = bool(re.match(rb"<stata_dta><header><release>(?!117)", data))
+    columns = {name: _values(frame[name], unicode, options) for name in frame}
+    if options.value_labels == "labels":
+        for name in labels:
+            labels[name] = {code: _text(t, unicode, options) for code, t in labels[name].items()}
+        _apply_labels(columns, labels, options)
+    for name in options.text_columns:
+        columns[name] = columns[name].astype(object).map(_as_text, na_action="ignore")
+    for name in options.number_columns:
+        columns[name] = _as_numbers(name, columns[name], options)
+    return pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
+
+
+def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels]]:
+    """The codes of each variable, and the labels of those that have some."""
+    if data.startswith(b"<") and b"</stata_dta>" not in data[-100:]:
+        raise ValueError("the closing tag is missing")
+    stream = io.BytesIO(data)
+    with warnings.catch_warnings(), StataReader(stream, convert_dates=False) as reader:
+        warnings.simplefilter("ignore", UnicodeWarning)
+        width = len(reader.variable_labels())
+        # pandas has no public name for the number of rows, or for who uses which labels.
+        options.check_size(reader._nobs * width, width)
+        frame = reader.read(convert_categoricals=False)
+        sets = reader.value_labels()
+        uses = dict(zip(frame, reader._lbllist, strict=True))
+    if frame.empty or not frame.columns.is_unique:
+        raise ValueError("no observations, or a repeated name")
+    return frame, {name: sets[used] for name, used in uses.items() if used in sets}
+
+
+def _values(column: pd.Series, unicode: bool, options: Options) -> pd.Series:
+    """Text, or 64-bit numbers: the square of an age overflows Stata's byte."""
+    if column.dtype.kind in "iuf":
+        column = column.astype(np.float64 if column.dtype.kind == "f" else np.int64)
+        return column.mask(column.isin(missing_numbers(options)))
+    column = column.map({cell: _text(cell, unicode, options) for cell in column.unique()})
+    return column.mask(column.isin(["", *options.missing]))
+
+
+def _text(text: str, unicode: bool, options: Options) -> str:
+    """Before Stata 14 the encoding was not recorded, and pandas assumes Latin-1."""
+    if unicode or text.isascii():
+        return text.strip()
+    for encoding in [options.encoding] if options.encoding else ["utf-8", "cp1252"]:
+        with suppress(UnicodeError):
+            text = text.encode("latin-1").decode(encoding)
+            break
+    note = f"This older Stata file does not record its encoding; {encoding} was assumed."
+    if not options.encoding and note not in options.notes:
+        options.note(note)
+    return text.strip()
+
+
+def _apply_labels(
+    columns: dict[str, pd.Series], labels: dict[str, Labels], options: Options
+) -> None:
+    """A variable becomes categorical only if each of its values has a label of its own."""
+    named, kept = [], []
+    for name, label in labels.items():
+        if name in options.number_columns or columns[name].dtype.kind not in "if":
+            continue
+        dropped = [code for code, text in label.items() if text in options.missing]
+        column = columns[name] = columns[name].mask(columns[name].isin(dropped))
+        codes = np.sort(column.dropna().unique())
+        levels = [label.get(code) for code in codes]
+        if levels and all(levels) and len(set(levels)) == len(levels):
+            columns[name] = pd.Series(pd.Categorical(column, codes).rename_categories(levels))
+            named.append(name)
+        elif any(levels):
+            kept.append(name)
+    if named:
+        options.note(
+            f"{quoted(named)} became categories, by their value labels. For the codes, set "
+            'value_labels="codes" or list them in number_columns.'
+        )
+    if kept:
+        options.note(
+            f"{quoted(kept)} stayed numbers, since not every value has a label of its own. "
+            "If a labelled code means no answer, list it in missing."
+        )
+
+
+def _as_text(value: object) -> str:
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _as_numbers(name: str, column: pd.Series, options: Options) -> pd.Series:
+    if column.dtype.kind in "if":
+        return column
+    numbers = {text: float(text) for text in column.dropna() if pattern(".", "").fullmatch(text)}
+    result = column.map(numbers).astype(float)
+    if lost := column.count() - result.count():
+        options.note(f"{lost:,} cell(s) of {name!r} are not numbers and became missing.")
+    return result

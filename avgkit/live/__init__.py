@@ -1,0 +1,1 @@
+"""The one slider-to-picture mechanism: controls, frames and links."""

@@ -1,0 +1,124 @@
+"""Rival models of the same parameters: checked, fitted one by one, and compared."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, quoted
+from avgkit.core.covariance import Covariance
+from avgkit.core.fit import GMMFit
+from avgkit.core.gmm import gmm
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model, on_common_rows
+from avgkit.core.sample import warn_if_data_differ
+from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
+from avgkit.methods.doubly_robust.weights import objective
+
+Transform = Callable[[float], float]
+LEVEL = 0.05  # of the J tests of the premise
+
+
+def prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
+    """The models on their common rows, and the names of the parameters that all of them have."""
+    cut = dict(zip(models, on_common_rows(list(models.values())), strict=True))
+    first, *others = cut.values()
+    shared = [name for name in first.param_names if all(name in m.param_names for m in others)]
+    if not shared:
+        lists = "; ".join(f"{name} has {quoted(model.param_names)}" for name, model in cut.items())
+        raise InputError(
+            f"The models have no shared parameter: {lists}. Parameters are shared by name, so "
+            "give the parameter of interest the same name in each model."
+        )
+    for name, model in cut.items():
+        r, p = len(model.moment_names), len(model.param_names)
+        if r <= p:
+            raise IdentificationError(
+                f"Model {name} is not over-identified: it has {r} independent moments for {p} "
+                "parameters. It would fit perfectly whether right or wrong, so its J statistic "
+                f"could not set its weight. Give it at least {p - r + 1} more instrument or moment."
+            )
+    return cut, shared
+
+
+def fit_rival(name: str, model: Model, covariance: Covariance, first_step: str | None) -> GMMFit:
+    """Two-step GMM, with the model's name on any warning or error."""
+    options = {"cov": covariance.kind, "center": covariance.center, "lags": covariance.lags}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = gmm(model, first_step=first_step, **options)  # type: ignore[arg-type]
+    except AvgkitError as error:
+        raise type(error)(f"Model {name}: {error}") from None
+    for each in caught:
+        warn(f"Model {name}: {each.message}", each.category)
+    return fit
+
+
+def notes_of(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    return tuple(f"Model {name}: {note}" for name, fit in fits.items() for note in fit.notes)
+
+
+def cautions(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    """Warn if the rivals' rows do not match or none of them fits, and return the notes."""
+    return warn_if_data_differ([fit.sample for fit in fits.values()]) + _warn_if_all_rejected(fits)
+
+
+def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd.DataFrame:
+    """The fits' ``params`` or ``std_errors``, models × shared parameters."""
+    return pd.DataFrame([getattr(fit, what)[shared] for fit in fits.values()], list(fits))
+
+
+def objectives_of(fits: Mapping[str, GMMFit]) -> pd.Series:
+    values = [objective(fit.j_test.stat, fit.j_test.df, fit.nobs) for fit in fits.values()]
+    return pd.Series(values, list(fits), dtype=float)
+
+
+def transformed(objectives: Array, transform: Transform | None) -> Array:
+    """ζ(Q), after a check that ζ is 0 at 0 and rises through these objectives."""
+    if transform is None:
+        return objectives
+    need = "transform must be a strictly increasing function with transform(0) = 0, like np.sqrt"
+    points, places = np.unique(np.r_[0.0, objectives], return_inverse=True)
+    try:
+        with np.errstate(all="ignore"):
+            values = np.array([float(transform(point)) for point in points.tolist()])
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise InputError(f"{need} ({error}).") from None
+    if not (np.isfinite(values).all() and values[0] == 0 and (np.diff(values) > 0).all()):
+        seen = ", ".join(f"{at:.3g} to {to:.3g}" for at, to in zip(points, values, strict=True))
+        raise InputError(f"{need}. This one takes {seen}.")
+    return values[places[1:]]
+
+
+def _warn_if_all_rejected(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    if any(fit.j_test.pvalue >= LEVEL for fit in fits.values()):
+        return ()
+    found = ", ".join(f"{name}: p = {fit.j_test.pvalue:.2g}" for name, fit in fits.items())
+    message = (
+        f"The premise fails: the J tests reject {'both' if len(fits) == 2 else 'all the'} models "
+        f"at {LEVEL:.0%} ({found}). The estimate is consistent only if one of them is right. "
+        "Revise the models."
+    )
+    return (warn(message),)
+
+
+def joint_covariance(fits: Sequence[GMMFit], shared: list[str]) -> Array:
+    """The covariance of the fits' estimates, from their influence functions, (m, p, m, p)."""
+    covariance, sample = fits[0].covariance, fits[0].sample
+    shape = (len(fits), len(shared)) * 2
+    if covariance.kind != "homoskedastic":
+        rows = np.hstack([fit.influence[shared].to_numpy() for fit in fits])
+        return covariance.of_rows(rows, sample).reshape(shape) / sample.nobs
+    levers, residuals = zip(*(_factors(fit, shared) for fit in fits), strict=True)
+    between = covariance.of_rows(np.column_stack(residuals), sample)
+    lever = np.hstack(levers)
+    return (lever.T @ lever).reshape(shape) * between[:, None, :, None] / sample.nobs**2
+
+
+def _factors(fit: GMMFit, shared: list[str]) -> tuple[Array, Array]:
+    """A linear fit's influence is a function of the instruments, (n, p), times the residual."""
+    assert isinstance(fit.model, LinearModel)
+    sensitivity = fit._sensitivity[fit.params.index.get_indexer(shared)]
+    return fit.model.orthonormal() @ sensitivity.T, fit.model.residuals(fit.params.to_numpy())

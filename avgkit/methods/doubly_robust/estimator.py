@@ -1,0 +1,130 @@
+"""Doubly robust GMM: Lewbel, Choi and Zhou (December 2019 draft)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.core.covariance import Covariance
+from avgkit.core.fit import GMMFit
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model, check_model
+from avgkit.core.union import union
+from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.methods.doubly_robust import candidates as rivals
+from avgkit.methods.doubly_robust import weights as rule
+from avgkit.methods.doubly_robust.result import DoublyRobust
+
+FLAT = 1e-12  # G and H cannot differ where their gap has less than this share of their variance
+
+
+def doubly_robust(
+    model_g: Model,
+    model_h: Model,
+    *,
+    tau: float | str = "wald",
+    transform: rivals.Transform | None = None,
+    cov: str = "robust",
+    center: bool = False,
+    first_step: str | None = None,
+    lags: int | None = None,
+) -> DoublyRobust:
+    """Estimate the parameters that two over-identified models share, if either model is right.
+
+    tau: the exponent in W_f, strictly between 0 and 1, or ``"wald"`` for one less the p-value
+        of the test that the two estimates agree. The standard errors need τ > 1/2 if one model
+        is wrong; the Wald rule then tends to 1.
+    transform: an increasing function ζ with ζ(0) = 0, applied to both objectives in W_g.
+
+    The other options are `gmm`'s. As in the paper, moments are not centred by default.
+    """
+    check_model(model_g, "model_g")
+    check_model(model_h, "model_h")
+    rule.check_tau(tau)
+    covariance = Covariance(cov, center, lags)
+    models, shared = rivals.prepare({"G": model_g, "H": model_h})
+    pair = {name: rivals.fit_rival(name, models[name], covariance, first_step) for name in models}
+    fits = pair | {"F": _fit_union(pair, covariance, first_step)}
+    candidates, n = rivals.side_by_side(fits, "params", shared), fits["F"].nobs
+    joint = rivals.joint_covariance(list(fits.values()), shared)
+    g, h, _ = candidates.to_numpy()
+    wald = _wald_test(g - h, joint)
+
+    objectives = rivals.objectives_of(fits)
+    w_g = rule.model_weights(rivals.transformed(objectives.to_numpy()[:2], transform))[1]
+    exponent = rule.exponent(tau, wald.stat, wald.df)
+    w_f = rule.doubt_in_union(objectives["F"], n, exponent)
+    weights = rule.gdr_weights(w_g, w_f)
+
+    result = DoublyRobust(
+        params=weights @ candidates,
+        sgdr=pd.Series((1 - w_g) * g + w_g * h, shared),
+        candidates=candidates,
+        candidate_std_errors=rivals.side_by_side(fits, "std_errors", shared),
+        weights=pd.Series(weights, list(fits)),
+        cov=pd.DataFrame(_variance(weights, joint), shared, shared),
+        nobs=n,
+        sample=models["G"].sample,
+        fits=fits,
+        objectives=objectives,
+        w_g=float(w_g),
+        w_f=float(w_f),
+        tau=float(exponent),
+        wald=wald,
+    )
+    notes = rivals.notes_of(fits) + _warn_if_nested(fits) + rivals.cautions(pair)
+    return replace(result, notes=notes + result._warn_if_unsettled())
+
+
+def _fit_union(
+    pair: Mapping[str, GMMFit], covariance: Covariance, first_step: str | None
+) -> GMMFit:
+    """F starts from the better model's estimates, and the other's for what those lack."""
+    better, worse = sorted(pair.values(), key=lambda fit: fit.j_test.stat / fit.j_test.df)
+    names = dict.fromkeys([*pair["G"].params.index, *pair["H"].params.index])
+    start = pd.Series(dict(worse.params) | dict(better.params))[list(names)]
+    model = union(pair["G"].model, pair["H"].model, start, first_step)
+    if all(len(model.moment_names) <= len(fit.model.moment_names) for fit in pair.values()):
+        raise IdentificationError(
+            "Models G and H have the same moments, so there is nothing to choose between. "
+            "Give each model instruments or moments that the other lacks."
+        )
+    if isinstance(model, LinearModel):
+        return rivals.fit_rival("F", model, covariance, first_step)
+    if covariance.kind == "homoskedastic":
+        raise InputError(
+            "cov='homoskedastic' needs both models to have the same outcome and regressors. "
+            "Use cov='robust'."
+        )
+    return rivals.fit_rival("F", model, covariance, None)  # the union holds its own first step
+
+
+def _variance(weights: Array, joint: Array) -> Array:
+    """The covariance of a weighted sum of the candidates, (p, p)."""
+    return np.einsum("a,aibj,b->ij", weights, joint, weights)
+
+
+def _wald_test(gap: Array, joint: Array) -> ChiSquaredTest:
+    """Measured against the two estimates' own variances, so that units do not matter."""
+    total = joint[0, :, 0] + joint[1, :, 1]
+    scale = np.sqrt(np.diag(total))
+    sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
+    white = (axes / np.sqrt(np.maximum(sizes, np.finfo(float).eps))).T / scale
+    shares, directions = np.linalg.eigh(white @ _variance(np.array([1, -1, 0]), joint) @ white.T)
+    live = shares > FLAT
+    stat = np.sum((directions.T @ white @ gap)[live] ** 2 / shares[live])
+    return ChiSquaredTest(float(stat), int(live.sum()), "G and H estimate the same parameters")
+
+
+def _warn_if_nested(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    for large, small in ("GH", "HG"):
+        if len(fits[large].model.moment_names) == len(fits["F"].model.moment_names):
+            message = (
+                f"Model {large} contains all of {small}'s moments, so it cannot be right unless "
+                f"{small} is: there is no second chance. average_gmm is made for nested models."
+            )
+            return (warn(message),)
+    return ()

@@ -1,0 +1,103 @@
+"""What `doubly_robust` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import pandas as pd
+
+from avgkit.core.fit import GMMFit
+from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
+from avgkit.errors import warn
+from avgkit.results.average import AveragingResult
+
+if TYPE_CHECKING:
+    from avgkit.plots.style import Style
+
+SETTLED_WEIGHT = 0.9  # the leading candidate has at least this weight, and ...
+SETTLED_GAP = 0.5  # ... the average lies within this many standard errors of it
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RivalsResult(AveragingResult):
+    """An average over models of which at least one is right."""
+
+    fits: dict[str, GMMFit]  # each model's own fit, with its own other parameters
+    objectives: pd.Series  # Q = J / (n · degrees of freedom)
+
+    @property
+    def j_tests(self) -> dict[str, ChiSquaredTest]:
+        return {name: fit.j_test for name, fit in self.fits.items()}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        rows = [(test.stat, test.df, round(test.pvalue, 4)) for test in self.j_tests.values()]
+        tests = pd.DataFrame(rows, list(self.fits), ["J", "df", "p-value"])
+        return super()._tables() | {"Models": tests.assign(Q=self.objectives, weight=self.weights)}
+
+    def _facts(self) -> dict[str, object]:
+        fit = next(iter(self.fits.values()))
+        return super()._facts() | {"Covariance": fit.covariance.describe(fit.sample)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DoublyRobust(RivalsResult):
+    """``params`` is GDR, the average of the candidates G, H and their union F."""
+
+    sgdr: pd.Series  # the simpler average, of G and H alone
+    w_g: float  # the doubt in G: SGDR's weight on H
+    w_f: float  # the doubt in F: GDR's weight on SGDR
+    tau: float  # the exponent in W_f
+    wald: ChiSquaredTest  # of the hypothesis that G and H estimate the same parameters
+    cov: pd.DataFrame  # Theorem 2's, which takes the weights as given
+
+    title: ClassVar[str] = "Doubly robust GMM (Lewbel, Choi and Zhou)"
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return pd.Series(standard_errors(self.cov), self.params.index)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the average is, for practical purposes, one of its candidates."""
+        _, weight, gap = self._leader()
+        return weight >= SETTLED_WEIGHT and gap <= SETTLED_GAP
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The normal interval of Theorem 2. It warns unless the weights have `settled`."""
+        interval = normal_interval(self.params, self.std_errors, level)
+        self._warn_if_unsettled()
+        return interval
+
+    def table(self) -> pd.DataFrame:
+        """Parameters down; G, H, F, SGDR, GDR and GDR's standard error across."""
+        averages = {"SGDR": self.sgdr, "GDR": self.params, "std. error": self.std_errors}
+        return self.candidates.T.assign(**averages)
+
+    def _leader(self) -> tuple[str, float, float]:
+        """The heaviest candidate, its weight, and its largest gap from GDR in standard errors."""
+        name = self.weights.idxmax()
+        gaps = (self.params - self.candidates.loc[name]).abs() / self.std_errors
+        return name, float(self.weights[name]), float(gaps.max())
+
+    def _warn_if_unsettled(self) -> tuple[str, ...]:
+        if self.settled:
+            return ()
+        name, weight, gap = self._leader()
+        message = (
+            f"The weights have not settled: the largest is {weight:.2f}, on {name}, and the "
+            f"estimate lies {gap:.1f} standard errors from {name}'s. The standard errors ignore "
+            "the weights' noise and any wrong model's bias, so an interval may cover far less "
+            "often than it claims. Report each model's own interval too."
+        )
+        return (warn(message),)
+
+    def _interval(self) -> pd.DataFrame:
+        return normal_interval(self.params, self.std_errors, 0.95)
+
+    def _styles(self) -> list["Style"]:
+        from avgkit.plots.style import AVERAGE, BOLD, SAFE, THIRD
+
+        return [SAFE, THIRD, BOLD, AVERAGE]
+
+    def _facts(self) -> dict[str, object]:
+        weights = f"W_g = {self.w_g:.3f}, W_f = {self.w_f:.3f}, exponent τ = {self.tau:.3f}"
+        return super()._facts() | {"Wald test that G and H agree": self.wald, "Weights": weights}

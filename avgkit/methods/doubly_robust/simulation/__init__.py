@@ -1,0 +1,1 @@
+"""The simulation design of Lewbel, Choi and Zhou."""

@@ -1,0 +1,1 @@
+"""Averaging GMM with and without doubtful instruments: Cheng, Liao and Shi."""

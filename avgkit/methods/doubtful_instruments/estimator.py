@@ -1,0 +1,124 @@
+"""Averaging GMM: Cheng, Liao and Shi (2015)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.core.covariance import Covariance
+from avgkit.core.first_stage import first_stage, warn_if_weak
+from avgkit.core.gmm import first_root
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.linalg import left_inverse, triangular_inverse
+from avgkit.core.model import Model, check_model
+from avgkit.core.nonlinear import MomentFunction
+from avgkit.core.stacking import extend
+from avgkit.results.two_candidates import PairResult
+from avgkit.risk import LimitExperiment, Rule
+from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root
+
+CANDIDATES = ["conservative", "aggressive"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AveragedGMM(PairResult):
+    """What `average_gmm` returns. ``first_stage`` is that of the trusted instruments."""
+
+    j_tests: dict[str, ChiSquaredTest]  # by candidate
+    first_stage: pd.DataFrame | None
+    covariance: Covariance
+
+    title: ClassVar[str] = "Averaging GMM (Cheng, Liao and Shi)"
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        has_first_stage = self.first_stage is not None and len(self.first_stage)
+        first = {"First stage of the trusted instruments": self.first_stage}
+        return super()._tables() | (first if has_first_stage else {})
+
+    def _facts(self) -> dict[str, object]:
+        assert self.sample is not None
+        tests = {f"J test, {name}": test for name, test in self.j_tests.items()}
+        return super()._facts() | {"Covariance": self.covariance.describe(self.sample)} | tests
+
+
+def average_gmm(
+    model: Model,
+    doubtful: str | Sequence[str] | MomentFunction,
+    *,
+    rule: str = "optimal",
+    loss: Loss = "precision",
+    tau: float | None = None,
+    level: float | None = None,
+    cov: str = "robust",
+    center: bool = True,
+    first_step: str | None = None,
+    lags: int | None = None,
+) -> AveragedGMM:
+    """Average GMM on the model's own moments with GMM on the doubtful ones too.
+
+    doubtful: a formula fragment (``"z3 + z4"``), a list of column names, or a function of
+        (theta, data) that returns the extra moments alone.
+    rule: ``"optimal"``, ``"james-stein"``, ``"james-stein-positive"``, ``"pretest-0.10"`` or
+        ``"pretest-0.01"``. ``tau`` sets the James-Stein constant and ``level`` the test's level.
+    loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
+
+    The other options are `gmm`'s.
+    """
+    check_model(model)
+    chosen, covariance = Rule.of(rule, tau=tau, level=level), Covariance(cov, center, lags)
+    model, larger = extend(model, doubtful)
+    n, trusted, names = model.nobs, len(model.moment_names), list(model.param_names)
+
+    # One Ω, at the first-step estimate from the trusted moments, serves both candidates.
+    # Their variances then differ by a positive semi-definite matrix in every sample.
+    first = model.minimise(first_root(model, first_step), model.start)
+    root = covariance.weighting_root(larger, first)
+    roots = [root[:trusted], root]
+    conservative = larger.minimise(roots[0], first)
+    aggressive = larger.minimise(roots[1], conservative)
+    jacobian = larger.jacobian(conservative)
+    variances = [_variance(part @ jacobian) for part in roots]
+    tests = [
+        ChiSquaredTest.of_moments(part @ larger.mean(theta), n, len(names))
+        for part, theta in zip(roots, (conservative, aggressive), strict=True)
+    ]
+
+    h = loss_matrix(loss, names, variances[0])
+    limit = LimitExperiment.from_moments(jacobian, root, trusted, h)
+    weight = chosen.weight(
+        gain=limit.gain,
+        noise=limit.noise,
+        largest=limit.largest,
+        distance=n * np.sum((loss_root(h) @ (aggressive - conservative)) ** 2),
+        j_stat=tests[1].stat,
+        j_df=tests[1].df,
+    )
+
+    strength = first_stage(model, covariance)
+    units = triangular_inverse(larger.basis[trusted:, trusted:], lower=False).T
+    return AveragedGMM(
+        params=model.labelled((1 - weight) * conservative + weight * aggressive),
+        candidates=pd.DataFrame([conservative, aggressive], CANDIDATES, names),
+        candidate_std_errors=pd.DataFrame(
+            [np.sqrt(np.diag(variance) / n) for variance in variances], CANDIDATES, names
+        ),
+        weights=pd.Series([1 - weight, weight], CANDIDATES, dtype=float),
+        nobs=n,
+        sample=model.sample,
+        notes=larger.notes + warn_if_weak(strength),
+        experiment=replace(limit, to_means=limit.to_means @ units),  # d in the user's moments
+        rule=chosen,
+        loss_name=describe_loss(loss),
+        j_tests=dict(zip(CANDIDATES, tests, strict=True)),
+        first_stage=strength,
+        covariance=covariance,
+    )
+
+
+def _variance(white_jacobian: Array) -> Array:
+    """Σ = (G'Ω⁻¹G)⁻¹."""
+    half = left_inverse(white_jacobian)
+    return half @ half.T

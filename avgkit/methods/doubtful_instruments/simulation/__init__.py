@@ -1,0 +1,1 @@
+"""The simulation design of Cheng, Liao and Shi."""

@@ -1,0 +1,187 @@
+"""The simulation design of Cheng, Liao and Shi (Section 5)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from numbers import Real
+from typing import ClassVar, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from avgkit._checks import Array, check_choice, check_count, finite, grid
+from avgkit.core.linalg import triangular_inverse
+from avgkit.errors import IdentificationError, InputError
+from avgkit.methods.doubtful_instruments.simulation import second_moments
+from avgkit.methods.doubtful_instruments.simulation.batch import Path, SampleMoments, path
+from avgkit.methods.doubtful_instruments.simulation.loadings import THETA, Loadings, loadings
+from avgkit.montecarlo.draws import Draws, Layout
+from avgkit.montecarlo.runner import RunOptions, run
+from avgkit.montecarlo.simulation import Simulation
+from avgkit.risk import LimitExperiment, Rule, WeightDistribution
+from avgkit.risk.loss import Loss, loss_matrix
+from avgkit.risk.rules import all_rules
+
+CHUNK = 250
+
+
+@dataclass(frozen=True)
+class DoubtfulInstruments:
+    """Six coefficients, trusted instruments of a given ``strength`` (the paper's β), and
+    doubtful instruments whose covariance with the error is d/√n.
+
+    Six regressors are endogenous in Model 1, the last three in Model 2, the last in Model 3.
+    A ``loss`` is ``"identity"``, ``"precision"``, a list of names (x1 to x6) or a matrix.
+    """
+
+    model: int = 1
+    strength: float = 0.5
+
+    parameters: ClassVar[tuple[str, ...]] = ("x1", "x2", "x3", "x4", "x5", "x6")
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, (1, 2, 3))
+        if not (isinstance(self.strength, Real) and 0 <= self.strength < np.inf):
+            raise InputError(f"strength must be a number, 0 or more, not {self.strength!r}.")
+
+    @cached_property
+    def _loadings(self) -> Loadings:
+        return loadings(self.model, self.strength)
+
+    @property
+    def endogenous(self) -> list[str]:
+        return list(self.parameters[self._loadings.exogenous :])
+
+    @property
+    def exogenous(self) -> list[str]:
+        return list(self.parameters[: self._loadings.exogenous])
+
+    @property
+    def doubtful(self) -> list[str]:
+        """The doubtful instruments' names in a `sample`."""
+        return [f"w{j + 1}" for j in range(len(self._loadings.doubtful))]
+
+    @property
+    def formula(self) -> str:
+        """The conservative model of a `sample`."""
+        stage = f"[{' + '.join(self.endogenous)} ~ {' + '.join(self._excluded)}]"
+        return f"y ~ {' + '.join(['0', *self.exogenous, stage])}"
+
+    @property
+    def _excluded(self) -> list[str]:
+        return [f"z{j + 1}" for j in range(len(self._loadings.excluded))]
+
+    def sample(
+        self, d: float = 0, n: int = 500, seed: int | np.random.Generator = 0
+    ) -> pd.DataFrame:
+        """One data set."""
+        check_count("n", n)
+        parts = self._loadings
+        outcome = THETA * parts.regressors.sum(axis=0) + parts.error
+        doubtful = parts.doubtful + finite("d", d) / np.sqrt(n) * parts.error
+        rows = np.vstack([outcome, parts.regressors, parts.excluded, doubtful])
+        normals = np.random.default_rng(seed).standard_normal((rows.shape[1], n))
+        names = ["y", *self.parameters, *self._excluded, *self.doubtful]
+        return pd.DataFrame((rows @ normals).T, columns=names)
+
+    def limit(self, loss: Loss = "identity") -> LimitExperiment:
+        """The limit experiment, in which d has one entry for each doubtful instrument."""
+        if self.strength == 0:
+            raise IdentificationError("At strength 0 the conservative estimator has no limit.")
+        parts = self._loadings
+        z = np.vstack([parts.trusted, parts.doubtful])
+        root = triangular_inverse(np.linalg.cholesky(z @ z.T), lower=True)
+        jacobian, trusted = -z @ parts.regressors.T, len(parts.trusted)
+        white = (root @ jacobian)[:trusted]
+        h = loss_matrix(loss, self.parameters, np.linalg.inv(white.T @ white))
+        return LimitExperiment.from_moments(jacobian, root, trusted, h)
+
+    def along(self, d: ArrayLike) -> Array:
+        """The paper's direction: the same d for every doubtful instrument, (grid, instruments)."""
+        return np.outer(grid("d", d), np.ones(len(self.doubtful)))
+
+    def asymptotic_risk(
+        self,
+        d: ArrayLike,
+        *,
+        loss: Loss = "identity",
+        tau: float | None = None,
+        level: float | None = None,
+    ) -> pd.DataFrame:
+        """Risk relative to the conservative estimator: a row for each d, a column for each rule.
+
+        ``tau`` sets the James-Stein constant, and ``level`` adds a pre-test at that level.
+        """
+        limit, points = self.limit(loss), self.along(d)
+        columns = {"conservative": np.ones(len(points)), "aggressive": limit.fixed_risk(points)}
+        for rule in all_rules(tau, level):
+            twin = rule.name == "james-stein-positive"  # the same weight, since τ ≥ 0
+            columns[rule.name] = columns["james-stein"] if twin else limit.risk(points, rule)
+        columns["oracle"] = limit.oracle_risk(points)
+        return pd.DataFrame(columns, pd.Index(points[:, 0], name="d"))
+
+    def asymptotic_weights(
+        self, d: float, rule: str | Rule = "optimal", *, loss: Loss = "identity"
+    ) -> WeightDistribution:
+        """The limiting distribution of the weight on the aggressive estimator."""
+        return self.limit(loss).weight_distribution(self.along(d), rule)
+
+    def simulate(
+        self,
+        d: ArrayLike,
+        n: int = 500,
+        reps: int = 10_000,
+        seed: int = 0,
+        *,
+        loss: Loss = "identity",
+        tau: float | None = None,
+        level: float | None = None,
+        cov: str = "robust",
+        truncate: float | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Simulation:
+        """Finite-sample risk, on the same draws for every d.
+
+        ``cov="robust"`` is the paper's estimator: an identity first step and centred robust
+        weighting. ``"homoskedastic"`` averages two 2SLS fits, at a cost that is free of n.
+        The loss n(θ̂ − θ)'H(θ̂ − θ) is cut off at ``truncate``, the paper's ζ. H is fixed:
+        ``"precision"`` is the inverse of the conservative estimator's limiting variance.
+        """
+        check_choice("cov", cov, ("robust", "homoskedastic"))
+        check_count("n", n, least=len(self._loadings.error) + 1)
+        precision = isinstance(loss, str) and loss == "precision"
+        h = self.limit(loss).loss if precision else loss_matrix(loss, self.parameters)
+        rules, values = all_rules(tau, level), grid("d", d)
+        batch = partial(self._batch, n=n, cov=cov, d=values, loss=h, rules=rules)
+        layout = self._layout(values, rules, n, h, truncate)
+        return run(batch, layout, reps=reps, seed=seed, chunk=CHUNK, **options)
+
+    def _layout(
+        self, d: Array, rules: Sequence[Rule], n: int, loss: Array, truncate: float | None
+    ) -> Layout:
+        names = ["conservative", "aggressive", *(rule.name for rule in rules)]
+        return Layout(pd.Index(d, name="d"), names, self.parameters, names[0], loss, n, truncate)
+
+    def _moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
+        if cov == "robust":
+            return second_moments.robust_moments(self._loadings, rng, n, count)
+        grams = second_moments.wishart(rng, len(self._loadings.error), n, count)
+        return second_moments.homoskedastic_moments(self._loadings, grams, n)
+
+    def _path(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
+        shifts = d * np.sqrt(len(self.doubtful) / n)
+        return path(moments, len(self._loadings.trusted), n, shifts, loss)
+
+    def _batch(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        *,
+        n: int,
+        cov: str,
+        d: Array,
+        loss: Array,
+        rules: Sequence[Rule],
+    ) -> Draws:
+        return self._path(self._moments(rng, count, n, cov), n, d, loss).draws(rules)

@@ -1,0 +1,104 @@
+"""What `combine` needs of its estimators, linear or not."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.core.covariance import Covariance
+from avgkit.core.inference import check_varies, standard_errors
+from avgkit.core.sample import Sample
+from avgkit.errors import IdentificationError
+from avgkit.methods.many_estimators.weights import diagonal, inverse_variance_weights
+
+VANISHED = 1e-12  # a variance under this share of the best single estimator's is zero
+
+
+@dataclass(frozen=True, eq=False)
+class Combination:
+    params: Array  # (p,)
+    weights: Array  # (τ, p, p)
+    cov: Array  # (p, p)
+    rank: int | None  # of V, where the weights inverted it
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Family(ABC):
+    """τ estimates of the same p parameters, on the same rows.
+
+    V is n times their joint covariance, the paper's (4.12). It is taken at one common
+    estimate or, with ``own``, at each estimator's own.
+    """
+
+    names: tuple[str, ...]
+    param_names: tuple[str, ...]
+    estimates: Array  # (τ, p)
+    sample: Sample
+    covariance: Covariance
+    own: bool
+
+    @property
+    @abstractmethod
+    def focus(self) -> list[int]:
+        """The parameters that screening tests: those in which the estimators differ."""
+
+    @property
+    @abstractmethod
+    def pilot(self) -> Array:
+        """The common estimate that V is taken at, (p,)."""
+
+    @abstractmethod
+    def blocks(self) -> Array:
+        """The blocks on V's diagonal, (τ, p, p)."""
+
+    @abstractmethod
+    def optimal(self) -> tuple[Array, int]:
+        """The weights (6.1), (τ, p, p), and the rank of V."""
+
+    @abstractmethod
+    def variance(self, weights: Array, theta: Array) -> Array:
+        """ΣΣ Wⱼ Vⱼₗ Wₗ', the paper's (4.11), with θ as the common estimate."""
+
+    @abstractmethod
+    def subset(self, kept: Array) -> Self:
+        """These estimators alone, by position."""
+
+    def combined(self, weights: str | Array) -> Combination:
+        """The weighted sum (2.5), by a rule's name or with matrices, (τ, p, p)."""
+        (count, p), rank = self.estimates.shape, None
+        if not isinstance(weights, str):
+            matrices = weights
+        elif weights == "optimal":
+            matrices, rank = self.optimal()
+        elif weights == "equal":
+            matrices = diagonal(np.full(count, 1 / count), p)
+        else:
+            matrices = diagonal(inverse_variance_weights(variances(self.blocks())), p)
+        theta = np.einsum("jab,jb->a", matrices, self.estimates)
+        cov = self.variance(matrices, theta) / self.sample.nobs
+        if rank is not None and rank < count * p:
+            self._check_not_overfitted(matrices)
+        check_varies("combined", self.param_names, theta, standard_errors(cov))
+        return Combination(theta, matrices, (cov + cov.T) / 2, rank)
+
+    def _check_not_overfitted(self, weights: Array) -> None:
+        """A singular V may give some combination no variance, and optimal weights will find it."""
+        groups, units = self.sample.groups, f"{self.sample.nobs:,} rows"
+        each = variances(self.blocks()).min(axis=0)
+        overfitted = (np.diag(self.variance(weights, self.pilot)) < VANISHED * each).any()
+        if groups is not None and self.covariance.kind == "robust":
+            units = f"{groups.max() + 1:,} clusters of {self.sample.cluster!r}"
+            overfitted |= groups.max() + 1 <= len(self.names)
+        if overfitted:
+            raise IdentificationError(
+                f"{units} are too few for optimal weights on {len(self.names):,} estimators: the "
+                "weights cancel the noise in this sample, and the standard error would mean "
+                "nothing. Use weights='inverse-variance', or fewer estimators (see best, groups)."
+            )
+
+
+def variances(blocks: Array) -> Array:
+    """The diagonals of (τ, p, p) covariance matrices."""
+    return np.maximum(np.diagonal(blocks, axis1=1, axis2=2), 0)

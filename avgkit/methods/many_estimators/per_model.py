@@ -1,0 +1,164 @@
+"""From a list of models or fits to a family of estimates."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, finite, quoted
+from avgkit.core.covariance import Covariance
+from avgkit.core.fit import Fit, GMMFit
+from avgkit.core.gmm import first_root, sensitivity
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model, on_common_rows
+from avgkit.core.nonlinear import MomentModel
+from avgkit.core.sample import common_rows
+from avgkit.errors import ConvergenceError, IdentificationError, InputError
+from avgkit.methods.many_estimators import nonsmooth
+from avgkit.methods.many_estimators.influence_covariance import GeneralFamily, Member, influence_at
+from avgkit.results.average import chosen
+
+Step = float | Mapping[str, float] | None
+
+
+def named(items: Any) -> dict[str, Any]:
+    """The models on their common rows, or the fits, by name."""
+    if not isinstance(items, Mapping | list | tuple) or not items:
+        raise InputError(
+            "combine() takes a model from iv(), or a list or dict of models or fits. "
+            "For moments(), make one model for each estimator."
+        )
+    keys = (
+        items if isinstance(items, Mapping) else [f"estimator {j + 1}" for j in range(len(items))]
+    )
+    values = list(items.values() if isinstance(items, Mapping) else items)
+    if all(isinstance(value, Model) for value in values):
+        values = on_common_rows(values)
+    elif not all(isinstance(value, Fit) for value in values):
+        kinds = dict.fromkeys(type(value).__name__ for value in values)
+        raise InputError(f"Give either models or fits, not {quoted(kinds)}.")
+    else:
+        rows = common_rows([fit.sample for fit in values])
+        if not all(map(np.array_equal, rows, (fit.sample.rows for fit in values))):
+            raise InputError(
+                "The fits use different rows, or the same in another order. Pass their models "
+                "instead, and they will be fitted on the rows that they share."
+            )
+    if len(set(map(str, keys))) < len(values):
+        raise InputError(f"The estimators' names ({quoted(keys)}) repeat. Rename one.")
+    return dict(zip(map(str, keys), values, strict=True))
+
+
+def same_equation(items: Sequence[Any]) -> list[LinearModel]:
+    """The models, if these are 2SLS estimators of one equation; otherwise nothing."""
+    models = [item.model if _is_2sls(item) else item for item in items]
+    first = models[0]
+    same = all(
+        isinstance(model, LinearModel)
+        and model.param_names == first.param_names
+        and model.n_controls == first.n_controls < len(model.param_names)
+        and np.array_equal(model.y, first.y)
+        and np.array_equal(model.x, first.x)
+        for model in models
+    )
+    return models if same else []
+
+
+def general_family(
+    items: dict[str, Any],
+    params: Sequence[str] | None,
+    covariance: Covariance,
+    *,
+    own: bool,
+    first_step: str | None,
+    smooth: bool,
+    step: Step,
+) -> tuple[GeneralFamily, tuple[str, ...]]:
+    """The family, and the reason for each estimator that has no estimate."""
+    if covariance.kind == "homoskedastic":
+        raise InputError("cov='homoskedastic' needs IV models of one equation. Use cov='robust'.")
+    names = _shared(items, params)
+    members, failed = {}, {}
+    for name, item in items.items():
+        try:
+            member = _member(item, covariance, first_step, smooth, step)
+            members[name] = _restricted(member, _parameters(item), names)
+        except (IdentificationError, ConvergenceError) as error:  # as irrelevant moments give
+            hint = " If they jump, pass smooth=False." * (smooth and isinstance(item, MomentModel))
+            failed[name] = type(error)(f"In {name!r}: {error}{hint}")
+        except InputError as error:
+            raise InputError(f"In {name!r}: {error}") from None
+    if not members:
+        raise next(iter(failed.values()))
+    family = GeneralFamily(
+        names=tuple(members),
+        param_names=tuple(names),
+        estimates=np.array([member.estimate for member in members.values()]),
+        sample=next(iter(items.values())).sample,
+        covariance=covariance,
+        own=own or not all(member.influence_at for member in members.values()),
+        members=list(members.values()),
+    )
+    return family, tuple(map(str, failed.values()))
+
+
+def _is_2sls(item: object) -> bool:
+    return isinstance(item, GMMFit) and (item.weighting == "2sls" or not item.iterations)
+
+
+def _parameters(item: Model | Fit) -> list[str]:
+    return list(item.param_names if isinstance(item, Model) else item.params.index)
+
+
+def _shared(items: dict[str, Any], params: Sequence[str] | None) -> list[str]:
+    each = [_parameters(item) for item in items.values()]
+    shared = [name for name in each[0] if all(name in names for names in each)]
+    if not shared:
+        raise InputError("There is no parameter to combine. Estimators share parameters by name.")
+    return chosen(params, shared, "shared parameter")
+
+
+def _member(
+    item: Model | Fit, covariance: Covariance, first_step: str | None, smooth: bool, step: Step
+) -> Member:
+    if isinstance(item, GMMFit):
+        at = partial(influence_at, item.model, item._sensitivity, item.model.jacobian)
+        return Member(item.params.to_numpy(), item.influence.to_numpy(), at)
+    if isinstance(item, Fit):
+        return Member(item.params.to_numpy(), item.influence.to_numpy())
+    if not smooth:
+        theta, mix = nonsmooth.solve(item), np.eye(len(item.start))
+        slope = partial(nonsmooth.secant_jacobian, item, step=_steps(step, item))
+        at = partial(influence_at, item, mix, slope)
+        return Member(theta, at(theta), at)
+    root = first_root(item, first_step)
+    theta = item.minimise(root, item.start)
+    if len(item.moment_names) > len(theta) and not isinstance(item, LinearModel):
+        root = covariance.weighting_root(item, theta)
+        theta = item.minimise(root, theta)
+    at = partial(influence_at, item, sensitivity(root, item.jacobian(theta)), item.jacobian)
+    return Member(theta, at(theta), at)
+
+
+def _restricted(member: Member, has: list[str], names: list[str]) -> Member:
+    """The member's part for these parameters. With others besides, it has no common point."""
+    order, at = np.array([has.index(name) for name in names]), member.influence_at
+
+    def reordered(theta: Array) -> Array:
+        assert at is not None
+        return at(theta[np.argsort(order)])[:, order]
+
+    whole = at is not None and len(names) == len(has)
+    return Member(member.estimate[order], member.influence[:, order], reordered if whole else None)
+
+
+def _steps(step: Step, model: Model) -> Array | None:
+    if step is None:
+        return None
+    given = pd.Series(step).reindex(model.param_names) if isinstance(step, Mapping) else step
+    values = finite("step, for every parameter,", given)
+    if (values <= 0).any() or values.shape not in [(), model.start.shape]:
+        raise InputError("step must be a positive number, or a dict with one for each parameter.")
+    return np.broadcast_to(values, model.start.shape)

@@ -1,0 +1,146 @@
+"""What `combine` returns, with the paper's two diagnostics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, check_count, grid
+from avgkit.core.fit import Fit
+from avgkit.core.inference import standard_errors
+from avgkit.core.linalg import first_dependent
+from avgkit.errors import InputError
+from avgkit.methods.many_estimators.candidates import Combination, Family
+from avgkit.results.average import AveragingResult
+
+if TYPE_CHECKING:
+    from avgkit.plots.canvas import Canvas
+
+SHOWN = 12  # estimators that a table or a plot lists: the most precise
+PATH_POINTS = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Combined(AveragingResult):
+    """A screened estimator stays in ``candidates``, with no weight."""
+
+    cov: pd.DataFrame  # (4.11), over n
+    rule: str  # "optimal", "inverse-variance", "equal" or "given"
+    shares: pd.DataFrame  # the diagonals of the weights, candidates × parameters
+    diagnostics: pd.DataFrame  # t, first-stage F, flag and used, for every estimator
+    rank: int | None  # of the estimates' joint covariance, where the weights inverted it
+    _family: Family  # the estimators that are used
+    _matrices: Array  # and their weights, (τ, p, p)
+
+    title: ClassVar[str] = "Combined estimators (Chen, Jacho-Chávez and Linton)"
+
+    @property
+    def tau(self) -> int:
+        """The number of estimators that are used."""
+        return len(self._family.names)
+
+    @property
+    def std_errors(self) -> pd.Series:
+        return self._fit.std_errors
+
+    @property
+    def pvalues(self) -> pd.Series:
+        return self._fit.pvalues
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The normal interval. It takes no account of screening."""
+        return self._fit.conf_int(level)
+
+    @property
+    def _fit(self) -> Fit:
+        sample, covariance = self._family.sample, self._family.covariance
+        return Fit(params=self.params, cov=self.cov, sample=sample, covariance=covariance)
+
+    @property
+    def pseudo_inverse(self) -> bool:
+        """Whether the optimal weights met a singular covariance."""
+        return self.rank is not None and self.rank < self._family.estimates.size
+
+    def path(self, taus: Sequence[int] | None = None) -> pd.DataFrame:
+        """The estimate and standard error from the first τ estimators, with a row for each τ.
+
+        The default is every τ, or about 30 of them. Given weights are rescaled to sum to the
+        identity, and a τ at which they cannot be is left out.
+        """
+        if taus is None:
+            spread = np.geomspace(1, self.tau, PATH_POINTS).round()
+            taus = list(np.unique(spread) if self.tau > PATH_POINTS else range(1, self.tau + 1))
+        sizes = [int(size) if size == int(size) else size for size in grid("taus", taus).tolist()]
+        rows = {tau: fit for tau in sizes if (fit := self._first(tau))}
+        values = [np.r_[fit.params, standard_errors(fit.cov)] for fit in rows.values()]
+        columns = pd.MultiIndex.from_product([["estimate", "std. error"], self.params.index])
+        return pd.DataFrame(values, pd.Index(list(rows), name="τ"), columns)
+
+    def plot_spread(self, param: str | None = None) -> "Canvas":
+        """Each estimate against its standard error, in the funnel that agreement implies."""
+        from avgkit.methods.many_estimators.result_plots import plot_spread
+
+        name = self._one(param)
+        assert self.candidate_std_errors is not None
+        table = self.diagnostics.loc[self.candidates.index].assign(
+            estimate=self.candidates[name], error=self.candidate_std_errors[name]
+        )
+        return plot_spread(table, self.params[name], name)
+
+    def plot_path(self, param: str | None = None, taus: Sequence[int] | None = None) -> "Canvas":
+        """The combined estimate, and its standard error, as τ grows."""
+        from avgkit.methods.many_estimators.result_plots import plot_path
+
+        name, path = self._one(param), self.path(taus)
+        return plot_path(path["estimate"][name], path["std. error"][name], name)
+
+    def _first(self, tau: int) -> Combination | None:
+        check_count("each of taus", tau)
+        if tau > self.tau:
+            raise InputError(f"There are {self.tau} estimators, so taus cannot hold {tau}.")
+        family = self._family.subset(np.arange(tau))
+        if self.rule != "given":
+            return family.combined(self.rule)
+        total = self._matrices[:tau].sum(axis=0)
+        if first_dependent(total) is not None:
+            return None
+        return family.combined(np.linalg.solve(total, self._matrices[:tau]))
+
+    def _one(self, param: str | None) -> str:
+        return self._plotted(param)[-1]
+
+    def _shown(self) -> pd.DataFrame:
+        assert self.candidate_std_errors is not None
+        precise = self.candidate_std_errors[self._one(None)].nsmallest(SHOWN).index
+        return self.candidates[self.candidates.index.isin(precise)]
+
+    def _interval(self) -> pd.DataFrame:
+        return self.conf_int()
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        assert self.candidate_std_errors is not None
+        name, shown = self._one(None), self._shown().index
+        columns = {
+            "estimate": self.candidates[name],
+            "std. error": self.candidate_std_errors[name],
+            "weight": self.shares[name],
+        }
+        each = pd.DataFrame(columns).join(self.diagnostics.drop(columns="used")).loc[shown]
+        cut = f" (the {SHOWN} most precise)" * (len(self.candidates) > SHOWN)
+        return {"Combined estimates": self._fit._table(), f"Each estimate of {name}{cut}": each}
+
+    def _facts(self) -> dict[str, object]:
+        point = "each estimator's own" if self._family.own else "common"
+        facts = self._fit._facts() | {
+            "Estimators used, τ": f"{self.tau:,} of {len(self.diagnostics):,}",
+            "Weights": self.rule,
+            "Residuals": point,
+        }
+        if self.pseudo_inverse:
+            facts["Pseudo-inverse"] = (
+                f"needed; the covariance of the {self._family.estimates.size:,} estimates has "
+                f"rank {self.rank:,} (shared controls or moments, or too few rows)"
+            )
+        return facts

@@ -1,0 +1,1 @@
+"""Averaging over many models that share their moments: Zhang."""

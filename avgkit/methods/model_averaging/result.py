@@ -1,0 +1,99 @@
+"""What `average_models` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from avgkit._checks import finite, unknown
+from avgkit.errors import InputError
+from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
+from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
+from avgkit.results.average import AveragingResult
+
+if TYPE_CHECKING:
+    from avgkit.plots.style import Style
+
+NO_ERRORS = (
+    "There are no standard errors or intervals. The weights are random, and can stay so in large "
+    "samples. The average is then not normal, and the paper derives no distribution for it. For "
+    "inference, fit the full model with gmm()."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AveragedModels(AveragingResult):
+    """``params`` is the average, ``selection`` the best single candidate, ``full`` plain GMM.
+
+    A candidate is named by its optional terms. What it leaves out has a coefficient of zero.
+    """
+
+    weights: pd.Series
+    full: pd.Series
+    included: pd.DataFrame  # True or False, candidates × optional terms
+    scores: pd.Series  # the criterion with all the weight on each candidate
+    first_stage: pd.DataFrame | None
+    _criterion: LinearCriterion | NonlinearCriterion
+    _options: dict[str, str]
+
+    title: ClassVar[str] = "Model averaging (Zhang)"
+
+    @property
+    def selected(self) -> str:
+        """The name of the candidate with the lowest criterion."""
+        return str(self.scores.idxmin())
+
+    @property
+    def selection(self) -> pd.Series:
+        return self.candidates.loc[self.selected].rename(None)
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """The candidates that get any weight, heaviest first, and the terms that they have."""
+        weights = self.weights[self.weights > 0].sort_values(ascending=False, kind="stable")
+        name = "weight"
+        while name in self.included.columns:
+            name += " of model"
+        return pd.concat([weights.rename(name), self.included.loc[weights.index]], axis=1)
+
+    @property
+    def variable_weights(self) -> pd.Series:
+        """For each optional term, the total weight of the candidates that have it."""
+        return (self.weights @ self.included.astype(float)).clip(upper=1)
+
+    def criterion(self, weights: ArrayLike | pd.Series) -> Any:
+        """C(w) at a weight for each candidate, or at each row of a table of weights."""
+        if isinstance(weights, pd.Series):
+            for name in weights.index.difference(self.weights.index):
+                raise unknown(name, self.weights.index, "candidate")
+            weights = weights.reindex(self.weights.index, fill_value=0)
+        values = np.atleast_1d(finite("weights", weights))
+        if values.shape[-1] != len(self.weights) or not np.allclose(values.sum(axis=-1), 1):
+            raise InputError(f"weights must be {len(self.weights)} numbers that add up to 1.")
+        return np.asarray(self._criterion(values))[()]
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            wanted = name in ("std_errors", "conf_int", "pvalues", "cov")
+            raise AttributeError(NO_ERRORS if wanted else f"The result has no {name!r}.")
+
+    def _shown(self) -> pd.DataFrame:
+        return pd.DataFrame({"full model": self.full, "selection": self.selection}).T
+
+    def _styles(self) -> list["Style"]:
+        from avgkit.plots.style import AVERAGE, SAFE, SELECT
+
+        return [SAFE, SELECT, AVERAGE]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return super()._tables() | {
+            "Models with weight, by their optional terms": self.models.iloc[:, :1],
+            "Total weight of each optional term": self.variable_weights.to_frame("weight"),
+        }
+
+    def _facts(self) -> dict[str, object]:
+        chosen = {"Candidates": f"{len(self.weights):,}", "Selected": self.selected}
+        return super()._facts() | chosen | self._options

@@ -1,0 +1,1 @@
+"""Averaging a robust estimator with a restricted one: Shi."""

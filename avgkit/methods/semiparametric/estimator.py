@@ -1,0 +1,163 @@
+"""Averaging two finished fits, or two published estimates."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from avgkit._checks import Array, check_count, finite, grid, quoted
+from avgkit.core.covariance import Covariance
+from avgkit.core.fit import Fit
+from avgkit.core.sample import Sample, warn_if_data_differ
+from avgkit.errors import IdentificationError, InputError
+from avgkit.methods.semiparametric.weights import CANDIDATES, AveragedFits, Weighting
+from avgkit.results.average import Names, chosen
+from avgkit.risk.loss import Loss
+
+
+def average_fits(
+    robust: Fit,
+    restricted: Fit,
+    *,
+    params: Names = None,
+    loss: Loss = "precision",
+    rule: str = "optimal",
+    guard: bool = False,
+) -> AveragedFits:
+    """Average a fit that is consistent with one that is more precise and may be biased.
+
+    Both come from `gmm` or `partially_linear`, on the same rows. Their influence functions give
+    the joint covariance, by cluster if they have clusters.
+
+    params: the parameters to average; by default all that the fits share by name.
+    loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
+    rule: ``"optimal"`` is Shi's (2.2). ``"efficient"`` is (2.3), which takes the restricted
+        estimator to be efficient under its restrictions.
+    guard: give weight 0 unless V₁ − V₂ is positive semi-definite, as in (3.23).
+    """
+    weighting, fits = Weighting(loss, rule, guard), (robust, restricted)
+    for name, fit in zip(CANDIDATES, fits, strict=True):
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"{name} must be a fit from gmm() or partially_linear(), not "
+                f"{type(fit).__name__}. For other estimators use average_bootstrap()."
+            )
+    estimates = side_by_side(robust.params, restricted.params, params)
+    names, sample = list(estimates.columns), robust.sample
+    order = _matched(sample, restricted.sample)
+    aligned = restricted.sample.on_rows(restricted.sample.rows[order])
+    check_clusters(sample, len(names))
+    rows = np.hstack([robust.influence[names], restricted.influence[names].iloc[order]])
+    covariance, notes = _shared_covariance(fits), [*robust.notes, *restricted.notes]
+    if any(fit.covariance.kind == "homoskedastic" for fit in fits):
+        notes.append("The joint covariance is robust, though a fit assumed homoskedasticity.")
+    return weighting.average(
+        estimates,
+        covariance.of_rows(rows, sample) / sample.nobs,
+        source=f"influence functions; {covariance.describe(sample)}",
+        nobs=sample.nobs,
+        sample=sample,
+        notes=[*notes, *warn_if_data_differ([sample, aligned])],
+    )
+
+
+def average_published(
+    robust: ArrayLike | Mapping[str, float],
+    restricted: ArrayLike | Mapping[str, float],
+    cov: ArrayLike,
+    *,
+    nobs: int | None = None,
+    loss: Loss = "precision",
+    rule: str = "optimal",
+    guard: bool = False,
+) -> AveragedFits:
+    """Average two estimates of k parameters, given ``cov``, their (2k, 2k) joint covariance.
+
+    The robust estimates come first in ``cov``, and both blocks follow their order. Its diagonal
+    holds squared standard errors, so ``nobs`` is only reported. The rest is `average_fits`'s.
+    """
+    weighting = Weighting(loss, rule, guard)
+    if nobs is not None:
+        check_count("nobs", nobs)
+    first, second = labelled("robust", robust), labelled("restricted", restricted)
+    if list(first.index) != list(second.index):
+        raise InputError(
+            f"The robust estimates ({quoted(first.index)}) and the restricted ones "
+            f"({quoted(second.index)}) must name the same parameters, in the same order."
+        )
+    joint, size = finite("cov", cov), 2 * len(first)
+    if joint.shape != (size, size):
+        raise InputError(
+            f"cov has shape {joint.shape}; it must be ({size}, {size}): [[V₁, C], [C', V₂]]. "
+            "If the restricted estimator is efficient, C equals V₂."
+        )
+    scale = np.sqrt(np.abs(np.diag(joint)))
+    if (np.diag(joint) < 0).any() or (
+        np.abs(joint - joint.T) > 1e-6 * np.outer(scale, scale)
+    ).any():
+        raise InputError("cov must be symmetric, with variances on its diagonal.")
+    estimates = side_by_side(first, second, None)
+    return weighting.average(estimates, joint, source="as given", nobs=nobs or 0)
+
+
+def labelled(what: str, estimates: object) -> pd.Series:
+    """Estimates as a Series. Without names they are b1, b2 and so on."""
+    if isinstance(estimates, pd.Series | Mapping):
+        given = pd.Series(estimates)
+        if not given.index.is_unique:
+            raise InputError(f"{what} repeats a parameter's name. Rename one.")
+        return pd.Series(grid(what, given), [str(name) for name in given.index])
+    values = grid(what, estimates)
+    return pd.Series(values, [f"b{j + 1}" for j in range(len(values))])
+
+
+def side_by_side(robust: pd.Series, restricted: pd.Series, params: Names) -> pd.DataFrame:
+    """The two estimates of the parameters to be averaged, (2, k)."""
+    shared = [name for name in robust.index if name in restricted.index]
+    if not shared:
+        raise InputError(
+            f"The robust ({quoted(robust.index)}) and restricted ({quoted(restricted.index)}) "
+            "estimates share no parameter. Give the same parameter the same name in both."
+        )
+    names = chosen(params, shared, "shared parameter")
+    return pd.DataFrame([robust[names].to_numpy(), restricted[names].to_numpy()], columns=names)
+
+
+def check_clusters(sample: Sample, parameters: int) -> None:
+    count = sample.nobs if sample.groups is None else sample.groups.max() + 1
+    if count <= 2 * parameters:
+        what = "rows" if sample.groups is None else f"clusters of {sample.cluster!r}"
+        raise IdentificationError(
+            f"{count} {what} are too few for the joint covariance of {2 * parameters} estimates. "
+            "Name fewer params, or use more rows or finer clusters."
+        )
+
+
+def _matched(first: Sample, second: Sample) -> Array:
+    """For each of the first sample's rows, its position in the second."""
+    order = np.arange(first.nobs)
+    same = first.index.equals(second.index)
+    if same and not first.index.is_unique:
+        same = np.array_equal(first.rows, second.rows)
+    elif not same and first.nobs == second.nobs and first.index.is_unique & second.index.is_unique:
+        order = second.index.get_indexer(first.index)
+        same = bool((order >= 0).all())
+    if not same:
+        raise InputError(
+            f"The fits use different rows: {first.describe()} against {second.describe()}. Drop "
+            "the rows with a missing value in either model from the data, and fit both again."
+        )
+    groups = None if second.groups is None else pd.factorize(second.groups[order])[0]
+    if not np.array_equal(np.asarray(first.groups), np.asarray(groups)):
+        raise InputError(
+            f"The fits cluster differently ({first.cluster!r} and {second.cluster!r}). Give both "
+            "the same cluster."
+        )
+    return order
+
+
+def _shared_covariance(fits: Sequence[Fit]) -> Covariance:
+    """HAC with the longer bandwidth if either fit is HAC, and otherwise robust."""
+    lags = [fit.covariance.bandwidth(fit.nobs) for fit in fits if fit.covariance.kind == "hac"]
+    return Covariance("hac", False, max(lags)) if lags else Covariance("robust", False)

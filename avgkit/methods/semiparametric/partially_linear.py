@@ -1,0 +1,164 @@
+"""The partially linear model: a series estimator, and its parametric rival."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, check_choice, check_count
+from avgkit.core.covariance import Covariance
+from avgkit.core.fit import Fit
+from avgkit.core.inference import ROUNDING
+from avgkit.core.report import Report
+from avgkit.core.sample import Sample
+from avgkit.errors import IdentificationError, InputError
+from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
+from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
+
+HIGHEST_DEGREE = 20
+SANDWICH = Covariance("robust", center=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesFit(Fit):
+    """The slopes in the focus variables. The parametric rival is the fit of ``degree`` 1."""
+
+    degree: int
+    terms: int  # regressors in all, with the intercept and the controls
+    correction: str  # HC0 to HC3
+    at: pd.Series  # where the slopes are taken
+    cross_validation: pd.Series | None  # leave-one-out mean squared error, by degree
+    _influence: Array
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        return pd.DataFrame(self._influence, self.sample.index, self.params.index)
+
+    def _report(self) -> Report:
+        chosen = ", by cross-validation" * (self.cross_validation is not None)
+        facts = {
+            "Rows": self.sample.describe(),
+            "Covariance": self.correction + ", by cluster" * (self.sample.cluster is not None),
+            "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
+            "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
+        }
+        title = "Series regression" if self.degree > 1 else "Linear regression"
+        return Report(title, {"Slopes": self._table()}, facts, self.notes)
+
+
+class SeriesAndRival(NamedTuple):
+    """Two fits on the same rows, in the order that `average_fits` takes them."""
+
+    series: SeriesFit
+    parametric: SeriesFit
+
+
+def partially_linear(
+    data: pd.DataFrame,
+    *,
+    outcome: str,
+    focus: str | Sequence[str],
+    series: str | Sequence[str],
+    controls: str | Sequence[str] = (),
+    degree: int | str = "cv",
+    max_degree: int = 5,
+    interactions: int | None = None,
+    at: Point = "mean",
+    cov: str = "HC0",
+    cluster: str | None = None,
+) -> SeriesAndRival:
+    """Regress the outcome on a polynomial in ``series``, and again on those variables alone.
+
+    Names are looked up in the data, and never evaluated. Text columns become dummies.
+
+    focus: the variables whose slopes are wanted. They enter linearly unless also in ``series``.
+    controls: enter both fits linearly. A square of a series variable thus enriches the rival only.
+    degree: 2 or more, or ``"cv"`` to choose from 2 to ``max_degree`` by leave-one-out.
+    interactions: the highest degree of products of different variables; 1 for none.
+    at: where slopes are taken: ``"mean"``, ``"origin"``, or a dict of series variables' values.
+    cov: ``"HC0"`` to ``"HC3"``. With many terms for the rows, HC0 is too small.
+    """
+    check_choice("cov", cov, COVARIANCES)
+    crossed = HIGHEST_DEGREE if interactions is None else interactions
+    check_count("interactions", crossed)
+    roles = _names("focus", focus), _names("series", series), _names("controls", controls, 0)
+    columns = Regressors(Sample.of(data, cluster), outcome, *roles, at)
+    if columns.sample.groups is not None and columns.sample.groups.max() == 0:
+        raise IdentificationError(f"{cluster!r} has a single cluster. Cluster by one that varies.")
+    scores = None
+    if isinstance(degree, str) and degree == "cv":
+        scores = _cross_validation(columns, _degree("max_degree", max_degree), crossed)
+        degree = int(scores.loc[2:].idxmin())
+    degree = _degree("degree (unless 'cv')", degree)
+    flexible = columns.flexible(degree, crossed)
+    linear = columns.linear(flexible)
+    if len(flexible.projection.kept) == len(linear.projection.kept):
+        raise IdentificationError(
+            "The series adds nothing to the linear fit: its variables take two values only, or "
+            "its terms are already controls. Name other series variables, or raise the degree."
+        )
+    return SeriesAndRival(
+        _fit(columns, flexible, degree, cov, scores), _fit(columns, linear, 1, cov, None)
+    )
+
+
+def _names(role: str, names: object, least: int = 1) -> list[str]:
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if len(listed) < least or not all(isinstance(name, str) for name in listed):
+        raise InputError(f"{role} must be a column's name or a list of names, not {names!r}.")
+    return list(dict.fromkeys(map(str, listed)))
+
+
+def _degree(name: str, value: int | str) -> int:
+    check_count(name, value, least=2)
+    if int(value) > HIGHEST_DEGREE:
+        raise InputError(f"{name} must be at most {HIGHEST_DEGREE}, not {value}.")
+    return int(value)
+
+
+def _cross_validation(columns: Regressors, max_degree: int, interactions: int) -> pd.Series:
+    """Leaving a row out divides its residual by 1 − leverage, so each degree needs one fit."""
+    scores = {}
+    for degree in range(1, max_degree + 1):
+        try:
+            projection = columns.flexible(degree, interactions).projection
+        except IdentificationError:
+            if degree <= 2:
+                raise
+            break
+        free = 1 - projection.leverage
+        if degree == 1:
+            usable = free > EXACT  # a row with a dummy of its own can never be predicted
+        errors = projection.residuals(columns.y)[usable] / np.maximum(free[usable], EXACT)
+        scores[degree] = np.mean(errors**2) if free[usable].min() > EXACT else np.inf
+    return pd.Series(scores, name="leave-one-out error").rename_axis("degree")
+
+
+def _fit(
+    columns: Regressors, regression: Regression, degree: int, cov: str, scores: pd.Series | None
+) -> SeriesFit:
+    sample, names, projection = columns.sample, columns.names, regression.projection
+    y, terms, notes = columns.y - columns.y.mean(), len(projection.kept), columns.notes
+    residuals = projection.inflated(projection.residuals(y), cov, sample.groups)
+    influence = sample.nobs * regression.weights * residuals[:, None]
+    if np.abs(residuals).max() <= ROUNDING * np.abs(columns.y).max():
+        notes += ("The fit is exact, so the standard errors are only rounding. Check the outcome.",)
+    if cov == "HC0" and terms > sample.nobs / 10:
+        notes += (f"With {terms} regressors, HC0 standard errors are too small. Use cov='HC2'.",)
+    if scores is not None and scores.idxmin() == 1:
+        notes += ("Cross-validation prefers the linear fit to every series.",)
+    return SeriesFit(
+        params=pd.Series(y @ regression.weights, names),
+        cov=pd.DataFrame(SANDWICH.of_rows(influence, sample) / sample.nobs, names, names),
+        sample=sample,
+        covariance=SANDWICH,
+        notes=notes,
+        degree=degree,
+        terms=terms,
+        correction=cov,
+        at=pd.Series(columns.point, columns.series),
+        cross_validation=scores,
+        _influence=influence,
+    )

@@ -1,0 +1,100 @@
+"""Both fits of Shi's design for every ρ, from one factorisation of each sample.
+
+The outcome is linear in ρ, so estimates and influence functions are too, and their covariance
+is quadratic. A replication keeps the coefficients of those polynomials.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from avgkit._checks import Array
+from avgkit.methods.semiparametric.least_squares import inflation
+from avgkit.methods.semiparametric.weights import gain_and_noise
+from avgkit.risk import optimal_weight
+
+K = 4  # coefficients of interest
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """The design's terms are well conditioned, so the normal equations are accurate enough."""
+
+    columns: Array  # (n, terms)
+    contrasts: Array  # (K, terms): from coefficients to slopes at the origin
+
+    def fit(self, outcomes: Array, cov: str) -> tuple[Array, Array]:
+        """Slopes, (2, K), and influence functions, (n, 2, K), for two outcomes, (n, 2)."""
+        x, (n, terms) = self.columns, self.columns.shape
+        lower = np.linalg.cholesky(x.T @ x)
+        right = np.hstack([self.contrasts.T, x.T @ outcomes])
+        fitted = x @ linalg.cho_solve((lower, True), right, check_finite=False)
+        weights, residuals, leverage = fitted[:, :K], outcomes - fitted[:, K:], np.zeros(n)
+        if cov in ("HC2", "HC3"):
+            leverage = np.sum(linalg.solve_triangular(lower, x.T, lower=True) ** 2, axis=0)
+        residuals *= n * inflation(cov, leverage, terms)[:, None]
+        return outcomes.T @ weights, residuals[:, :, None] * weights[:, None]
+
+    def refit(self, outcomes: Array, times: Array) -> Array:
+        """Slopes, (2, K), on a resample that holds each row so many ``times``."""
+        rows = np.flatnonzero(times)
+        root = np.sqrt(times[rows])[:, None]
+        x = self.columns[rows] * root
+        factor = linalg.cho_factor(x.T @ x, check_finite=False)
+        return (self.contrasts @ linalg.cho_solve(factor, x.T @ (outcomes[rows] * root))).T
+
+
+@dataclass(frozen=True, eq=False)
+class Replications:
+    """The series estimates come before the parametric ones on each axis of length 2K."""
+
+    n: int
+    slopes: Array  # (reps, 2, 2K): the constant and the coefficient of ρ
+    joint: Array  # (reps, 3, 2K, 2K): n times the covariance, by power of ρ
+
+    @classmethod
+    def of_sample(cls, regressions: Sequence[Regression], outcomes: Array, cov: str) -> Self:
+        slopes, influence = zip(*(each.fit(outcomes, cov) for each in regressions), strict=True)
+        level, rise = np.concatenate(influence, axis=-1).transpose(1, 0, 2)
+        cross, n = level.T @ rise, len(outcomes)
+        joint = np.array([level.T @ level, cross + cross.T, rise.T @ rise]) / n
+        return cls(n, np.hstack(slopes)[None], joint[None])
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        slopes = np.concatenate([part.slopes for part in parts])
+        return cls(parts[0].n, slopes, np.concatenate([part.joint for part in parts]))
+
+    def estimates(self, rho: Array) -> Array:
+        """(reps, settings, 2K)."""
+        return powers(rho, 2) @ self.slopes
+
+    def covariances(self, rho: Array) -> Array:
+        """(reps, settings, 2K, 2K)."""
+        return np.einsum("sp,rpij->rsij", powers(rho, 3), self.joint)
+
+    def weights(self, rho: Array) -> Array:
+        """Shi's (2.2) under the identity loss, (reps, settings)."""
+        gain, noise = (trace @ powers(rho, 3).T for trace in gain_and_noise(self.joint, np.eye(K)))
+        return optimal_weight(gain, noise, distance(self.estimates(rho), self.n))
+
+
+def powers(rho: Array, count: int) -> Array:
+    return np.vander(rho, count, increasing=True)
+
+
+def distance(estimates: Array, n: int) -> Array:
+    return n * np.sum((estimates[..., K:] - estimates[..., :K]) ** 2, axis=-1)
+
+
+def weights_from(estimates: Array, joint: Array, n: int) -> Array:
+    """The same weight as `Replications.weights`, from any estimate of the covariance."""
+    return optimal_weight(*gain_and_noise(joint, np.eye(K)), distance(estimates, n))
+
+
+def averaged(estimates: Array, weights: Array) -> Array:
+    """(..., K), from both estimates, (..., 2K), and the weight on the second, (...)."""
+    return estimates[..., :K] + weights[..., None] * (estimates[..., K:] - estimates[..., :K])

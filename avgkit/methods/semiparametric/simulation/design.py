@@ -1,0 +1,177 @@
+"""The simulation design of Shi (Section 4): a partially linear model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, ClassVar, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from avgkit._checks import Array, check_choice, check_count, finite, grid
+from avgkit.methods.semiparametric.bootstrap import Cap, check_cap, truncated_covariance
+from avgkit.methods.semiparametric.least_squares import COVARIANCES
+from avgkit.methods.semiparametric.polynomial import Polynomial, monomials
+from avgkit.methods.semiparametric.simulation.batch import (
+    K,
+    Regression,
+    Replications,
+    averaged,
+    powers,
+    weights_from,
+)
+from avgkit.methods.semiparametric.simulation.intervals import rejections
+from avgkit.montecarlo.draws import Draws, Layout
+from avgkit.montecarlo.runner import RunOptions, run
+from avgkit.montecarlo.simulation import Simulation
+
+BETA = np.array([4.0, 3, 2, 1])
+MEAN, SPREAD = 2.0, 0.5  # of every regressor; the error has that spread too
+ROOT = np.linalg.cholesky(SPREAD**2 * np.eye(2 * K) + np.kron(1 - np.eye(2), np.full((K, K), 0.05)))
+INTERACTIONS = 3
+
+
+@dataclass(frozen=True)
+class PartiallyLinear:
+    """y = x'β + Σ zⱼ + ρ Σ (j exp(zⱼ) + (4 + j) xⱼzⱼ) + u, with four x and four z.
+
+    The parametric fit is linear in all eight. The series has their powers up to ``degree`` and
+    their products up to degree 3: by default 173 terms, which gives the paper's variance.
+    """
+
+    degree: int = 4
+
+    parameters: ClassVar[tuple[str, ...]] = ("x1", "x2", "x3", "x4")
+    regressors: ClassVar[tuple[str, ...]] = (*parameters, "z1", "z2", "z3", "z4")
+
+    def __post_init__(self) -> None:
+        check_choice("degree", self.degree, range(2, 7))
+
+    @property
+    def terms(self) -> int:
+        return len(self._basis[0].terms)
+
+    @property
+    def specification(self) -> dict[str, Any]:
+        """The keywords with which `partially_linear` makes the design's two fits of a `sample`."""
+        roles = {"outcome": "y", "focus": self.parameters, "series": self.regressors}
+        return roles | {"degree": self.degree, "interactions": INTERACTIONS, "at": "origin"}
+
+    def sample(
+        self, rho: float = 0, n: int = 1000, seed: int | np.random.Generator = 0
+    ) -> pd.DataFrame:
+        """One data set."""
+        check_count("n", n)
+        x, outcomes = _draw(np.random.default_rng(seed), n)
+        y = outcomes[:, 0] + finite("rho", rho) * outcomes[:, 1]
+        return pd.DataFrame(np.column_stack([y, x]), columns=["y", *self.regressors])
+
+    def simulate(
+        self,
+        rho: ArrayLike,
+        n: int = 1000,
+        reps: int = 10_000,
+        seed: int = 0,
+        *,
+        cov: str = "HC0",
+        bootstrap: int = 0,
+        cap: Cap = None,
+        two_step: bool = False,
+        **options: Unpack[RunOptions],
+    ) -> Simulation:
+        """Mean squared error relative to the series estimator's, on the same draws for every ρ.
+
+        ``extras`` has the size, power and relative length of intervals for β₁, with the
+        ``two_step`` one if asked. ``bootstrap`` resamples add the average with bootstrap weights.
+        """
+        check_choice("cov", cov, COVARIANCES)
+        check_count("bootstrap", bootstrap, least=20 if bootstrap else 0)
+        check_count("n", n, least=(2 if bootstrap else 1) * self.terms + 40)
+        check_cap(cap)
+        values = grid("rho", rho)
+        batch = partial(self._batch, values, n, cov, bootstrap, cap, two_step)
+        layout = self._layout(values, ["average"] + ["bootstrap"] * bool(bootstrap))
+        chunk = 5 if bootstrap or two_step else 100
+        return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
+
+    @cached_property
+    def _basis(self) -> tuple[Polynomial, Array]:
+        """The series, and the map from its coefficients to β, the slopes at the origin."""
+        terms = monomials([self.degree] * 2 * K, self.degree, INTERACTIONS, 1000)
+        basis = Polynomial(terms, np.full(2 * K, MEAN), np.full(2 * K, SPREAD))
+        return basis, basis.slopes(np.zeros(2 * K))[:K]
+
+    def _regressions(self, x: Array) -> list[Regression]:
+        basis, slopes = self._basis
+        columns, linear = basis.values(x), 1 + 2 * K  # the linear terms come first
+        return [Regression(columns, slopes), Regression(columns[:, :linear], slopes[:, :linear])]
+
+    def _replicate(self, rng: np.random.Generator, n: int, cov: str) -> Replications:
+        x, outcomes = _draw(rng, n)
+        return Replications.of_sample(self._regressions(x), outcomes, cov)
+
+    def _layout(self, rho: Array, averages: list[str]) -> Layout:
+        names = ["series", "parametric", *averages]
+        return Layout(pd.Index(rho, name="rho"), names, self.parameters, names[0])
+
+    def _batch(
+        self,
+        rho: Array,
+        n: int,
+        cov: str,
+        resamples: int,
+        cap: Cap,
+        two_step: bool,
+        rng: np.random.Generator,
+        count: int,
+    ) -> Draws:
+        parts, resampled, (resampling, simulating) = [], [], rng.spawn(2)
+        for _ in range(count):
+            x, outcomes = _draw(rng, n)
+            regressions = self._regressions(x)
+            parts.append(Replications.of_sample(regressions, outcomes, cov))
+            if resamples:
+                slopes = _resample(regressions, outcomes, resamples, resampling)
+                resampled.append(_bootstrap_covariance(parts[-1], slopes, rho, cap))
+        fits, second_step = Replications.join(parts), simulating if two_step else None
+        estimates, weights = fits.estimates(rho), {"average": fits.weights(rho)}
+        extras = rejections(estimates, fits.covariances(rho), n, BETA[0], second_step)
+        if resamples:
+            joint = np.array(resampled)
+            weights["bootstrap"] = weights_from(estimates, joint, n)
+            tests = rejections(estimates, joint, n, BETA[0], second_step)
+            extras |= {f"bootstrap {name}": values for name, values in tests.items()}
+        return draws(estimates, weights, extras)
+
+
+def draws(estimates: Array, weights: Mapping[str, Array], extras: Mapping[str, Array]) -> Draws:
+    """From both fits' estimates, (reps, settings, 2K), and each average's weights."""
+    averages = [averaged(estimates, each) for each in weights.values()]
+    errors = np.array([estimates[..., :K], estimates[..., K:], *averages]) - BETA
+    by_setting = {name: each.T for name, each in weights.items()}
+    return Draws(np.ascontiguousarray(errors.transpose(0, 3, 2, 1)), by_setting, extras)
+
+
+def _draw(rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+    """The regressors, (n, 8), and the outcome's constant and coefficient in ρ, (n, 2)."""
+    normals = rng.standard_normal((n, 2 * K + 1))
+    regressors = MEAN + normals[:, 1:] @ ROOT.T
+    x, z = regressors[:, :K], regressors[:, K:]
+    linear = x @ BETA + z.sum(axis=1) + SPREAD * normals[:, 0]
+    bend = np.exp(z) @ [1, 2, 3, 4] + (x * z) @ [5, 6, 7, 8]
+    return regressors, np.column_stack([linear, bend])
+
+
+def _resample(
+    regressions: list[Regression], outcomes: Array, count: int, rng: np.random.Generator
+) -> Array:
+    """Both fits' slopes on each resample, (count, 2, 2K)."""
+    n = len(outcomes)
+    times = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(count))
+    return np.array([np.hstack([each.refit(outcomes, t) for each in regressions]) for t in times])
+
+
+def _bootstrap_covariance(fit: Replications, slopes: Array, rho: Array, cap: Cap) -> Array:
+    estimates, resampled = fit.estimates(rho)[0], (powers(rho, 2) @ slopes).transpose(1, 0, 2)
+    return fit.n * truncated_covariance(estimates, resampled, cap)

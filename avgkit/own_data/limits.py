@@ -1,0 +1,61 @@
+"""How much work one press of Estimate may cause. All is checked before any matrix is built."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+from pandas.api import types
+
+from avgkit.errors import InputError
+from avgkit.files.options import size
+from avgkit.files.reader import MAX_BYTES, MAX_CELLS, MAX_WORKBOOK_CELLS
+from avgkit.own_data.choices import Choices
+
+FILE_COLUMNS = 2_000
+LEVELS = 100  # of a categorical column; clusters have no limit
+FOCUS = 10  # endogenous regressors, or regressors of interest
+DOUBTFUL = 40  # the search for the worst risk grows with the cube of their number
+OPTIONAL = 10  # 1,024 models
+MODEL_COLUMNS = 250
+MODEL_CELLS = 15_000_000  # rows × the model's columns
+
+SUMMARY = (
+    f"CSV, TSV, xlsx or Stata; up to {size(MAX_BYTES)} and {MAX_CELLS // 10**6} million cells "
+    f"({MAX_WORKBOOK_CELLS // 10**6} million in xlsx). It stays in memory, for you alone."
+)
+
+
+def is_categorical(values: pd.Series) -> bool:
+    return not types.is_numeric_dtype(values)
+
+
+def width(data: pd.DataFrame, names: Iterable[str], choices: Choices) -> int:
+    """How many columns these become, with a dummy for every level but the first."""
+    total = 0
+    for name in set(names):
+        categorical = name in choices.categories or is_categorical(data[name])
+        levels = data[name].nunique() if categorical else 2
+        if levels > LEVELS:
+            raise InputError(
+                f"{name!r} is categorical with {levels:,} levels, and the limit is {LEVELS}. "
+                "Leave it out or merge levels. If it should hold numbers, see the reading options."
+            )
+        total += max(levels - 1, 1)
+    return total
+
+
+def check(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"These choices give {count:,} {what}, and this page's limit is {limit:,}. "
+            "Use fewer, or use the library itself, which has no such limit."
+        )
+
+
+def room(rows: int) -> int:
+    """The most columns that a model on this many rows may have."""
+    return min(MODEL_COLUMNS, MODEL_CELLS // rows)
+
+
+def check_model(rows: int, columns: int) -> None:
+    check(columns, MODEL_COLUMNS, "columns in the model (a categorical counts once for each level)")
+    check(rows * columns, MODEL_CELLS, f"cells in the model ({rows:,} rows of {columns} columns)")

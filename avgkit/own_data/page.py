@@ -1,0 +1,52 @@
+"""The page as a widget: requests come from the browser, and a view of the desk goes back."""
+
+import base64
+import threading
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import traitlets
+
+from avgkit.own_data import display
+from avgkit.own_data.visit import Desk
+
+STATIC = Path(__file__).with_name("static")
+
+
+class OwnDataPage(anywidget.AnyWidget):
+    """Upload a file, pick columns, and average estimators on it.
+
+    A browser can overwrite a widget's state, so the kernel only ever writes ``form`` and ``view``.
+    """
+
+    _esm = (STATIC / "page.js").read_text(encoding="utf-8")
+    _css = (STATIC / "page.css").read_text(encoding="utf-8")
+
+    form = traitlets.Dict().tag(sync=True)
+    view = traitlets.Dict().tag(sync=True)
+
+    def __init__(self) -> None:
+        self._desk, self._turns = Desk(), count()
+        self._lock = threading.Lock()  # JupyterLab may deliver messages on several threads
+        super().__init__(form=display.form(), view=display.view(self._desk))
+        self.on_msg(self._heard)
+
+    def _heard(self, _: object, request: object, pieces: Sequence[memoryview]) -> None:
+        with self._lock:
+            if reply := self._desk.handle(request, pieces):
+                self.send(*reply)
+            else:  # the turn makes it a change, which the browser waits for, even if all else stays
+                self.view = display.view(self._desk) | {"turn": next(self._turns)}
+
+    def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The live widget, and the answer for a reader who has no kernel."""
+        bundle, metadata = super()._repr_mimebundle_(**options)
+        answer = self._desk.answer
+        bundle["text/plain"] = " ".join(answer.sentences) if answer else "No answer yet."
+        if answer:
+            bundle["image/png"] = base64.b64encode(answer.picture).decode()
+            metadata |= {"image/png": {"width": 800}, "avgkit-caption": bundle["text/plain"]}
+        return bundle, metadata

@@ -1,0 +1,124 @@
+"""One visitor's file, choices and answer, and what each request does to them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from avgkit._checks import check_choice
+from avgkit.datasets import load
+from avgkit.errors import AvgkitError, InputError
+from avgkit.files.reader import read_table
+from avgkit.own_data import limits
+from avgkit.own_data import reading_options as reading
+from avgkit.own_data.answer import Answer, answer, quietly
+from avgkit.own_data.choices import Choices
+from avgkit.own_data.exports import DOWNLOADS
+from avgkit.own_data.questions import QUESTIONS, question_of
+from avgkit.own_data.script import example_line, reading_line
+from avgkit.own_data.upload import Upload, broken
+
+Reply = tuple[dict[str, Any], list[bytes]]  # a message for the browser, and its attachments
+
+
+class Desk:
+    """Holds the file's bytes, so that it can be read again, and one DataFrame. No request
+    raises: what went wrong is kept in ``file_error`` or ``fit_error``."""
+
+    def __init__(self) -> None:
+        self.choices, self.name = Choices(), ""
+        self.content: bytes | None = None  # None while an example is shown
+        self.typed: dict[str, str] = {}
+        self.data: pd.DataFrame | None = None
+        self.answer: Answer | None = None
+        self.file_error = self.fit_error = ""
+        self._upload: Upload | None = None
+        self.handle({"kind": "example", "choices": {}})
+
+    def handle(self, request: object, pieces: Sequence[memoryview | bytes] = ()) -> Reply | None:
+        """Serve a request of the browser. With no reply, the page is to be drawn again."""
+        if not isinstance(request, dict):
+            return None
+        kind = str(request.get("kind"))
+        with self._keeping("fit_error" if kind in ("fit", "download") else "file_error"), quietly():
+            check_choice("A request", kind, ("example", "piece", "read", "fit", "download"))
+            if kind == "download":
+                return self._download(str(request.get("format")))
+            choices = Choices.sent(request.get("choices"))
+            question_of(choices)
+            self.choices = choices
+            if kind == "piece":
+                return self._receive(request, pieces)
+            self._upload = None
+            if kind == "example":
+                self._open_example()
+            elif kind == "read":
+                self._read(request.get("typed"))
+            else:
+                self._fit()
+        return None
+
+    @contextmanager
+    def _keeping(self, place: str) -> Iterator[None]:
+        setattr(self, place, "")
+        try:
+            yield
+        except AvgkitError as error:
+            setattr(self, place, str(error))
+        except MemoryError:
+            setattr(self, place, "The server ran out of memory. Use fewer rows or columns.")
+        except Exception as error:  # in a callback, nobody would see a traceback
+            setattr(self, place, f"Unexpected {type(error).__name__}: {error}")
+
+    def _open_example(self) -> None:
+        question = QUESTIONS[self.choices.question]
+        self.name, self.content, self.typed = question.data_set, None, {}
+        self.data = load(self.name)
+        self.choices = replace(question.example, question=self.choices.question)
+        with self._keeping("fit_error"):
+            self._fit()
+
+    def _receive(self, request: Mapping[str, Any], pieces: Sequence[Any]) -> Reply | None:
+        upload, self._upload = self._upload, None  # a failed upload is not kept
+        offset = request.get("offset")
+        if offset == 0:
+            upload = Upload(request.get("name"), request.get("size"))
+        if upload is None or len(pieces) != 1:
+            raise broken()
+        content = upload.add(offset, pieces[0])
+        if content is None:
+            self._upload = upload
+            return {"kind": "more", "offset": offset + len(pieces[0])}, []  # type: ignore[operator]
+        if self.content is None:  # the example's columns mean nothing in this file
+            self.choices = Choices(self.choices.question)
+        self.name, self.content = upload.name, content
+        self._read({})
+        return None
+
+    def _read(self, typed: object) -> None:
+        if self.content is None:
+            raise InputError("Choose a file first.")
+        self.typed = reading.typed_fields(typed)
+        self.data, self.answer, self.fit_error = None, None, ""  # the old frame goes first
+        options = reading.options_of(self.typed)
+        self.data = read_table(self.content, max_columns=limits.FILE_COLUMNS, **options)
+        self.choices = self.choices.among(self.data.columns)
+
+    def _fit(self) -> None:
+        self.answer = None
+        if self.data is None:
+            raise InputError("The file has not been read yet. See the message beside it.")
+        if self.content is None:
+            source = example_line(self.name)
+        else:
+            source = reading_line(self.name, reading.options_of(self.typed))
+        self.answer = answer(self.data, self.choices, source)
+
+    def _download(self, format: str) -> Reply:
+        check_choice("The format", format, DOWNLOADS)
+        if self.answer is None:
+            raise InputError("There is nothing to download yet. Press Estimate.")
+        download = DOWNLOADS[format]
+        return {"kind": "file", "name": download.name}, [download.content(self.answer)]

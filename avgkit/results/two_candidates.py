@@ -1,0 +1,141 @@
+"""An average of two estimates, one safe and one restricted, with its limit experiment."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from avgkit._checks import check_count, check_probability
+from avgkit._running import one_thread
+from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.results.average import AveragingResult, Names, chosen
+from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
+from avgkit.risk.sampling import Observed
+
+if TYPE_CHECKING:
+    from avgkit.plots.canvas import Canvas
+    from avgkit.plots.style import Style
+
+TAIL_DRAWS = 10  # a quantile needs at least this many draws beyond it
+RADII = np.linspace(0, 10, 41)
+RADIUS_LABELS = {
+    "standardised": "Misspecification, in standard errors",
+    "euclidean": "Misspecification √Σd²",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PairResult(AveragingResult):
+    """The safe candidate comes first. ``experiment`` is the limit at the estimated variances."""
+
+    experiment: LimitExperiment
+    rule: Rule
+    loss_name: str
+    j_tests: dict[str, ChiSquaredTest] = field(default_factory=dict)  # of GMM candidates
+
+    @property
+    def weight(self) -> float:
+        """The weight on the second, restricted, candidate."""
+        return float(self.weights.iloc[1])
+
+    @property
+    def dominates(self) -> bool:
+        """Whether tr A ≥ 4 λmax(A), under which the optimal rule never loses in large samples."""
+        return self.experiment.dominates
+
+    def conf_int(
+        self,
+        level: float = 0.95,
+        *,
+        params: Names = None,
+        split: float = 0.5,
+        draws: int = intervals.DRAWS,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Two-step intervals, which cover at least ``level`` whatever the misspecification.
+
+        params: the parameters wanted; by default all. Each one's interval is the same either way.
+        split: the share of 1 − level spent on the first step, a confidence set for the bias.
+        draws, seed: of the simulation that gives the second step's quantiles.
+        """
+        check_probability("level", level)
+        check_probability("split", split)
+        check_count("seed", seed, least=0)
+        needed = int(np.ceil(TAIL_DRAWS / intervals.budget(level, split, 1)[1] - 1e-6))
+        check_count("At this level and split, draws", draws, least=needed)
+        names = chosen(params, list(self.params.index))
+        with one_thread():
+            margins = intervals.two_step_margins(
+                self._observed(),
+                self.params.index.get_indexer(names).tolist(),
+                level=level,
+                split=split,
+                draws=draws,
+                seed=seed,
+            )
+        limits = self.params[names].to_numpy()[:, None] + margins / self._root_n
+        return pd.DataFrame(limits, names, ["lower", "upper"])
+
+    def naive_conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The normal interval that treats the weight as fixed. For teaching: it covers too
+        rarely, because the weight is random and the restricted estimate may be biased."""
+        variance = intervals.naive_variance(*intervals.variances(self.experiment), self.weight)
+        errors = pd.Series(np.sqrt(np.maximum(variance, 0)) / self._root_n, self.params.index)
+        return normal_interval(self.params, errors, level)
+
+    def risk_bounds(self, radius: ArrayLike = RADII, *, norm: str = "standardised") -> pd.DataFrame:
+        """The best and worst relative risk over all directions, for each size of misspecification.
+
+        See `LimitExperiment.risk_bounds` for the two norms.
+        """
+        return self.experiment.risk_bounds(radius, self.rule, norm=norm)
+
+    @cached_property
+    def risk_range(self) -> RiskRange:
+        """The best and worst relative risk over every misspecification. Prints as a sentence."""
+        return self.experiment.risk_range(self.rule)
+
+    def plot_risk(self, radius: ArrayLike = RADII, *, norm: str = "standardised") -> "Canvas":
+        """Draw `risk_bounds`, as Figure 9 of Cheng, Liao and Shi does."""
+        from avgkit.plots.results import plot_risk_band
+
+        band = self.risk_bounds(radius, norm=norm)
+        return plot_risk_band(band, self.candidates.index[0], RADIUS_LABELS[norm])
+
+    @property
+    def _root_n(self) -> float:
+        """The experiment's scale. Published estimates may come without a number of rows."""
+        return float(np.sqrt(self.nobs or 1))
+
+    def _observed(self) -> Observed:
+        safe, restricted = self.candidates.to_numpy()
+        stats = [test.stat for test in self.j_tests.values()]
+        j_gap = stats[1] - stats[0] if stats else None
+        return Observed.of(self.experiment, self.rule, self._root_n * (restricted - safe), j_gap)
+
+    @cached_property
+    def _default_interval(self) -> pd.DataFrame:
+        return self.conf_int()
+
+    def _interval(self) -> pd.DataFrame:
+        return self._default_interval
+
+    def _styles(self) -> list["Style"]:
+        from avgkit.plots.style import AVERAGE, BOLD, SAFE
+
+        return [SAFE, BOLD, AVERAGE]
+
+    def _facts(self) -> dict[str, object]:
+        limit, rule = self.experiment, self.rule.name
+        if self.rule.kind == "james-stein":
+            rule += f" (James-Stein τ = {self.rule.constant(limit.gain, limit.largest):.4g})"
+        verdict = "holds" if self.dominates else "does not hold"
+        return super()._facts() | {
+            f"Weight on {self.weights.index[1]}": f"{self.weight:.4f}",
+            "Rule": rule,
+            "Loss": self.loss_name,
+            "Dominance condition tr A ≥ 4 λmax(A)": f"{verdict} (ratio {limit.dimension:.2f})",
+        }

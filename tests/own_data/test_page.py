@@ -1,0 +1,186 @@
+"""The own-data page in Chromium: under `avgkit demo`, and both ways inside `avgkit lab`."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import avgkit as ak
+from avgkit.files.reader import MAX_BYTES
+from tests.browser import Server, Visit
+
+PAGE = "07_your_data.ipynb"
+ROLES = {
+    "Outcome": ["y"],
+    "Endogenous regressors": ["x"],
+    "Trusted instruments": ["z1", "z2"],
+    "Doubtful instruments": ["z3", "z4"],
+    "Controls": ["w"],
+}
+
+
+@pytest.fixture(scope="module")
+def demo(browser):
+    with Server("demo", "--preheat", "0") as server:
+        yield server
+        assert "Traceback" not in server.log
+
+
+@pytest.fixture(scope="module")
+def lab(browser, tmp_path_factory):
+    with Server("lab", str(tmp_path_factory.mktemp("lessons"))) as server:
+        yield server
+
+
+class Form:
+    def __init__(self, visit):
+        self.page, self.root = visit.page, visit.page.locator(".avgkit-own-data")
+
+    def wait(self):
+        self.page.wait_for_selector(".avgkit-own-data[aria-busy=false]")
+
+    def text(self, part):
+        return " ".join(self.root.locator(f".own-{part}").all_inner_texts())
+
+    def field(self, label):
+        return self.root.get_by_label(label, exact=True)
+
+    def press(self, label):
+        self.root.get_by_role("button", name=label, exact=True).click()
+        self.wait()
+
+    def upload(self, path):
+        self.root.locator("input[type=file]").set_input_files(path)
+        self.wait()
+
+    def pick(self, roles, names=None):
+        for label, columns in roles.items():
+            for column in columns:
+                self.field(label).select_option(value=(names or {}).get(column, column))
+
+    def download(self, label, folder):
+        with self.page.expect_download() as download:
+            self.press(label)
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
+
+    def averages(self, folder):
+        return pd.read_csv(self.download("CSV", folder), index_col=0)["average"]
+
+
+def averaged(data, **options):
+    return ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data, **options), "z3 + z4")
+
+
+def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data, tmp_path):
+    names = {"y": "Löhne (€)", "x": "années d'études", "group": "région"}
+    path, expected = tmp_path / "thèse.csv", averaged(iv_data, cluster="group")
+    iv_data.rename(columns=names).to_csv(
+        path, index=False, sep=";", decimal=",", encoding="cp1252", lineterminator="\r\n"
+    )
+    with Visit(browser, demo.url(PAGE)) as visit:
+        form = Form(visit)
+        assert "educ is 0.0732" in form.text("sentence")
+        form.upload(path)
+        assert "400 rows, 9 columns" in form.text("source")
+        assert "Löhne (€)" in form.text("preview") and "Windows-1252" in form.text("notes")
+
+        form.pick(ROLES | {"Clusters": ["group"], "Controls": ["w", "x"]}, names)
+        form.press("Estimate")
+        assert "both a control and endogenous" in form.text("error")
+        form.press(f"Remove {names['x']} from Controls")
+        form.press("Estimate")
+        assert f"{names['x']} is {expected.params['x']:.4f}" in form.text("sentence")
+        assert str(expected.risk_range) in form.text("sentence")
+        assert str(expected.j_tests["aggressive"]) in form.text("report")
+        assert form.root.locator("img").evaluate("img => img.naturalWidth")
+
+        assert np.allclose(form.averages(tmp_path), expected.params, rtol=1e-10, atol=0)
+        for label, start in [("LaTeX", rb"\begin"), ("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:
+            assert form.download(label, tmp_path).read_bytes().startswith(start)
+        script = form.download("Script", tmp_path)
+        assert not visit.problems
+
+    code = f"import runpy; print(*runpy.run_path({script.name!r})['result'].params)"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert f"{expected.params['x']:.4f}" in printed.split()
+    assert np.allclose([*map(float, printed.splitlines()[-1].split())], expected.params, rtol=1e-10)
+
+
+def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_data, tmp_path):
+    names = {"x": "<b>$x_1$</b>", "w": r"\(w\) <img src=w>", "z3": "=`z`%"}
+    data = iv_data.rename(columns=names).astype({names["w"]: object})
+    data.loc[3, names["w"]] = "<u>$none$</u>"
+    data.to_csv(path := tmp_path / "$a$ & b.csv", index=False)
+    with Visit(browser, demo.url(PAGE), (390, 844)) as visit:
+        form = Form(visit)
+        form.upload(path)
+        assert "'<u>$none$</u>' on line 5" in form.text("error")
+        assert "missing" in form.text("named")
+        form.field("missing").fill("<u>$none$</u>")
+        form.press("Read again")
+        form.pick(ROLES, names)
+        form.press("Estimate")
+        expected = averaged(iv_data.drop(index=3)).params["x"]
+        assert f"{names['x']} is {expected:.4f}" in form.text("sentence")
+        assert names["w"] in form.text("report") and names["w"] in form.text("chips")
+
+        form.root.get_by_label("I have many instruments").check()
+        assert form.root.get_by_text("The choices have changed").is_visible()
+        form.field("Instruments").select_option(label="All 3 of z…")
+        form.press("Estimate")
+        assert "combines 3 estimates" in form.text("sentence")
+        assert not form.root.locator("u, b:text-is('$x_1$'), img[src=w], mjx-container").count()
+        assert visit.page.evaluate("document.body.scrollWidth <= 390")
+        assert not visit.problems
+
+
+@pytest.fixture(scope="module")
+def largest(tmp_path_factory):
+    """A file of exactly the limit, and the average on it. Long remarks keep the reading short."""
+    rng, rows = np.random.default_rng(1), 20_000
+    data = pd.DataFrame(rng.standard_normal((rows, 5)), columns=["w", "z1", "z2", "z3", "z4"])
+    data["x"] = data.sum(axis=1) + rng.standard_normal(rows)
+    data["y"] = data["x"] + rng.standard_normal(rows)
+    spare = MAX_BYTES - len(data.assign(remark="").to_csv(index=False, lineterminator="\n"))
+    data["remark"] = ["r" * (spare // rows + (row < spare % rows)) for row in range(rows)]
+    path = tmp_path_factory.mktemp("large") / "large.csv"
+    data.to_csv(path, index=False, lineterminator="\n")
+    assert path.stat().st_size == MAX_BYTES
+    return path, averaged(data).params
+
+
+@pytest.mark.parametrize("route", ["demo", "lab"])
+def test_50_mb_arrive_and_a_byte_more_is_not_sent(browser, route, request, largest, tmp_path):
+    path, expected = largest
+    Path(larger := tmp_path / "larger.csv").write_bytes(path.read_bytes() + b"\n")
+    with Visit(browser, request.getfixturevalue(route).url(PAGE)) as visit:
+        form = Form(visit)
+        form.upload(path)
+        assert "20,000 rows" in form.text("source")
+        form.pick(ROLES)
+        form.upload(larger)
+        assert "was not sent. The file is larger than the limit of 50 MB" in form.text("error")
+        form.press("Estimate")
+        assert np.allclose(form.averages(tmp_path), expected, rtol=1e-10, atol=0)
+        assert not visit.problems
+
+
+def test_the_page_works_in_jupyterlab(browser, lab, iv_data, tmp_path):
+    iv_data.to_excel(path := tmp_path / "mine.xlsx", index=False)
+    with Visit(browser, lab.url(PAGE, route="lab/tree"), (1400, 1000), ".jp-Notebook img") as visit:
+        form, page = Form(visit), visit.page
+        page.locator("#jp-main-statusbar").get_by_text("| Idle").wait_for()
+        page.locator(".jp-CodeCell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        page.wait_for_selector(".avgkit-live")
+        form.upload(path)
+        form.pick(ROLES | {"Controls": []})
+        form.field("Controls").focus()
+        for key in ("ArrowDown", "ArrowDown", "ArrowUp", "Enter"):  # only Enter adds a column
+            page.keyboard.press(key)
+        form.press("Estimate")
+        assert np.allclose(form.averages(tmp_path), averaged(iv_data).params, rtol=1e-10, atol=0)

@@ -1,0 +1,399 @@
+"""The own-data page without a browser: requests in; answers, messages and files out."""
+
+import ast
+import csv
+import io
+import re
+import subprocess
+import sys
+import tracemalloc
+from dataclasses import asdict, replace
+from html.parser import HTMLParser
+from inspect import signature
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+
+import avgkit as ak
+from avgkit.files.reader import MAX_BYTES
+from avgkit.own_data import display, limits
+from avgkit.own_data import reading_options as reading
+from avgkit.own_data.choices import ROLES, Choices
+from avgkit.own_data.exports import DOWNLOADS
+from avgkit.own_data.questions import QUESTIONS
+from avgkit.own_data.visit import Desk
+
+pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+
+PICKS = Choices(
+    outcome=["y"],
+    endogenous=["x"],
+    controls=["w"],
+    instruments=["z1", "z2"],
+    doubtful=["z3", "z4"],
+    second=["z3", "z4"],
+    optional=["kind", "z4"],
+    focus=["x"],
+    series=["z1", "z2"],
+    cluster=["group"],
+)
+COLUMNS = ["y", "x", "w", "z1", "z2", "z3", "z4", "kind", "group"]
+AWKWARD = [
+    [
+        "<b>wage</b>", "=1+1 $\\frac$ 5%_", "open('ran', 'w')", "`a` + \"b\"", "C(w)",
+        "'); open('ran', 'w'); ('", "@[x ~ z]", "-kind: \\(k\\) & #1", "$g$",
+    ],
+    ["1", "0", "average", "data", "工资", "a:b", "weight", "+x", "np.log(1)"],
+    ["a + b", "a", "b", "a:b", "I(a**2)", "{open('ran', 'w')}", "a^2", "lambda", "."],
+]  # fmt: skip
+
+
+def ask(desk, kind, choices=None, **details):
+    return desk.handle({"kind": kind, "choices": asdict(choices or desk.choices), **details})
+
+
+def upload(desk, content, name="mine.csv", piece=2**21):
+    content = content.encode() if isinstance(content, str) else content
+    for offset in range(0, len(content) or 1, piece):
+        request = {"kind": "piece", "name": name, "size": len(content), "offset": offset}
+        reply = desk.handle(
+            request | {"choices": asdict(desk.choices)}, [content[offset : offset + piece]]
+        )
+        assert (reply is None) == (offset + piece >= len(content))
+    return desk
+
+
+def fitted(data, choices):
+    desk = upload(Desk(), data.to_csv(index=False))
+    ask(desk, "fit", choices)
+    return desk
+
+
+def download(desk, format):
+    return desk.handle({"kind": "download", "format": format})[1][0]
+
+
+def run_script(desk, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    if desk.content:
+        (folder / desk.name).write_bytes(desk.content)
+    exec(download(desk, "py").decode(), made := {})
+    return made["result"]
+
+
+def renamed(choices, names):
+    return replace(choices, **{role: [names[n] for n in getattr(choices, role)] for role in ROLES})
+
+
+def by_formula(question, data):
+    def model(instruments, controls="w"):
+        return ak.iv(f"y ~ {controls} + [x ~ {instruments}]", data, cluster="group")
+
+    partly = {"outcome": "y", "focus": "x", "series": ["z1", "z2"], "controls": "w", "cov": "HC1"}
+    return {
+        "doubtful": lambda: ak.average_gmm(model("z1 + z2"), "z3 + z4"),
+        "two sets": lambda: ak.doubly_robust(model("z1 + z2"), model("z3 + z4")),
+        "controls": lambda: ak.average_models(model("z1 + z2", "w + kind + z4"), "kind + z4"),
+        "form": lambda: ak.average_fits(*ak.partially_linear(data, **partly, cluster="group")),
+        "many": lambda: ak.combine(model("z1 + z2")),
+    }[question]()
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_each_question_gives_the_numbers_of_its_method(question, iv_data):
+    iv_data.loc[::50, "z3"] = np.nan
+    desk, expected = (
+        fitted(iv_data, replace(PICKS, question=question)),
+        by_formula(question, iv_data),
+    )
+    assert not desk.fit_error
+    table, text = desk.answer.table, desk.answer.report.text()
+    assert np.allclose(table["average"], expected.params, rtol=1e-9, atol=0)
+    assert f"of x is {expected.params['x']:.4f}" in desk.answer.sentences[0]
+    if question == "controls":
+        assert not table.filter(like="95%").size
+    else:
+        assert np.allclose(table.filter(like="95%"), expected.conf_int(), rtol=1e-7, atol=0)
+    if question in ("doubtful", "form"):
+        assert str(expected.risk_range) in desk.answer.sentences[1]
+    if question != "form":
+        assert "First stage" in text and re.search("J test|J  df", text)
+    assert "weight" in text.lower()
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_each_example_opens_fitted_and_its_script_agrees(question, tmp_path, monkeypatch):
+    ask(desk := Desk(), "example", Choices(question))
+    assert not desk.fit_error
+    result = run_script(desk, tmp_path, monkeypatch)
+    assert np.allclose(desk.answer.table["average"], result.params, rtol=1e-12, atol=0)
+    for setting in QUESTIONS[question].settings:
+        scripts = set()
+        for value in setting.menu:
+            ask(desk, "fit", replace(desk.choices, **{setting.name: value}))
+            scripts.add(desk.answer.script)
+        assert len(scripts) == len(setting.menu)
+
+
+class Markup(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(markup)
+
+    def handle_starttag(self, tag, _):
+        self.tags.append(tag)
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize("awkward", AWKWARD, ids=["markup", "reserved", "formulas"])
+def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names, choices = dict(zip(COLUMNS, awkward, strict=True)), replace(PICKS, question=question)
+    plain = fitted(iv_data, choices)
+    levels = iv_data["kind"].map({"a": "$a$", "b": "<img src=b>", "c": "=c'\""})
+    text = iv_data.assign(kind=levels).rename(columns=names).to_csv(index=False)
+    desk = upload(Desk(), text, name="it's <i>$1.csv")
+    ask(desk, "read", typed={"header": "1"})
+    ask(desk, "fit", renamed(choices, names))
+    assert not desk.file_error and not desk.fit_error
+    table = desk.answer.table
+    assert np.allclose(table, plain.answer.table, rtol=1e-7)
+
+    view, plain_view = display.view(desk), display.view(plain)
+    for markup, usual in [
+        (view["preview"], plain_view["preview"]),
+        (view["answer"]["html"], plain_view["answer"]["html"]),
+    ]:
+        assert [tag for tag in Markup(markup).tags if tag != "span"] == Markup(usual).tags
+        assert names["x"] in "".join(Markup(markup).texts)
+        assert all(len(text) == 1 for text in Markup(markup).texts if "$" in text)
+
+    rows = list(csv.reader(io.StringIO(download(desk, "csv").decode("utf-8-sig"))))
+    labels = rows[0] + [row[0] for row in rows]
+    assert not any(label.startswith(tuple("=+-@")) for label in labels)
+    assert names["x"] in [label.removeprefix("'") for label in labels]
+    assert [[float(cell) for cell in row[1:]] for row in rows[1:]] == table.to_numpy().tolist()
+
+    latex = download(desk, "tex").decode()
+    assert not re.search(r"(?<!\\)[$%#_]|[<>^~`]|\\frac|\\\(", latex)
+    assert len(re.findall(r"(?<!\\)&", latex)) == (len(table) + 1) * table.shape[1]
+    assert download(desk, "pdf").startswith(b"%PDF")
+
+    nodes = list(ast.walk(ast.parse(desk.answer.script)))
+    assert "open" not in {node.id for node in nodes if isinstance(node, ast.Name)}
+    result = run_script(desk, tmp_path, monkeypatch)
+    assert np.allclose(table.iloc[:, 0], result.params, rtol=1e-12, atol=0)
+    assert not (tmp_path / "ran").exists()
+
+
+def test_scripts_use_only_public_names(iv_data):
+    scripts = [fitted(iv_data, replace(PICKS, question=name)).answer.script for name in QUESTIONS]
+    assert set(re.findall(r"\bak\.(\w+)", "".join(scripts))) <= set(ak.__all__)
+
+
+def test_numbers_can_be_categories(iv_data, tmp_path, monkeypatch):
+    data = iv_data.assign(year=1980 + np.arange(400) % 4)
+    desk = fitted(data, replace(PICKS, controls=["w", "year"], categories=["year"]))
+    model = ak.iv("y ~ w + C(year) + [x ~ z1 + z2]", data, cluster="group")
+    expected = ak.average_gmm(model, "z3 + z4").params
+    assert np.allclose(desk.answer.table["average"], expected)
+    assert np.allclose(run_script(desk, tmp_path, monkeypatch).params, expected)
+    assert desk.data["year"].dtype == int
+
+
+@pytest.mark.parametrize("kind", ["stata", "excel"])
+def test_binary_files_give_the_same_answer(kind, iv_data):
+    file, data = io.BytesIO(), iv_data.astype({"kind": "category"})
+    getattr(data, f"to_{kind}")(file)
+    choices = replace(PICKS, controls=["w", "kind"])
+    ask(desk := upload(Desk(), file.getvalue()), "fit", choices)
+    assert "categories" in display.view(desk)["preview"]
+    assert_frame_equal(desk.answer.table, fitted(iv_data, choices).answer.table, rtol=1e-7)
+
+
+SETTLED = [
+    ("a;b\n1.234;1\n987;2\n", {"decimal": "comma"}, {"a": [1234, 987], "b": [1, 2]}),
+    (
+        "a,b\n1,2\nnone,3\n4,5\n",
+        {"missing": "none\nrefused"},
+        {"a": [1, np.nan, 4], "b": [2, 3, 5]},
+    ),
+    ("a,b\n1,2\nx,3\n4,5\n", {"skip_rows": "3"}, {"a": [1, 4], "b": [2, 5]}),
+    ("a,b\n1,2\nx,3\n", {"text_columns": "a"}, {"a": ["1", "x"], "b": [2, 3]}),
+    ("a,a\n1,2\n", {"duplicates": "rename"}, {"a": [1], "a_2": [2]}),
+    ("1,2\n3,4\n", {"header": "0"}, {"column_1": [1, 3], "column_2": [2, 4]}),
+    ("a,b\n1,2\n3\n4,5\n", {"short_rows": "pad"}, {"a": [1, 3, 4], "b": [2, np.nan, 5]}),
+    ("доход,b\n1,2\n".encode("cp1251"), {"encoding": "cp1251"}, {"доход": [1], "b": [2]}),
+]
+
+
+@pytest.mark.parametrize(("content", "typed", "expected"), SETTLED)
+def test_an_ambiguous_file_is_settled_without_a_second_upload(content, typed, expected):
+    desk = upload(Desk(), content)
+    assert desk.data is None and typed.keys() <= set(display.view(desk)["named"])
+    ask(desk, "read", typed=typed)
+    assert not desk.file_error
+    assert_frame_equal(desk.data, pd.DataFrame(expected))
+
+
+def test_every_reading_option_has_a_field():
+    options = [name for name in signature(ak.read_table).parameters if name != "source"]
+    assert {field.name for field in reading.FIELDS} == {o for o in options if o[:4] != "max_"}
+
+
+def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatch):
+    lines = iv_data.to_csv(index=False, sep=";", decimal=",").splitlines()
+    lines[5] = "refused" + lines[5][lines[5].index(";") :]
+    desk = upload(Desk(), "\n".join(lines), name="C:\\thesis\\mine.csv")
+    assert "'refused' on line 6" in desk.file_error
+    ask(desk, "read", typed={"missing": "refused", "skip_rows": "2, 3"})
+    ask(desk, "fit", PICKS)
+    result = run_script(desk, tmp_path, monkeypatch)
+    assert result.nobs == 397
+    assert np.allclose(desk.answer.table["average"], result.params, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"outcome": []}, "Pick a column under “Outcome”"),
+        ({"outcome": ["kind"]}, "must hold numbers"),
+        ({"outcome": ["y", "w"]}, "one column only"),
+        ({"controls": ["x"]}, "both a control and endogenous"),
+        ({"controls": ["nowhere"]}, "no column 'nowhere'"),
+        ({"doubtful": ["z1"]}, "add nothing"),
+        ({"cluster": ["kind"]}, "too few"),
+        ({"cov": "hac"}, "must be one of"),
+        ({"cov": "homoskedastic"}, "ignore clusters"),
+        ({"categories": ["w"]}, "400 levels, and the limit is 100"),
+        ({"question": "two sets", "second": ["z3"]}, "second set has no instrument to spare"),
+        ({"endogenous": ["group"], "categories": ["group"]}, "39 endogenous regressors"),
+    ],
+)
+def test_after_an_error_the_file_and_the_choices_stay(change, message, iv_data):
+    desk = fitted(iv_data, PICKS)
+    before, wrong = desk.answer.table, replace(PICKS, **change)
+    ask(desk, "fit", wrong)
+    assert message in desk.fit_error
+    assert desk.answer is None and desk.choices == wrong
+    ask(desk, "fit", PICKS)
+    assert not desk.fit_error
+    assert_frame_equal(desk.answer.table, before)
+
+
+def test_choices_outlive_a_misreading_and_a_new_file(iv_data):
+    desk = fitted(iv_data, PICKS)
+    for typed in ({"header": "first"}, {"header": "9999"}, {"encoding": "punycode"}):
+        ask(desk, "read", typed=typed)
+        assert display.view(desk)["named"] == list(typed) and desk.choices == PICKS
+    upload(desk, b"")
+    assert "empty" in desk.file_error and desk.choices == PICKS
+    upload(desk, iv_data.drop(columns="z4").to_csv(index=False), piece=5000)
+    assert desk.choices.doubtful == ["z3"] and desk.answer is None and not desk.typed
+
+
+@pytest.mark.parametrize(
+    ("shape", "change", "message"),
+    [
+        ((300, 260), {}, "258 columns in the model"),
+        ((80_000, 202), {}, "16,000,000 cells"),
+        ((300, 30), {"question": "form"}, "379 columns in the model"),
+        ((300, 45), {}, "41 doubtful instruments"),
+        ((300, 204), {"question": "many", "endogenous": ["x", "z1"]}, "398 columns"),
+        ((300, 15), {"question": "controls"}, "11 optional controls"),
+    ],
+)
+def test_too_much_work_is_refused_before_any_is_done(shape, change, message):
+    names = ["y", "x", "z1", "z2", *(f"c{j}" for j in range(shape[1] - 4))]
+    desk = Desk()
+    desk.data = pd.DataFrame(np.zeros(shape, dtype=np.int8), columns=names)
+    roles = dict.fromkeys(["instruments", "doubtful", "optional", "series"], names[4:])
+    roles |= {"controls": [], "cluster": []}
+    tracemalloc.start()
+    ask(desk, "fit", replace(PICKS, **roles, **change))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert message in desk.fit_error and peak < 2**21
+
+
+def test_uploads_are_checked_in_the_kernel_too(iv_data):
+    desk = fitted(iv_data, PICKS)
+    content, start = desk.content, {"kind": "piece", "name": "a.csv", "choices": asdict(PICKS)}
+    for details, message in [
+        ({"size": MAX_BYTES + 1, "offset": 0}, "limit of 50 MB"),
+        ({"size": 2, "offset": 0}, "interrupted"),  # more than was declared
+        ({"size": 8, "offset": 4}, "interrupted"),  # no first piece
+        ({"size": "4", "offset": 0}, "interrupted"),
+    ]:
+        assert desk.handle(start | details, [b"a\n1\n"]) is None
+        assert message in desk.file_error and desk.content is content and desk.answer
+    upload(desk, ",".join(f"c{j}" for j in range(limits.FILE_COLUMNS + 1)) + "\n1")
+    assert "2,000 columns" in desk.file_error
+
+
+def test_the_kernel_holds_one_copy_of_an_upload():
+    content, desk = b"%PDF-" + bytes(20 * 2**20), Desk()
+    tracemalloc.start()
+    upload(desk, content, piece=2**19)
+    held, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert desk.content == content
+    assert held < 1.1 * len(content) and peak < 1.3 * len(content)
+
+
+JSON = st.recursive(
+    st.none() | st.integers(-1, 3) | st.sampled_from(["", "educ", "lwage", "csv", "many"]),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from([*asdict(PICKS), "sep", "header"]), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+@pytest.fixture(scope="module")
+def shared_desk():
+    return Desk()
+
+
+@settings(max_examples=100)
+@given(
+    st.fixed_dictionaries(
+        {"kind": st.sampled_from(["piece", "read", "fit", "download"]) | JSON},
+        optional={
+            "choices": st.just({}) | JSON,
+            **dict.fromkeys(["typed", "format", "name", "size", "offset"], JSON),
+        },
+    )
+)
+def test_a_malformed_request_gets_a_message(shared_desk, message):
+    shared_desk.handle(message, [b"a\n1"])
+    view = display.view(shared_desk)
+    assert "Unexpected" not in view["file_error"] + view["fit_error"]
+
+
+def test_visitors_share_nothing(iv_data):
+    mine, theirs = fitted(iv_data, PICKS), Desk()
+    assert "educ" in theirs.answer.table.index and "x" in mine.answer.table.index
+    assert all(download(mine, format) != download(theirs, format) for format in DOWNLOADS)
+
+
+def test_the_logic_needs_no_widgets():
+    code = "import sys, avgkit.explorers.own_data.display; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"ipywidgets", "anywidget"} & set(loaded)
+
+
+@pytest.mark.parametrize(("question", "pointed"), [("doubtful", False), ("many", True)])
+def test_a_note_that_names_a_library_option_points_to_the_script(question, pointed):
+    desk = Desk()
+    desk.handle({"kind": "example", "choices": {"question": question}})
+    assert (display.IN_SCRIPT in display.view(desk)["answer"]["notes"]) == pointed
