@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, finite, quoted
-from avgkit.core.derivative import numerical_jacobian
 from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.model import Model
-from avgkit.core.optimise import describe, minimise
+from avgkit.core.optimise import describe, minimise, numerical_jacobian
 from avgkit.core.sample import Sample
 from avgkit.errors import ConvergenceError, InputError, RedundantColumnWarning, warn
 

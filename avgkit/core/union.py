@@ -8,11 +8,11 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.core.formula import Specification, terms_of
-from avgkit.core.gauss_newton import gauss_newton
 from avgkit.core.gmm import first_root
 from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
+from avgkit.core.optimise import gauss_newton
 from avgkit.core.sample import Sample
 from avgkit.core.stacking import RootOf, Stacked
 from avgkit.errors import ConvergenceError

@@ -14,8 +14,12 @@ from avgkit.core.model import Model
 from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import InputError, warn
 from avgkit.methods.many_estimators.candidates import Family, variances
-from avgkit.methods.many_estimators.instrument_groups import Groups, instrument_groups
-from avgkit.methods.many_estimators.per_instrument import per_instrument, pooled
+from avgkit.methods.many_estimators.per_instrument import (
+    Groups,
+    instrument_groups,
+    per_instrument,
+    pooled,
+)
 from avgkit.methods.many_estimators.per_model import Step, general_family, named, same_equation
 from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.screening import cautions, diagnose, screened

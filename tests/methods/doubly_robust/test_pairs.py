@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import avgkit as ak
-from avgkit.core.derivative import numerical_jacobian
+from avgkit.core.optimise import numerical_jacobian
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning
 from avgkit.methods.doubly_robust import pairs
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments

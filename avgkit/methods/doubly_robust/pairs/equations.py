@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.gauss_newton import gauss_newton
 from avgkit.core.linalg import independent_columns, triangle, triangular_inverse
 from avgkit.core.model import Model
+from avgkit.core.optimise import gauss_newton
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 

@@ -15,7 +15,7 @@ from avgkit.core.linalg import triangular_inverse
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubtful_instruments.simulation import second_moments
 from avgkit.methods.doubtful_instruments.simulation.batch import Path, SampleMoments, path
-from avgkit.methods.doubtful_instruments.simulation.loadings import THETA, Loadings, loadings
+from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA, Loadings, loadings
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run
 from avgkit.montecarlo.simulation import Simulation

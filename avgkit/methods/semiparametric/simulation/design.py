@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.methods.semiparametric.bootstrap import Cap, check_cap, truncated_covariance
 from avgkit.methods.semiparametric.least_squares import COVARIANCES
-from avgkit.methods.semiparametric.polynomial import Polynomial, monomials
+from avgkit.methods.semiparametric.regressors import Polynomial, monomials
 from avgkit.methods.semiparametric.simulation.batch import (
     K,
     Regression,
