@@ -51,12 +51,12 @@ class Fit(Reportable):
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         return normal_interval(self.params, self.std_errors, level)
 
-    def _table(self) -> pd.DataFrame:
+    def coefficient_table(self) -> pd.DataFrame:
         columns = {"estimate": self.params, "std. error": self.std_errors}
         interval = self.conf_int().add_suffix(" 95%")
         return pd.DataFrame(columns | {"p-value": self.pvalues.round(4)}).join(interval)
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         return {"Rows": self.sample.describe(), "Covariance": self.covariance.describe(self.sample)}
 
 
@@ -68,7 +68,7 @@ class GMMFit(Fit):
     weighting: str
     first_stage: pd.DataFrame | None
     iterations: int  # updates of the weighting matrix
-    _sensitivity: Array  # Γ = −(G'WG)⁻¹G'W, (p, r), for the model's working moments
+    sensitivity: Array  # Γ = −(G'WG)⁻¹G'W, (p, r), for the model's working moments
     _j_test: ChiSquaredTest | str  # the test, or why there is none
 
     @property
@@ -80,13 +80,13 @@ class GMMFit(Fit):
 
     @cached_property
     def influence(self) -> pd.DataFrame:
-        values = self.model.moments(self.params.to_numpy()) @ self._sensitivity.T
+        values = self.model.moments(self.params.to_numpy()) @ self.sensitivity.T
         return pd.DataFrame(values, index=self.sample.index, columns=self.params.index)
 
-    def _report(self) -> Report:
-        tables = {"Coefficients": self._table()}
+    def report(self) -> Report:
+        tables = {"Coefficients": self.coefficient_table()}
         if self.first_stage is not None and len(self.first_stage):
             tables["First stage"] = self.first_stage
         j_test = "not available" if isinstance(self._j_test, str) else self._j_test
         title = "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
-        return Report(title, tables, self._facts() | {"J test": j_test}, self.notes)
+        return Report(title, tables, self.facts() | {"J test": j_test}, self.notes)

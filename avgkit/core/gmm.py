@@ -66,7 +66,7 @@ def gmm(
         weighting=weighting,
         first_stage=strength,
         iterations=iterations,
-        _sensitivity=gamma,
+        sensitivity=gamma,
         _j_test=j_test,
     )
 

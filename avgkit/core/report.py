@@ -109,21 +109,21 @@ class Summary(str):
 class Reportable:
     """Gives a result that has ``_report`` its summary, its LaTeX and its look in a notebook."""
 
-    def _report(self) -> Report:
+    def report(self) -> Report:
         raise NotImplementedError
 
     def summary(self) -> Summary:
-        report = self._report()
+        report = self.report()
         summary = Summary(report.text())
         summary.markup = report.html()
         return summary
 
     def to_latex(self) -> str:
         """The main table as a LaTeX ``tabular``, which needs no package."""
-        return latex_table(next(iter(self._report().tables.values())))
+        return latex_table(next(iter(self.report().tables.values())))
 
     def __repr__(self) -> str:
-        return self._report().text()
+        return self.report().text()
 
     def _repr_html_(self) -> str:
-        return self._report().html()
+        return self.report().html()

@@ -177,7 +177,7 @@ class Simulation(Reportable):
         columns = pd.MultiIndex.from_product(axes, names=["estimator", "parameter"])
         return pd.DataFrame(values.reshape(len(columns), -1).T, self.layout.settings, columns)
 
-    def _report(self) -> Report:
+    def report(self) -> Report:
         layout = self.layout
         caption = "Risk" + (f" relative to {layout.baseline}" if layout.baseline else "")
         if layout.truncate is not None:

@@ -61,7 +61,7 @@ def answer(data: pd.DataFrame, choices: Choices, source: str) -> Answer:
     with quietly(), one_thread():
         fitted = question_of(choices).method(script, choices)
         result = fitted.result
-        interval = result._interval()  # the plot's too, so that it is simulated once
+        interval = result.usual_interval()  # the plot's too, so that it is simulated once
         table = _table(fitted, interval)
         printed = ["result.summary()", *["result.conf_int()"] * (interval is not None)]
         printed += ["result.risk_range"] * isinstance(result, PairResult)
@@ -105,7 +105,7 @@ def _trusted(fitted: Fitted) -> bool:
 
 
 def _table(fitted: Fitted, interval: pd.DataFrame | None) -> pd.DataFrame:
-    parts = [fitted.result.params.rename("average"), fitted.result._shown().T]
+    parts = [fitted.result.params.rename("average"), fitted.result.shown_candidates().T]
     if interval is not None:
         parts.insert(1, interval.add_suffix(" 95%" if _trusted(fitted) else " 95% (nominal)"))
     return pd.concat(parts, axis=1)
@@ -131,7 +131,7 @@ def _sentences(fitted: Fitted, interval: pd.DataFrame | None) -> list[str]:
 def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
     """The library's own report under the one table, with any first stage or J test it lacks."""
     result = fitted.result
-    own = result._report()
+    own = result.report()
     tables, facts, notes = {"Estimates": table}, dict(own.facts), list(own.notes)
     if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
         tables["Standard errors of the candidates"] = result.candidate_std_errors.T
@@ -140,7 +140,7 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
         if fit.first_stage is not None and len(fit.first_stage):
             tables[f"First stage of {caption}"] = fit.first_stage
         if not hasattr(result, "j_tests"):
-            facts[f"J test of {caption}"] = fit._report().facts["J test"]
+            facts[f"J test of {caption}"] = fit.report().facts["J test"]
             notes += fit.notes
     for caption in [caption for caption in tables if caption.startswith("First stage")]:
         tables[caption] = tables[caption].rename(columns=FIRST_STAGE)

@@ -1,4 +1,4 @@
-"""What the browser is given to draw: the form, which never changes, and a view of the desk."""
+"""What the browser is given to draw: the form, which never changes, and a view of the visit."""
 
 import base64
 import re
@@ -14,7 +14,7 @@ from avgkit.own_data import reading_options as reading
 from avgkit.own_data.answer import Answer
 from avgkit.own_data.exports import DOWNLOADS
 from avgkit.own_data.questions import CATEGORIES, QUESTIONS
-from avgkit.own_data.visit import Desk
+from avgkit.own_data.visit import Visit
 
 PREVIEW_ROWS = 5
 CODE = re.compile(r"\w(_\w|=|\(\))")  # as in min_t, cov= and gmm()
@@ -42,22 +42,22 @@ def form() -> dict[str, Any]:
     }
 
 
-def view(desk: Desk) -> dict[str, Any]:
+def view(visit: Visit) -> dict[str, Any]:
     """Only ``preview`` and the answer's ``html`` are markup. All the rest is shown as text."""
-    data = pd.DataFrame() if desk.data is None else desk.data
+    data = pd.DataFrame() if visit.data is None else visit.data
     notes = data.attrs.get("notes", [])
     return {
-        "source": _source(desk),
-        "uploaded": desk.content is not None,
+        "source": _source(visit),
+        "uploaded": visit.content is not None,
         "columns": list(data.columns),
         "preview": preview(data),
         "notes": notes,
-        "typed": desk.typed,
-        "named": reading.named_in(desk.file_error or " ".join(notes)),
-        "file_error": desk.file_error,
-        "choices": asdict(desk.choices),
-        "fit_error": desk.fit_error,
-        "answer": desk.answer and _answer(desk.answer, desk.answer.choices != desk.choices),
+        "typed": visit.typed,
+        "named": reading.named_in(visit.file_error or " ".join(notes)),
+        "file_error": visit.file_error,
+        "choices": asdict(visit.choices),
+        "fit_error": visit.fit_error,
+        "answer": visit.answer and _answer(visit.answer, visit.answer.choices != visit.choices),
     }
 
 
@@ -77,11 +77,11 @@ def _cell(value: object) -> str:
     return text if len(text) <= 30 else text[:29] + "…"
 
 
-def _source(desk: Desk) -> str:
-    if desk.data is None:
-        return f"{desk.name} could not be read."
-    rows, columns = desk.data.shape
-    name = f"Example: {desk.data.attrs['credit']}" if desk.content is None else f"{desk.name}:"
+def _source(visit: Visit) -> str:
+    if visit.data is None:
+        return f"{visit.name} could not be read."
+    rows, columns = visit.data.shape
+    name = f"Example: {visit.data.attrs['credit']}" if visit.content is None else f"{visit.name}:"
     return f"{name} {rows:,} rows, {columns:,} columns."
 
 

@@ -1,4 +1,4 @@
-"""The page as a widget: requests come from the browser, and a view of the desk goes back."""
+"""The page as a widget: requests come from the browser, and a view of the visit goes back."""
 
 import base64
 import threading
@@ -11,7 +11,7 @@ import anywidget
 import traitlets
 
 from avgkit.own_data import display
-from avgkit.own_data.visit import Desk
+from avgkit.own_data.visit import Visit
 
 STATIC = Path(__file__).with_name("static")
 
@@ -29,22 +29,22 @@ class OwnDataPage(anywidget.AnyWidget):
     view = traitlets.Dict().tag(sync=True)
 
     def __init__(self) -> None:
-        self._desk, self._turns = Desk(), count()
+        self._visit, self._turns = Visit(), count()
         self._lock = threading.Lock()  # JupyterLab may deliver messages on several threads
-        super().__init__(form=display.form(), view=display.view(self._desk))
+        super().__init__(form=display.form(), view=display.view(self._visit))
         self.on_msg(self._heard)
 
     def _heard(self, _: object, request: object, pieces: Sequence[memoryview]) -> None:
         with self._lock:
-            if reply := self._desk.handle(request, pieces):
+            if reply := self._visit.handle(request, pieces):
                 self.send(*reply)
             else:  # the turn makes it a change, which the browser waits for, even if all else stays
-                self.view = display.view(self._desk) | {"turn": next(self._turns)}
+                self.view = display.view(self._visit) | {"turn": next(self._turns)}
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live widget, and the answer for a reader who has no kernel."""
         bundle, metadata = super()._repr_mimebundle_(**options)
-        answer = self._desk.answer
+        answer = self._visit.answer
         bundle["text/plain"] = " ".join(answer.sentences) if answer else "No answer yet."
         if answer:
             bundle["image/png"] = base64.b64encode(answer.picture).decode()

@@ -23,7 +23,7 @@ from avgkit.own_data.upload import Upload, broken
 Reply = tuple[dict[str, Any], list[bytes]]  # a message for the browser, and its attachments
 
 
-class Desk:
+class Visit:
     """Holds the file's bytes, so that it can be read again, and one DataFrame. No request
     raises: what went wrong is kept in ``file_error`` or ``fit_error``."""
 

@@ -42,16 +42,16 @@ class AveragingResult(Reportable):
 
     def table(self) -> pd.DataFrame:
         """Parameters down; the candidates and the average across."""
-        return pd.concat([self._shown().T, self.params.rename("average")], axis=1)
+        return pd.concat([self.shown_candidates().T, self.params.rename("average")], axis=1)
 
     def plot(self, params: Names = None) -> "Canvas":
         """The candidates and the average, with 95% intervals where there are any."""
         from avgkit.plots.results import plot_estimates
 
         names = self._plotted(params)
-        shown, errors = self._shown(), self.candidate_std_errors
+        shown, errors = self.shown_candidates(), self.candidate_std_errors
         half = shown * np.nan if errors is None else special.ndtri(0.975) * errors.loc[shown.index]
-        interval = self._interval()
+        interval = self.usual_interval()
 
         def with_average(table: pd.DataFrame, last: pd.Series) -> pd.DataFrame:
             return pd.concat([table, last.to_frame("average").T])[names]
@@ -73,11 +73,11 @@ class AveragingResult(Reportable):
 
     # A method's own result overrides what it needs of the following.
 
-    def _shown(self) -> pd.DataFrame:
+    def shown_candidates(self) -> pd.DataFrame:
         """The candidates that tables and plots have room for."""
         return self.candidates
 
-    def _interval(self) -> pd.DataFrame | None:
+    def usual_interval(self) -> pd.DataFrame | None:
         """A valid 95% interval for the average, if there is one."""
         return None
 
@@ -85,16 +85,16 @@ class AveragingResult(Reportable):
         """One for each shown candidate, and the last for the average."""
         from avgkit.plots.style import AVERAGE, SAFE
 
-        return [SAFE] * len(self._shown()) + [AVERAGE]
+        return [SAFE] * len(self.shown_candidates()) + [AVERAGE]
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {"Estimates": self.table()}
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         return {"Rows": self.sample.describe() if self.sample else f"{self.nobs:,}"}
 
-    def _report(self) -> Report:
-        return Report(self.title, self._tables(), self._facts(), self.notes)
+    def report(self) -> Report:
+        return Report(self.title, self._tables(), self.facts(), self.notes)
 
 
 def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:

@@ -120,7 +120,7 @@ class PairResult(AveragingResult):
     def _default_interval(self) -> pd.DataFrame:
         return self.conf_int()
 
-    def _interval(self) -> pd.DataFrame:
+    def usual_interval(self) -> pd.DataFrame:
         return self._default_interval
 
     def _styles(self) -> list["Style"]:
@@ -128,12 +128,12 @@ class PairResult(AveragingResult):
 
         return [SAFE, BOLD, AVERAGE]
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         limit, rule = self.experiment, self.rule.name
         if self.rule.kind == "james-stein":
             rule += f" (James-Stein τ = {self.rule.constant(limit.gain, limit.largest):.4g})"
         verdict = "holds" if self.dominates else "does not hold"
-        return super()._facts() | {
+        return super().facts() | {
             f"Weight on {self.weights.index[1]}": f"{self.weight:.4f}",
             "Rule": rule,
             "Loss": self.loss_name,

@@ -50,11 +50,11 @@ def test_simulate_equals_average_gmm_on_the_same_draws(model, loss):
 @pytest.mark.parametrize("model", [1, 3])
 def test_the_homoskedastic_short_cut_equals_average_gmm(model):
     design, n = DoubtfulInstruments(model), 900
-    normals = np.random.default_rng(2).standard_normal((len(design._loadings.error), n))
+    normals = np.random.default_rng(2).standard_normal((len(design.loadings.error), n))
     moments = second_moments.homoskedastic_moments(
-        design._loadings, (normals @ normals.T / n)[..., None], n
+        design.loadings, (normals @ normals.T / n)[..., None], n
     )
-    path = design._path(moments, n, np.array([2.0]), np.eye(6))
+    path = design.fit_batch(moments, n, np.array([2.0]), np.eye(6))
     fitted = ak.iv(design.formula, design.sample(2, n, 2))
     fit = ak.average_gmm(
         fitted, design.doubtful, cov="homoskedastic", center=False, loss="identity"

@@ -100,7 +100,7 @@ def test_risk_and_weights_agree_with_brute_force(seed):
 def test_the_gmm_limit_agrees_with_simulating_the_moments(model):
     """Equations (4.11) and (A.75) of the paper, in a direction other than (d, ..., d)."""
     design, rng = DoubtfulInstruments(model), np.random.default_rng(model)
-    parts = design._loadings
+    parts = design.loadings
     z, trusted = np.vstack([parts.trusted, parts.doubtful]), len(parts.trusted)
     omega, slope = z @ z.T, z @ parts.regressors.T
     d = 2 * rng.standard_normal(len(parts.doubtful))

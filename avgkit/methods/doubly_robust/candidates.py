@@ -120,5 +120,5 @@ def joint_covariance(fits: Sequence[GMMFit], shared: list[str]) -> Array:
 def _factors(fit: GMMFit, shared: list[str]) -> tuple[Array, Array]:
     """A linear fit's influence is a function of the instruments, (n, p), times the residual."""
     assert isinstance(fit.model, LinearModel)
-    sensitivity = fit._sensitivity[fit.params.index.get_indexer(shared)]
+    sensitivity = fit.sensitivity[fit.params.index.get_indexer(shared)]
     return fit.model.orthonormal() @ sensitivity.T, fit.model.residuals(fit.params.to_numpy())

@@ -76,7 +76,7 @@ def doubly_robust(
         wald=wald,
     )
     notes = rivals.notes_of(fits) + _warn_if_nested(fits) + rivals.cautions(pair)
-    return replace(result, notes=notes + result._warn_if_unsettled())
+    return replace(result, notes=notes + result.warn_if_unsettled())
 
 
 def _fit_union(

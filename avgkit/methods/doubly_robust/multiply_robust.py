@@ -28,8 +28,8 @@ class MultiplyRobust(RivalsResult):
 
     title: ClassVar[str] = "Multiply robust GMM (Lewbel, Choi and Zhou)"
 
-    def _facts(self) -> dict[str, object]:
-        return super()._facts() | {"Rule": RULES[self.rule]}
+    def facts(self) -> dict[str, object]:
+        return super().facts() | {"Rule": RULES[self.rule]}
 
 
 def multiply_robust(

@@ -33,9 +33,9 @@ class RivalsResult(AveragingResult):
         tests = pd.DataFrame(rows, list(self.fits), ["J", "df", "p-value"])
         return super()._tables() | {"Models": tests.assign(Q=self.objectives, weight=self.weights)}
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         fit = next(iter(self.fits.values()))
-        return super()._facts() | {"Covariance": fit.covariance.describe(fit.sample)}
+        return super().facts() | {"Covariance": fit.covariance.describe(fit.sample)}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,7 +64,7 @@ class DoublyRobust(RivalsResult):
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The normal interval of Theorem 2. It warns unless the weights have `settled`."""
         interval = normal_interval(self.params, self.std_errors, level)
-        self._warn_if_unsettled()
+        self.warn_if_unsettled()
         return interval
 
     def table(self) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class DoublyRobust(RivalsResult):
         gaps = (self.params - self.candidates.loc[name]).abs() / self.std_errors
         return name, float(self.weights[name]), float(gaps.max())
 
-    def _warn_if_unsettled(self) -> tuple[str, ...]:
+    def warn_if_unsettled(self) -> tuple[str, ...]:
         if self.settled:
             return ()
         name, weight, gap = self._leader()
@@ -90,7 +90,7 @@ class DoublyRobust(RivalsResult):
         )
         return (warn(message),)
 
-    def _interval(self) -> pd.DataFrame:
+    def usual_interval(self) -> pd.DataFrame:
         return normal_interval(self.params, self.std_errors, 0.95)
 
     def _styles(self) -> list["Style"]:
@@ -98,6 +98,6 @@ class DoublyRobust(RivalsResult):
 
         return [SAFE, THIRD, BOLD, AVERAGE]
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         weights = f"W_g = {self.w_g:.3f}, W_f = {self.w_f:.3f}, exponent τ = {self.tau:.3f}"
-        return super()._facts() | {"Wald test that G and H agree": self.wald, "Weights": weights}
+        return super().facts() | {"Wald test that G and H agree": self.wald, "Weights": weights}

@@ -38,10 +38,10 @@ class AveragedGMM(PairResult):
         first = {"First stage of the trusted instruments": self.first_stage}
         return super()._tables() | (first if has_first_stage else {})
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         assert self.sample is not None
         tests = {f"J test, {name}": test for name, test in self.j_tests.items()}
-        return super()._facts() | {"Covariance": self.covariance.describe(self.sample)} | tests
+        return super().facts() | {"Covariance": self.covariance.describe(self.sample)} | tests
 
 
 def average_gmm(

@@ -138,4 +138,5 @@ class LinearFamily(Family):
         if self.covariance.center:
             errors -= errors.mean(axis=1, keepdims=True)
         sigma = errors @ errors.T / len(self.y) ** 2
-        return sum(sigma[a, b] * (parts[a].T @ parts[b]) for a, b in np.ndindex(sigma.shape))
+        terms = (sigma[a, b] * (parts[a].T @ parts[b]) for a, b in np.ndindex(sigma.shape))
+        return np.asarray(sum(terms))

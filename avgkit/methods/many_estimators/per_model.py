@@ -124,7 +124,7 @@ def _member(
     item: Model | Fit, covariance: Covariance, first_step: str | None, smooth: bool, step: Step
 ) -> Member:
     if isinstance(item, GMMFit):
-        at = partial(influence_at, item.model, item._sensitivity, item.model.jacobian)
+        at = partial(influence_at, item.model, item.sensitivity, item.model.jacobian)
         return Member(item.params.to_numpy(), item.influence.to_numpy(), at)
     if isinstance(item, Fit):
         return Member(item.params.to_numpy(), item.influence.to_numpy())

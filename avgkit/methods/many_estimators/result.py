@@ -111,17 +111,17 @@ class Combined(AveragingResult):
     def _one(self, param: str | None) -> str:
         return self._plotted(param)[-1]
 
-    def _shown(self) -> pd.DataFrame:
+    def shown_candidates(self) -> pd.DataFrame:
         assert self.candidate_std_errors is not None
         precise = self.candidate_std_errors[self._one(None)].nsmallest(SHOWN).index
         return self.candidates[self.candidates.index.isin(precise)]
 
-    def _interval(self) -> pd.DataFrame:
+    def usual_interval(self) -> pd.DataFrame:
         return self.conf_int()
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         assert self.candidate_std_errors is not None
-        name, shown = self._one(None), self._shown().index
+        name, shown = self._one(None), self.shown_candidates().index
         columns = {
             "estimate": self.candidates[name],
             "std. error": self.candidate_std_errors[name],
@@ -129,11 +129,14 @@ class Combined(AveragingResult):
         }
         each = pd.DataFrame(columns).join(self.diagnostics.drop(columns="used")).loc[shown]
         cut = f" (the {SHOWN} most precise)" * (len(self.candidates) > SHOWN)
-        return {"Combined estimates": self._fit._table(), f"Each estimate of {name}{cut}": each}
+        return {
+            "Combined estimates": self._fit.coefficient_table(),
+            f"Each estimate of {name}{cut}": each,
+        }
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         point = "each estimator's own" if self._family.own else "common"
-        facts = self._fit._facts() | {
+        facts = self._fit.facts() | {
             "Estimators used, τ": f"{self.tau:,} of {len(self.diagnostics):,}",
             "Weights": self.rule,
             "Residuals": point,

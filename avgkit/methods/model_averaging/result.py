@@ -80,7 +80,7 @@ class AveragedModels(AveragingResult):
             wanted = name in ("std_errors", "conf_int", "pvalues", "cov")
             raise AttributeError(NO_ERRORS if wanted else f"The result has no {name!r}.")
 
-    def _shown(self) -> pd.DataFrame:
+    def shown_candidates(self) -> pd.DataFrame:
         return pd.DataFrame({"full model": self.full, "selection": self.selection}).T
 
     def _styles(self) -> list["Style"]:
@@ -94,6 +94,6 @@ class AveragedModels(AveragingResult):
             "Total weight of each optional term": self.variable_weights.to_frame("weight"),
         }
 
-    def _facts(self) -> dict[str, object]:
+    def facts(self) -> dict[str, object]:
         chosen = {"Candidates": f"{len(self.weights):,}", "Selected": self.selected}
-        return super()._facts() | chosen | self._options
+        return super().facts() | chosen | self._options

@@ -36,7 +36,7 @@ class SeriesFit(Fit):
     def influence(self) -> pd.DataFrame:
         return pd.DataFrame(self._influence, self.sample.index, self.params.index)
 
-    def _report(self) -> Report:
+    def report(self) -> Report:
         chosen = ", by cross-validation" * (self.cross_validation is not None)
         facts = {
             "Rows": self.sample.describe(),

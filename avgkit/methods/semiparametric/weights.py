@@ -53,8 +53,8 @@ class AveragedFits(PairResult):
 
     title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
 
-    def _facts(self) -> dict[str, object]:
-        facts = super()._facts() | {"Covariance": self.source}
+    def facts(self) -> dict[str, object]:
+        facts = super().facts() | {"Covariance": self.source}
         return {name: fact for name, fact in facts.items() if self.nobs or name != "Rows"}
 
 

@@ -31,7 +31,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 )
 def test_the_short_cut_is_combine(design, n, tau):
     model = ak.iv(design.formula(tau), data := design.sample(n, seed=3))
-    fast = design._paths(np.random.default_rng(3), 1, n, [tau])
+    fast = design.draw_batch(np.random.default_rng(3), 1, n, [tau])
     fits = {
         "ols": ak.gmm(ak.iv("y ~ x", data)),
         "2sls": ak.combine(model, cov="homoskedastic"),

@@ -57,7 +57,7 @@ class RivalInstruments:
     ) -> pd.DataFrame:
         """One data set, with columns y, w, r1, r2, q1 and q2."""
         check_count("n", n)
-        z, u = self._loadings(rho_g, rho_h)
+        z, u = self.loadings(rho_g, rho_h)
         base = np.c_[np.ones(n), np.random.default_rng(seed).standard_normal((n, BASE - 1))]
         rows = np.vstack([u.sum(axis=0), u[2], z[1:]])
         return pd.DataFrame(base @ rows.T, columns=["y", "w", "r1", "r2", "q1", "q2"])
@@ -88,13 +88,13 @@ class RivalInstruments:
         if 1 not in (len(g), len(h)) and len(g) != len(h):
             raise InputError("rho_g and rho_h must be equally long, unless one is a number.")
         settings = pd.MultiIndex.from_arrays(np.broadcast_arrays(g, h), names=["rho_g", "rho_h"])
-        loadings = [self._loadings(*setting) for setting in settings]
+        loadings = [self.loadings(*setting) for setting in settings]
         matrix = loss_matrix(loss, self.parameters)
         layout = Layout(settings, ESTIMATORS, self.parameters, loss=matrix, truncate=truncate)
         batch = partial(_batch, n=n, loadings=loadings, tau=tau)
         return run(batch, layout, reps=reps, seed=seed, chunk=CHUNK, **options)
 
-    def _loadings(self, rho_g: float, rho_h: float) -> tuple[Array, Array]:
+    def loadings(self, rho_g: float, rho_h: float) -> tuple[Array, Array]:
         """(1, r₁, r₂, q₁, q₂) and (ε, 1, w), as combinations of a constant and five normals."""
         rho = np.repeat(grid("rho_g and rho_h", [rho_g, rho_h]), 2)
         if (np.abs(rho).max() if self.correlated else rho @ rho) >= 1:

@@ -56,4 +56,4 @@ def _fits(
     study: RivalStudy, reps: int, design: RivalInstruments, rho_g: float, rho_h: float
 ) -> RivalFits:
     """Kept, because most sliders leave most points of the curve where they were."""
-    return RivalFits.of(study.moments[:, :reps], *design._loadings(rho_g, rho_h), study.n)
+    return RivalFits.of(study.moments[:, :reps], *design.loadings(rho_g, rho_h), study.n)

@@ -46,21 +46,21 @@ class DoubtfulInstruments:
             raise InputError(f"strength must be a number, 0 or more, not {self.strength!r}.")
 
     @cached_property
-    def _loadings(self) -> Loadings:
+    def loadings(self) -> Loadings:
         return loadings(self.model, self.strength)
 
     @property
     def endogenous(self) -> list[str]:
-        return list(self.parameters[self._loadings.exogenous :])
+        return list(self.parameters[self.loadings.exogenous :])
 
     @property
     def exogenous(self) -> list[str]:
-        return list(self.parameters[: self._loadings.exogenous])
+        return list(self.parameters[: self.loadings.exogenous])
 
     @property
     def doubtful(self) -> list[str]:
         """The doubtful instruments' names in a `sample`."""
-        return [f"w{j + 1}" for j in range(len(self._loadings.doubtful))]
+        return [f"w{j + 1}" for j in range(len(self.loadings.doubtful))]
 
     @property
     def formula(self) -> str:
@@ -70,14 +70,14 @@ class DoubtfulInstruments:
 
     @property
     def _excluded(self) -> list[str]:
-        return [f"z{j + 1}" for j in range(len(self._loadings.excluded))]
+        return [f"z{j + 1}" for j in range(len(self.loadings.excluded))]
 
     def sample(
         self, d: float = 0, n: int = 500, seed: int | np.random.Generator = 0
     ) -> pd.DataFrame:
         """One data set."""
         check_count("n", n)
-        parts = self._loadings
+        parts = self.loadings
         outcome = THETA * parts.regressors.sum(axis=0) + parts.error
         doubtful = parts.doubtful + finite("d", d) / np.sqrt(n) * parts.error
         rows = np.vstack([outcome, parts.regressors, parts.excluded, doubtful])
@@ -89,7 +89,7 @@ class DoubtfulInstruments:
         """The limit experiment, in which d has one entry for each doubtful instrument."""
         if self.strength == 0:
             raise IdentificationError("At strength 0 the conservative estimator has no limit.")
-        parts = self._loadings
+        parts = self.loadings
         z = np.vstack([parts.trusted, parts.doubtful])
         root = triangular_inverse(np.linalg.cholesky(z @ z.T), lower=True)
         jacobian, trusted = -z @ parts.regressors.T, len(parts.trusted)
@@ -149,29 +149,29 @@ class DoubtfulInstruments:
         ``"precision"`` is the inverse of the conservative estimator's limiting variance.
         """
         check_choice("cov", cov, ("robust", "homoskedastic"))
-        check_count("n", n, least=len(self._loadings.error) + 1)
+        check_count("n", n, least=len(self.loadings.error) + 1)
         precision = isinstance(loss, str) and loss == "precision"
         h = self.limit(loss).loss if precision else loss_matrix(loss, self.parameters)
         rules, values = all_rules(tau, level), grid("d", d)
         batch = partial(self._batch, n=n, cov=cov, d=values, loss=h, rules=rules)
-        layout = self._layout(values, rules, n, h, truncate)
+        layout = self.layout(values, rules, n, h, truncate)
         return run(batch, layout, reps=reps, seed=seed, chunk=CHUNK, **options)
 
-    def _layout(
+    def layout(
         self, d: Array, rules: Sequence[Rule], n: int, loss: Array, truncate: float | None
     ) -> Layout:
         names = ["conservative", "aggressive", *(rule.name for rule in rules)]
         return Layout(pd.Index(d, name="d"), names, self.parameters, names[0], loss, n, truncate)
 
-    def _moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
+    def draw_moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
         if cov == "robust":
-            return second_moments.robust_moments(self._loadings, rng, n, count)
-        grams = second_moments.wishart(rng, len(self._loadings.error), n, count)
-        return second_moments.homoskedastic_moments(self._loadings, grams, n)
+            return second_moments.robust_moments(self.loadings, rng, n, count)
+        grams = second_moments.wishart(rng, len(self.loadings.error), n, count)
+        return second_moments.homoskedastic_moments(self.loadings, grams, n)
 
-    def _path(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
+    def fit_batch(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
         shifts = d * np.sqrt(len(self.doubtful) / n)
-        return path(moments, len(self._loadings.trusted), n, shifts, loss)
+        return path(moments, len(self.loadings.trusted), n, shifts, loss)
 
     def _batch(
         self,
@@ -184,4 +184,4 @@ class DoubtfulInstruments:
         loss: Array,
         rules: Sequence[Rule],
     ) -> Draws:
-        return self._path(self._moments(rng, count, n, cov), n, d, loss).draws(rules)
+        return self.fit_batch(self.draw_moments(rng, count, n, cov), n, d, loss).draws(rules)

@@ -29,8 +29,8 @@ class DoubtfulStudy(GrowingStudy[SampleMoments]):
         super().__init__((_robust if cov == "robust" else _homoskedastic)(design, n, reps))
 
     def simulate(self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float) -> Simulation:
-        draws = self.design._path(self._moments, self.n, d, loss).draws(rules)
-        return Simulation.of(draws, self.design._layout(d, rules, self.n, loss, truncate))
+        draws = self.design.fit_batch(self._moments, self.n, d, loss).draws(rules)
+        return Simulation.of(draws, self.design.layout(d, rules, self.n, loss, truncate))
 
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
@@ -39,11 +39,11 @@ class DoubtfulStudy(GrowingStudy[SampleMoments]):
 
 def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
     for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // n))):
-        yield design._moments(rng, count, n, "robust")
+        yield design.draw_moments(rng, count, n, "robust")
 
 
 def _homoskedastic(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
-    loadings = design._loadings
+    loadings = design.loadings
     yield homoskedastic_moments(loadings, _grams(len(loadings.error), n, reps), n)
 
 

@@ -86,11 +86,11 @@ class _Design(ABC):
         error = self.endogeneity * noise + np.sqrt(1 - self.endogeneity**2) * rest
         return *self._first_stage(rng, noise), error
 
-    def _paths(self, rng: np.random.Generator, reps: int, n: int, taus: Sequence[int]) -> Paths:
+    def draw_batch(self, rng: np.random.Generator, reps: int, n: int, taus: Sequence[int]) -> Paths:
         return paths(*self._draw(rng, reps, n), taus)
 
     def _batch(self, rng: np.random.Generator, reps: int, *, n: int, taus: list[int]) -> Draws:
-        return self._paths(rng, reps, n, taus).draws
+        return self.draw_batch(rng, reps, n, taus).draws
 
 
 @dataclass(frozen=True, kw_only=True)

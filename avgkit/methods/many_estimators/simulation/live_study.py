@@ -27,7 +27,9 @@ class ManyStudy(GrowingStudy[Paths]):
     ) -> None:
         taus, chunks = range(1, design.count + 1), streams(reps, 0, chunk(n))
         self.design, self._layout = design, layout(taus, truncate)
-        super().__init__((design._paths(rng, count, n, taus) for _, count, rng in chunks), step=5)
+        super().__init__(
+            (design.draw_batch(rng, count, n, taus) for _, count, rng in chunks), step=5
+        )
 
     def weights(self, rule: str, tau: int) -> Array:
         """Each estimator's weight in each sample, (τ, reps)."""

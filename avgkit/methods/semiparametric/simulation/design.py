@@ -91,7 +91,7 @@ class PartiallyLinear:
         check_cap(cap)
         values = grid("rho", rho)
         batch = partial(self._batch, values, n, cov, bootstrap, cap, two_step)
-        layout = self._layout(values, ["average"] + ["bootstrap"] * bool(bootstrap))
+        layout = self.layout(values, ["average"] + ["bootstrap"] * bool(bootstrap))
         chunk = 5 if bootstrap or two_step else 100
         return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
 
@@ -107,11 +107,11 @@ class PartiallyLinear:
         columns, linear = basis.values(x), 1 + 2 * K  # the linear terms come first
         return [Regression(columns, slopes), Regression(columns[:, :linear], slopes[:, :linear])]
 
-    def _replicate(self, rng: np.random.Generator, n: int, cov: str) -> Replications:
+    def replicate(self, rng: np.random.Generator, n: int, cov: str) -> Replications:
         x, outcomes = _draw(rng, n)
         return Replications.of_sample(self._regressions(x), outcomes, cov)
 
-    def _layout(self, rho: Array, averages: list[str]) -> Layout:
+    def layout(self, rho: Array, averages: list[str]) -> Layout:
         names = ["series", "parametric", *averages]
         return Layout(pd.Index(rho, name="rho"), names, self.parameters, names[0])
 

@@ -18,12 +18,12 @@ class SeriesStudy(GrowingStudy[Replications]):
         self.design, rng = design, np.random.default_rng(0)
         cost = n * (design.terms + 30) * (2 if cov in ("HC2", "HC3") else 1)
         step = int(np.clip(STEP_CELLS // cost, 8, 125))
-        samples = (design._replicate(rng, n, cov) for _ in range(reps))
+        samples = (design.replicate(rng, n, cov) for _ in range(reps))
         super().__init__(samples, first=step, step=step)
 
     def simulate(self, rho: Array) -> Simulation:
         batch = draws(self._fits.estimates(rho), {"average": self._fits.weights(rho)}, {})
-        return Simulation.of(batch, self.design._layout(rho, ["average"]))
+        return Simulation.of(batch, self.design.layout(rho, ["average"]))
 
     def _gather(self, parts: list[Replications]) -> None:
         self._fits = Replications.join(parts)
