@@ -387,7 +387,7 @@ def test_visitors_share_nothing(iv_data):
 
 
 def test_the_logic_needs_no_widgets():
-    code = "import sys, avgkit.explorers.own_data.display; print(*sys.modules)"
+    code = "import sys, avgkit.own_data.display; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"ipywidgets", "anywidget"} & set(loaded)
 

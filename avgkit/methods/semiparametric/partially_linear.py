@@ -45,7 +45,7 @@ class SeriesFit(Fit):
             "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
         }
         title = "Series regression" if self.degree > 1 else "Linear regression"
-        return Report(title, {"Slopes": self._table()}, facts, self.notes)
+        return Report(title, {"Slopes": self.coefficient_table()}, facts, self.notes)
 
 
 class SeriesAndRival(NamedTuple):
