@@ -22,6 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from avgkit.serving import lab
 
             lab.serve(**options)
+        elif command == "site":
+            from avgkit.serving.site.build import build
+
+            build(**options)
         else:
             reproduce(**options)
     except AvgkitError as error:
@@ -49,6 +53,12 @@ def _parser() -> argparse.ArgumentParser:
     lab = commands.add_parser("lab", help="copy the lessons to a folder and open JupyterLab")
     lab.add_argument("folder", nargs="?", type=Path, default=Path("avgkit-lessons"))
     _server_options(lab, 8888)
+
+    add = commands.add_parser("site", help="write the course as a static website").add_argument
+    add("folder", type=Path, help="where to write")
+    add("--live", metavar="URL", help="address of the live course, for what needs a kernel")
+    add("--lessons", nargs="+", default=[], metavar="NAME", help="only these (default: all)")
+    add("--jobs", type=_between(1, 1024), metavar="N", help="parallel workers (default: all cores)")
 
     add = commands.add_parser(
         "reproduce", help="recompute the papers' figures and tables"

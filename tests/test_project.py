@@ -23,7 +23,7 @@ LAYERS = [
     {"core", "risk", "plots", "files"},
     {"datasets", "results", "montecarlo", "live"},
     {"methods"},
-    {"own_data", "designs", "explorers"},
+    {"own_data", "designs", "explorers", "exercises"},
     {"serving"},
     {"cli"},
     {"__init__", "__main__"},
@@ -43,10 +43,14 @@ def test_imports_run_one_way():
     layer = {part: number for number, parts in enumerate(LAYERS) for part in parts}
     for path in (ROOT / "avgkit").rglob("*.py"):
         own = path.relative_to(ROOT / "avgkit").parts[0].removesuffix(".py")
+        has_widgets = own in ("live", "own_data") or (own, path.parent.name) == (
+            "methods",
+            "figures",
+        )
         for name in imported(path):
             package, part, *_ = [*name.split("."), ""]
             assert package not in ("linearmodels", "statsmodels"), path
-            assert package not in ("ipywidgets", "anywidget") or own in ("live", "own_data"), path
+            assert package not in ("ipywidgets", "anywidget") or has_widgets, path
             if package == "avgkit" and part in layer and part != own:
                 assert layer[part] < layer[own], f"{path} imports {name}"
 

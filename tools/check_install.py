@@ -14,8 +14,7 @@ from functools import partial
 from pathlib import Path
 from urllib.request import urlopen
 
-from avgkit.reproduce import PAPERS
-
+from avgkit.serving.reproduce import PAPERS
 from tests.browser import Server
 
 ROOT = Path(__file__).parents[1]
