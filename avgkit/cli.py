@@ -1,16 +1,20 @@
 """The ``avgkit`` command."""
 
 import argparse
+import io
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import avgkit
+from avgkit._printing import SPELL
 from avgkit.errors import AvgkitError
 from avgkit.serving.reproduce import PAPERS, reproduce
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors=SPELL)
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
     try:

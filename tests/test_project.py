@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 # A part may import itself and the layers before its own.
 LAYERS = [
     {"errors"},
-    {"_checks", "_running"},
+    {"_checks", "_printing", "_running"},
     {"core", "risk", "plots", "files"},
     {"datasets", "results", "montecarlo", "live"},
     {"methods"},
