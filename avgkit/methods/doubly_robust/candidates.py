@@ -12,12 +12,10 @@ from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, on_common_rows
-from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.methods.doubly_robust.weights import objective
 
 Transform = Callable[[float], float]
-LEVEL = 0.05  # of the J tests of the premise
 
 
 def prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
@@ -56,22 +54,21 @@ def fit_rival(name: str, model: Model, covariance: Covariance, first_step: str |
     return fit
 
 
-def notes_of(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
-    return tuple(f"Model {name}: {note}" for name, fit in fits.items() for note in fit.notes)
-
-
-def cautions(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
-    """Warn if the rivals' rows do not match or none of them fits, and return the notes."""
-    return warn_if_data_differ([fit.sample for fit in fits.values()]) + _warn_if_all_rejected(fits)
-
-
 def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd.DataFrame:
     """The fits' ``params`` or ``std_errors``, models × shared parameters."""
     return pd.DataFrame([getattr(fit, what)[shared] for fit in fits.values()], list(fits))
 
 
+def independent_draws(fit: GMMFit) -> int:
+    """The paper's n. A wrong model's J grows with the clusters, and not with the rows in each."""
+    groups = fit.sample.groups
+    return fit.nobs if groups is None or fit.covariance.kind != "robust" else int(groups.max()) + 1
+
+
 def objectives_of(fits: Mapping[str, GMMFit]) -> pd.Series:
-    values = [objective(fit.j_test.stat, fit.j_test.df, fit.nobs) for fit in fits.values()]
+    values = [
+        objective(fit.j_test.stat, fit.j_test.df, independent_draws(fit)) for fit in fits.values()
+    ]
     return pd.Series(values, list(fits), dtype=float)
 
 
@@ -92,18 +89,6 @@ def transformed(objectives: Array, transform: Transform | None) -> Array:
     return values[places[1:]]
 
 
-def _warn_if_all_rejected(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
-    if any(fit.j_test.pvalue >= LEVEL for fit in fits.values()):
-        return ()
-    found = ", ".join(f"{name}: p = {fit.j_test.pvalue:.2g}" for name, fit in fits.items())
-    message = (
-        f"The premise fails: the J tests reject {'both' if len(fits) == 2 else 'all the'} models "
-        f"at {LEVEL:.0%} ({found}). The estimate is consistent only if one of them is right. "
-        "Revise the models."
-    )
-    return (warn(message),)
-
-
 def joint_covariance(fits: Sequence[GMMFit], shared: list[str]) -> Array:
     """The covariance of the fits' estimates, from their influence functions, (m, p, m, p)."""
     covariance, sample = fits[0].covariance, fits[0].sample
@@ -112,7 +97,9 @@ def joint_covariance(fits: Sequence[GMMFit], shared: list[str]) -> Array:
         rows = np.hstack([fit.influence[shared].to_numpy() for fit in fits])
         return covariance.of_rows(rows, sample).reshape(shape) / sample.nobs
     levers, residuals = zip(*(_factors(fit, shared) for fit in fits), strict=True)
-    between = covariance.of_rows(np.column_stack(residuals), sample)
+    errors = np.column_stack(residuals)
+    errors -= covariance.center * errors.mean(axis=0)
+    between = errors.T @ errors / sample.nobs  # not by cluster, as in each model's own fit
     lever = np.hstack(levers)
     return (lever.T @ lever).reshape(shape) * between[:, None, :, None] / sample.nobs**2
 

@@ -13,10 +13,12 @@ from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
 from avgkit.core.union import union
-from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust import weights as rule
+from avgkit.methods.doubly_robust.cautions import cautions, rejected, warn_if_nested
 from avgkit.methods.doubly_robust.result import DoublyRobust
+from avgkit.results.average import Names, chosen
 
 FLAT = 1e-12  # G and H cannot differ where their gap has less than this share of their variance
 
@@ -26,6 +28,7 @@ def doubly_robust(
     model_h: Model,
     *,
     tau: float | str = "wald",
+    params: Names = None,
     transform: rivals.Transform | None = None,
     cov: str = "robust",
     center: bool = False,
@@ -37,6 +40,8 @@ def doubly_robust(
     tau: the exponent in W_f, strictly between 0 and 1, or ``"wald"`` for one less the p-value
         of the test that the two estimates agree. The standard errors need τ > 1/2 if one model
         is wrong; the Wald rule then tends to 1.
+    params: the shared parameters that the Wald rule compares; by default all, as in the paper.
+        Name the endogenous regressors: controls, on which the models agree, blunt the test.
     transform: an increasing function ζ with ζ(0) = 0, applied to both objectives in W_g.
 
     The other options are `gmm`'s. As in the paper, moments are not centred by default.
@@ -44,19 +49,26 @@ def doubly_robust(
     check_model(model_g, "model_g")
     check_model(model_h, "model_h")
     rule.check_tau(tau)
+    if params is not None and tau != "wald":
+        raise InputError(
+            f"params chooses what the Wald rule compares, and tau={tau} replaces that rule. "
+            "Leave out one of the two."
+        )
     covariance = Covariance(cov, center, lags)
     models, shared = rivals.prepare({"G": model_g, "H": model_h})
+    compared = chosen(params, shared, "shared parameter")
     pair = {name: rivals.fit_rival(name, models[name], covariance, first_step) for name in models}
     fits = pair | {"F": _fit_union(pair, covariance, first_step)}
-    candidates, n = rivals.side_by_side(fits, "params", shared), fits["F"].nobs
+    candidates = rivals.side_by_side(fits, "params", shared)
     joint = rivals.joint_covariance(list(fits.values()), shared)
     g, h, _ = candidates.to_numpy()
-    wald = _wald_test(g - h, joint)
+    at = candidates.columns.get_indexer(compared)
+    wald = _wald_test((g - h)[at], joint[:, at][..., at])
 
     objectives = rivals.objectives_of(fits)
     w_g = rule.model_weights(rivals.transformed(objectives.to_numpy()[:2], transform))[1]
     exponent = rule.exponent(tau, wald.stat, wald.df)
-    w_f = rule.doubt_in_union(objectives["F"], n, exponent)
+    w_f = rule.doubt_in_union(objectives["F"], rivals.independent_draws(fits["F"]), exponent)
     weights = rule.gdr_weights(w_g, w_f)
 
     result = DoublyRobust(
@@ -66,7 +78,7 @@ def doubly_robust(
         candidate_std_errors=rivals.side_by_side(fits, "std_errors", shared),
         weights=pd.Series(weights, list(fits)),
         cov=pd.DataFrame(_variance(weights, joint), shared, shared),
-        nobs=n,
+        nobs=fits["F"].nobs,
         sample=models["G"].sample,
         fits=fits,
         objectives=objectives,
@@ -74,9 +86,23 @@ def doubly_robust(
         w_f=float(w_f),
         tau=float(exponent),
         wald=wald,
+        compared=tuple(compared),
     )
-    notes = rivals.notes_of(fits) + _warn_if_nested(fits) + rivals.cautions(pair)
+    notes = warn_if_nested(fits) + cautions(result, pair, _remedy(result, tau, params))
     return replace(result, notes=notes + result.warn_if_unsettled())
+
+
+def _remedy(result: DoublyRobust, tau: float | str, params: Names) -> str:
+    """What would take weight off a rejected model."""
+    report = "Report each model's own estimate too."
+    if "F" not in rejected(result.fits) or result.tau > 0.9:
+        return report
+    if tau == "wald" and params is None and result.wald.df > 1:
+        return (
+            f"The Wald rule compared all {len(result.compared)} shared parameters and chose "
+            f"τ = {result.tau:.2f}. Name those on which the models can disagree in params=."
+        )
+    return f"A tau nearer 1 than {result.tau:.2f} takes weight off F. {report}"
 
 
 def _fit_union(
@@ -117,14 +143,3 @@ def _wald_test(gap: Array, joint: Array) -> ChiSquaredTest:
     live = shares > FLAT
     stat = np.sum((directions.T @ white @ gap)[live] ** 2 / shares[live])
     return ChiSquaredTest(float(stat), int(live.sum()), "G and H estimate the same parameters")
-
-
-def _warn_if_nested(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
-    for large, small in ("GH", "HG"):
-        if len(fits[large].model.moment_names) == len(fits["F"].model.moment_names):
-            message = (
-                f"Model {large} contains all of {small}'s moments, so it cannot be right unless "
-                f"{small} is: there is no second chance. average_gmm is made for nested models."
-            )
-            return (warn(message),)
-    return ()

@@ -1,7 +1,7 @@
 """Any number of models, one of them right: Section 7 of Lewbel, Choi and Zhou."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from avgkit.core.gmm import first_root
 from avgkit.core.model import Model
 from avgkit.errors import ConvergenceError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
+from avgkit.methods.doubly_robust.cautions import cautions
 from avgkit.methods.doubly_robust.result import RivalsResult
 from avgkit.methods.doubly_robust.weights import model_weights
 
@@ -56,8 +57,11 @@ def multiply_robust(
     if rule == "product" and transform is not None:
         raise InputError("transform applies to rule='average' only.")
     labelled = models.items() if isinstance(models, Mapping) else enumerate(models, start=1)
+    named = {str(name): model for name, model in labelled}
+    if len(named) < len(models):
+        raise InputError("Two of the models have names that read the same. Rename one.")
     covariance = Covariance(cov, center, lags)
-    cut, shared = rivals.prepare({str(name): model for name, model in labelled})
+    cut, shared = rivals.prepare(named)
     fits = {name: rivals.fit_rival(name, cut[name], covariance, first_step) for name in cut}
     candidates, objectives = rivals.side_by_side(fits, "params", shared), rivals.objectives_of(fits)
     if rule == "average":
@@ -68,18 +72,18 @@ def multiply_robust(
         estimate = _minimise_product(criteria)
         weights = model_weights(np.array([each(estimate)[0] for each in criteria]))
     sample = next(iter(cut.values())).sample
-    return MultiplyRobust(
+    result = MultiplyRobust(
         params=pd.Series(estimate, shared),
         candidates=candidates,
         candidate_std_errors=rivals.side_by_side(fits, "std_errors", shared),
         weights=pd.Series(weights, list(fits)),
         nobs=sample.nobs,
         sample=sample,
-        notes=rivals.notes_of(fits) + rivals.cautions(fits),
         fits=fits,
         objectives=objectives,
         rule=rule,
     )
+    return replace(result, notes=cautions(result, fits, "Report each model's own estimate too."))
 
 
 class _Criterion:

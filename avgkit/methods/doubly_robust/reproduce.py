@@ -46,7 +46,12 @@ def reproduce(job: Job) -> None:
     if engel is None:
         job.note("Table 3 needs the Engel data, which avgkit cannot ship. Give --engel its path.")
     else:
-        job.table("table_3", engel, "The Engel curve. Nothing is simulated.")
+        caption = (
+            "The Engel curve. Nothing is simulated. The printed F builds Lewbel's instruments from "
+            "the residual on the controls and income too, and GDR's τ is one less the printed "
+            "p-value. The last rows use the union of G and H, and our own Wald test."
+        )
+        job.table("table_3", engel, caption)
 
 
 def simulate(design: RivalInstruments, reps: int, seed: int) -> dict[int, Simulation]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
 
+from avgkit._checks import quoted
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.errors import warn
@@ -22,7 +23,7 @@ class RivalsResult(AveragingResult):
     """An average over models of which at least one is right."""
 
     fits: dict[str, GMMFit]  # each model's own fit, with its own other parameters
-    objectives: pd.Series  # Q = J / (n · degrees of freedom)
+    objectives: pd.Series  # Q = J / (n · degrees of freedom); with clusters, n is their number
 
     @property
     def j_tests(self) -> dict[str, ChiSquaredTest]:
@@ -47,6 +48,7 @@ class DoublyRobust(RivalsResult):
     w_f: float  # the doubt in F: GDR's weight on SGDR
     tau: float  # the exponent in W_f
     wald: ChiSquaredTest  # of the hypothesis that G and H estimate the same parameters
+    compared: tuple[str, ...]  # the parameters in that test
     cov: pd.DataFrame  # Theorem 2's, which takes the weights as given
 
     title: ClassVar[str] = "Doubly robust GMM (Lewbel, Choi and Zhou)"
@@ -100,4 +102,6 @@ class DoublyRobust(RivalsResult):
 
     def facts(self) -> dict[str, object]:
         weights = f"W_g = {self.w_g:.3f}, W_f = {self.w_f:.3f}, exponent τ = {self.tau:.3f}"
-        return super().facts() | {"Wald test that G and H agree": self.wald, "Weights": weights}
+        some = len(self.compared) < len(self.params)
+        wald = f"{self.wald}, comparing {quoted(self.compared)}" if some else self.wald
+        return super().facts() | {"Wald test that G and H agree": wald, "Weights": weights}

@@ -15,7 +15,7 @@ from avgkit.errors import AvgkitWarning, IdentificationError, InputError, WeakIn
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubly_robust.weights import model_weights
 
-pytestmark = pytest.mark.filterwarnings("ignore:The weights have not settled")
+pytestmark = pytest.mark.filterwarnings("ignore:The weights have not", "ignore:A model that its J")
 DESIGN = RivalInstruments()
 SETS = {"G": ["r1", "r2"], "H": ["q1", "q2"], "F": ["r1", "r2", "q1", "q2"]}
 
@@ -41,17 +41,17 @@ def data():
 def test_equals_the_papers_formulas_on_linearmodels_fits(data, cluster):
     n, one = len(data), pd.Series(1.0, data.index, name="Intercept")
     options = {"weight_type": "clustered", "clusters": data["group"]} if cluster else {}
-    alpha, q, eta = {}, {}, {}
+    alpha, q, eta, draws = {}, {}, {}, 60 if cluster else n
     for name, columns in SETS.items():
         fit = IVGMM(data["y"], one, data[["w"]], data[columns], **options).fit()
         z, x, w = np.c_[one, data[columns]], np.c_[one, data["w"]], fit.weight_matrix.to_numpy()
         g = z.T @ x / n
         rows = (z * fit.resids.to_numpy()[:, None]) @ w @ g @ np.linalg.inv(g.T @ w @ g)
         eta[name] = pd.DataFrame(rows).groupby(data["group"]).sum().to_numpy() if cluster else rows
-        alpha[name], q[name] = fit.params.to_numpy(), fit.j_stat.stat / n / fit.j_stat.df
+        alpha[name], q[name] = fit.params.to_numpy(), fit.j_stat.stat / draws / fit.j_stat.df
     gap, spread = alpha["G"] - alpha["H"], eta["G"] - eta["H"]
     tau = stats.chi2.cdf(gap @ np.linalg.solve(spread.T @ spread / n**2, gap), 2)
-    w_g, w_f = q["G"] / (q["G"] + q["H"]), 1 - 1 / (n**tau * q["F"] + 1)
+    w_g, w_f = q["G"] / (q["G"] + q["H"]), 1 - 1 / (draws**tau * q["F"] + 1)
 
     def mix(part):
         return w_f * w_g * part["H"] + w_f * (1 - w_g) * part["G"] + (1 - w_f) * part["F"]

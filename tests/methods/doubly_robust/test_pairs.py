@@ -12,7 +12,7 @@ from avgkit.errors import IdentificationError, InputError, RedundantColumnWarnin
 from avgkit.methods.doubly_robust import pairs
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 
-pytestmark = pytest.mark.filterwarnings("ignore:The weights have not settled")
+pytestmark = pytest.mark.filterwarnings("ignore:The weights have not", "ignore:A model that its J")
 SMOKING = {"outcome": "wt82_71", "treatment": "qsmk"}
 COVARIATES = "sex + age + I(age**2) + smokeintensity + wt71 + C(exercise)"
 

@@ -1,0 +1,66 @@
+"""What the J tests say against an average of rival models. Each warning is returned as a note."""
+
+from collections.abc import Mapping
+
+from avgkit.core.fit import GMMFit
+from avgkit.core.sample import warn_if_data_differ
+from avgkit.errors import warn
+from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
+
+LEVEL = 0.05  # of the J tests
+
+
+def cautions(result: RivalsResult, rivals: Mapping[str, GMMFit], remedy: str) -> tuple[str, ...]:
+    """Each model's own notes, and those on the ``rivals``, of which one is taken to be right.
+
+    ``remedy`` is the advice for when a rejected model holds real weight.
+    """
+    own = [f"Model {name}: {note}" for name, fit in result.fits.items() for note in fit.notes]
+    rows = warn_if_data_differ([fit.sample for fit in rivals.values()])
+    return (*own, *rows, *(_all_rejected(rivals) or _rejected_with_weight(result, remedy)))
+
+
+def rejected(fits: Mapping[str, GMMFit]) -> list[str]:
+    return [name for name, fit in fits.items() if fit.j_test.pvalue < LEVEL]
+
+
+def _all_rejected(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    if len(rejected(fits)) < len(fits):
+        return ()
+    found = ", ".join(f"{name}: p = {fit.j_test.pvalue:.2g}" for name, fit in fits.items())
+    message = (
+        f"The premise fails: the J tests reject {'both' if len(fits) == 2 else 'all the'} models "
+        f"at {LEVEL:.0%} ({found}). The estimate is consistent only if one of them is right. "
+        "Revise the models."
+    )
+    return (warn(message),)
+
+
+def _rejected_with_weight(result: RivalsResult, remedy: str) -> tuple[str, ...]:
+    """A weight is real if it is large, or if it moves the estimate, as a small one can."""
+    names = rejected(result.fits)
+    weights, leader = result.weights[names], result.fits[result.weights.idxmax()]
+    pull = weights @ (result.candidates.loc[names] - result.params)
+    moved = (pull / leader.std_errors[result.params.index]).abs().max()
+    if weights.sum() <= 1 - SETTLED_WEIGHT and not moved > SETTLED_GAP:
+        return ()
+    found = "; ".join(
+        f"{name} has weight {weights[name]:.2g} and p = {result.fits[name].j_test.pvalue:.2g}"
+        for name in names
+    )
+    message = (
+        f"A model that its J test rejects at {LEVEL:.0%} holds real weight ({found}), so the "
+        f"estimate may carry its bias. {remedy}"
+    )
+    return (warn(message),)
+
+
+def warn_if_nested(fits: Mapping[str, GMMFit]) -> tuple[str, ...]:
+    for large, small in ("GH", "HG"):
+        if len(fits[large].model.moment_names) == len(fits["F"].model.moment_names):
+            message = (
+                f"Model {large} contains all of {small}'s moments, so it cannot be right unless "
+                f"{small} is: there is no second chance. average_gmm is made for nested models."
+            )
+            return (warn(message),)
+    return ()
