@@ -51,8 +51,11 @@ def plot_estimates(
     return canvas
 
 
-def plot_risk_band(band: pd.DataFrame, safe: str, xlabel: str) -> Canvas:
-    """The ``best`` and ``worst`` relative risk against the size of the misspecification."""
+def plot_risk_band(band: pd.DataFrame, safe: str, xlabel: str, counts: str) -> Canvas:
+    """The ``best`` and ``worst`` relative risk against the size of the misspecification.
+
+    ``counts`` says whose errors the risk is made of.
+    """
     canvas = Canvas(size=(9, 4))
     panel, radius = canvas.panels[0], band.index.to_numpy()
     low, high = min(band["best"].min(), 1), max(band["worst"].max(), 1)
@@ -60,7 +63,7 @@ def plot_risk_band(band: pd.DataFrame, safe: str, xlabel: str) -> Canvas:
     panel.frame(
         (radius.min(), radius.max() or 1),
         (low - room, high + room),
-        title="Risk of averaging on these data",
+        title=plain(f"Mean squared error {counts}", 60),
         xlabel=xlabel,
         ylabel="Relative risk",
     )

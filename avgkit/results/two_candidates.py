@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._checks import check_count, check_probability
+from avgkit._checks import check_count, check_probability, unknown
 from avgkit._running import one_thread
 from avgkit.core.inference import ChiSquaredTest, normal_interval
 from avgkit.results.average import AveragingResult, Names, chosen
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
+from avgkit.risk.extremes import guaranteed, risk_range, what_counts
 from avgkit.risk.sampling import Observed
 
 if TYPE_CHECKING:
@@ -43,8 +44,9 @@ class PairResult(AveragingResult):
 
     @property
     def dominates(self) -> bool:
-        """Whether tr A ≥ 4 λmax(A), under which the optimal rule never loses in large samples."""
-        return self.experiment.dominates
+        """Whether, in large samples, this rule never loses to the safe estimate in the loss as
+        a whole. That takes tr A ≥ 4 λmax(A); a single coefficient may lose all the same."""
+        return guaranteed(self.experiment, self.rule)
 
     def conf_int(
         self,
@@ -95,15 +97,34 @@ class PairResult(AveragingResult):
 
     @cached_property
     def risk_range(self) -> RiskRange:
-        """The best and worst relative risk over every misspecification. Prints as a sentence."""
-        return self.experiment.risk_range(self.rule)
+        """The best and worst relative risk over every misspecification, in the loss that sets
+        the weight. Prints as a sentence. See `risk_by_param` for each coefficient's own."""
+        return risk_range(self.experiment, self.rule, names=list(self.params.index))
+
+    def risk_range_of(self, param: str) -> RiskRange:
+        """`risk_range` with one parameter's squared error counted, and the weight unchanged."""
+        names = list(self.params.index)
+        if not isinstance(param, str) or param not in names:
+            raise unknown(param, names, "parameter")
+        return risk_range(self.experiment, self.rule, names.index(param), names)
+
+    def risk_by_param(self, params: Names = None) -> pd.DataFrame:
+        """Each parameter's ``best`` and ``worst`` mean squared error, over every
+        misspecification, relative to the safe estimate's."""
+        names = chosen(params, list(self.params.index))
+        ranges = [self.risk_range_of(name) for name in names]
+        return pd.DataFrame([(each.best, each.worst) for each in ranges], names, ["best", "worst"])
 
     def plot_risk(self, radius: ArrayLike = RADII, *, norm: str = "standardised") -> "Canvas":
         """Draw `risk_bounds`, as Figure 9 of Cheng, Liao and Shi does."""
         from avgkit.plots.results import plot_risk_band
 
         band = self.risk_bounds(radius, norm=norm)
-        return plot_risk_band(band, self.candidates.index[0], RADIUS_LABELS[norm])
+        return plot_risk_band(band, self.candidates.index[0], RADIUS_LABELS[norm], self._counts)
+
+    @property
+    def _counts(self) -> str:
+        return what_counts(self.experiment, list(self.params.index))
 
     @property
     def _root_n(self) -> float:
@@ -131,11 +152,21 @@ class PairResult(AveragingResult):
     def facts(self) -> dict[str, object]:
         limit, rule = self.experiment, self.rule.name
         if self.rule.kind == "james-stein":
-            rule += f" (James-Stein τ = {self.rule.constant(limit.gain, limit.largest):.4g})"
-        verdict = "holds" if self.dominates else "does not hold"
+            rule += f" (James-Stein tau = {self.rule.numerator(limit.gain, limit.largest):.4g})"
         return super().facts() | {
             f"Weight on {self.weights.index[1]}": f"{self.weight:.4f}",
             "Rule": rule,
             "Loss": self.loss_name,
-            "Dominance condition tr A ≥ 4 λmax(A)": f"{verdict} (ratio {limit.dimension:.2f})",
+            "Dominance": self._dominance(),
         }
+
+    def _dominance(self) -> str:
+        limit = self.experiment
+        if self.rule.kind == "pretest":
+            return f"none: a pre-test can lose to the {self.weights.index[0]} estimate"
+        ratio = f"tr A / largest eigenvalue of A is {limit.dimension:.2f}, and 4 is needed"
+        if self.dominates:
+            return f"holds for the error {self._counts}, not for each one ({ratio})"
+        if limit.dominates:
+            return "not guaranteed: this rule shrinks too much, or not at all"
+        return f"not guaranteed for the error {self._counts} ({ratio})"

@@ -1,7 +1,7 @@
 """Weight rules, and the Gaussian limit experiment that gives their risk."""
 
-from avgkit.risk.bounds import RiskRange
 from avgkit.risk.experiment import LimitExperiment
+from avgkit.risk.extremes import RiskRange
 from avgkit.risk.rules import (
     RULES,
     Rule,

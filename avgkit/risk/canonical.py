@@ -14,6 +14,25 @@ TIE = 1e-9  # relative differences below this are rounding
 
 
 @dataclass(frozen=True, eq=False)
+class Score:
+    """The error that a risk counts: the sum of squares of k combinations of the coefficients."""
+
+    loading: Array  # (k, m): those combinations of the rows of the experiment's loading
+    coupling: Array  # (k, m): and of its coupling
+    baseline: float  # the safe estimator's risk
+
+    @cached_property
+    def square(self) -> Array:
+        """N, (m, m): the difference of the estimates counts z'Nz."""
+        return self.loading.T @ self.loading
+
+    @cached_property
+    def cross(self) -> Array:
+        """M, (m, m): that difference times the safe error has conditional mean −z'M(z − μ)."""
+        return self.loading.T @ self.coupling
+
+
+@dataclass(frozen=True, eq=False)
 class Canonical:
     """The experiment in coordinates z ~ N(μ, I), (m,), chosen so that q = Σ λⱼ zⱼ².
 
@@ -44,10 +63,17 @@ class Canonical:
         return variance, loss, loading @ turn.T, coupling @ turn.T, turn @ to_means, values
 
     @cached_property
-    def cross(self) -> Array:
-        """M, (m, m): D'H times the safe estimator's error has conditional mean −z'M(z − μ)."""
+    def score(self) -> Score:
+        """The loss itself."""
         root = loss_root(self.loss)
-        return ((root @ self.loading).T @ (root @ self.coupling)) * (self.eigenvalues > 0)[:, None]
+        loading = root @ self.loading * (self.eigenvalues > 0)
+        return Score(loading, root @ self.coupling, self.baseline)
+
+    def score_of(self, j: int) -> Score:
+        """The squared error of coefficient j alone."""
+        variance = float(self.variance[j, j])
+        moves = self.loading[[j]] ** 2 > 1e-14 * variance  # the rest is rounding
+        return Score(self.loading[[j]] * moves, self.coupling[[j]], variance)
 
     @cached_property
     def baseline(self) -> float:
@@ -62,7 +88,7 @@ class Canonical:
     @cached_property
     def gain(self) -> float:
         """a = tr A, where A = H(V₁ − C)."""
-        gain = float(np.trace(self.cross))
+        gain = float(self.score.cross.trace())
         return self.noise if abs(gain - self.noise) <= TIE * self.noise else gain
 
     @cached_property

@@ -10,9 +10,10 @@ from scipy import linalg, special
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.errors import InputError
 from avgkit.risk import excess
-from avgkit.risk.bounds import RiskRange, distinct_axes, risk_band, risk_range
+from avgkit.risk.bounds import distinct_axes, risk_band
 from avgkit.risk.canonical import Canonical
-from avgkit.risk.gaussian import distribution, inverse_moments, normal_points
+from avgkit.risk.extremes import RiskRange, risk_range
+from avgkit.risk.gaussian import InverseMoments, distribution, normal_points
 from avgkit.risk.loss import loss_matrix
 from avgkit.risk.rules import Rule
 from avgkit.risk.weights import WeightDistribution
@@ -119,10 +120,10 @@ class LimitExperiment(Canonical):
             critical = special.chdtri(self.j_df, rule.level)
             accept = float(special.chndtr(critical, self.j_df, np.sum(means**2)))
             return WeightDistribution(np.zeros(bins), 1 - accept, accept, accept)
-        # Either rule is top / (shift + q), cut off at 1.
-        top, shift = self.gain, self.noise
-        if rule.kind == "james-stein":
-            top, shift = float(np.asarray(rule.constant(self.gain, self.largest))), 0.0
+        # Every other rule is top / (shift + q), cut off at 1.
+        top, shift = rule.numerator(self.gain, self.largest), self.noise
+        if rule.kind != "optimal":
+            shift = 0.0 if rule.kind == "james-stein" else top
         if top <= 0 or not self.noise:
             return WeightDistribution(np.zeros(bins), 1.0, 0.0, 0.0)
         edges = np.linspace(0, 1, bins + 1)[1:]
@@ -132,7 +133,7 @@ class LimitExperiment(Canonical):
 
     def _mean_weight(self, means: Array, rule: Rule) -> float:
         if rule.kind == "optimal" and self.gain <= self.noise:
-            first = inverse_moments(self.eigenvalues, means, self.noise, self.cross)[0]
+            first = InverseMoments(self.eigenvalues, means, self.noise).first()
             return float(self.gain * first[0])
         q = (means + normal_points(means.shape[1])) ** 2 @ self.eigenvalues
         weights = rule.weight(gain=self.gain, noise=self.noise, largest=self.largest, distance=q)

@@ -9,26 +9,41 @@ from scipy import special
 from avgkit._checks import Array
 
 
-def inverse_moments(
-    eigenvalues: Array, means: Array, shift: float, form: Array
-) -> tuple[Array, Array, Array]:
-    """E 1/(b+q), E 1/(b+q)² and E z'Nz/(b+q)², each (g,), for b = shift and N = form.
+class InverseMoments:
+    """Expectations, each (g,), that divide by b + q, for b = ``shift`` and ``means`` (g, m).
 
-    ``means`` is (g, m). Since 1/(b+q)^k = ∫ t^(k−1) e^(−t(b+q)) dt, each is one integral of
-    a Gaussian expectation: weighting by e^(−tq) leaves z normal, with variances 1/(1 + 2tλ).
+    Since 1/(b+q)^k = ∫ t^(k−1) e^(−t(b+q)) dt, each is one integral of a Gaussian expectation:
+    weighting by e^(−tq) leaves z normal, with variances 1/(1 + 2tλ).
     """
-    squares = means**2
-    t, dt = _nodes(shift, shift + eigenvalues.sum() + (squares @ eigenvalues).max())
-    shrink = 1 / (1 + 2 * np.outer(t, eigenvalues))  # (nodes, m)
-    laplace = np.exp(-squares @ (t[:, None] * eigenvalues * shrink).T)  # (g, nodes)
-    laplace *= np.exp(-t * shift) * np.sqrt(shrink.prod(axis=1)) * dt
-    diagonal = np.diag(form)
-    tilted = squares @ (shrink**2 * diagonal).T + shrink @ diagonal
-    rest = form - np.diag(diagonal)
-    if np.abs(rest).max() > 1e-13 * np.abs(diagonal).max():  # never, for an efficient estimator
-        for node, scale in enumerate(shrink):
-            tilted[:, node] += np.vecdot(means @ (rest * np.outer(scale, scale)), means)
-    return laplace.sum(axis=1), laplace @ t, (laplace * tilted) @ t
+
+    def __init__(self, eigenvalues: Array, means: Array, shift: float) -> None:
+        self.means, self.squares = means, means**2
+        self.t, dt = _nodes(shift, shift + eigenvalues.sum() + (self.squares @ eigenvalues).max())
+        self.shrink = 1 / (1 + 2 * np.outer(self.t, eigenvalues))  # (nodes, m)
+        self.laplace = np.exp(-self.squares @ (self.t[:, None] * eigenvalues * self.shrink).T)
+        self.laplace *= np.exp(-self.t * shift) * np.sqrt(self.shrink.prod(axis=1)) * dt
+
+    def first(self) -> Array:
+        """E 1/(b+q)."""
+        return self.laplace.sum(axis=1)
+
+    def second(self) -> Array:
+        """E 1/(b+q)²."""
+        return self.laplace @ self.t
+
+    def quadratic(self, left: Array, right: Array) -> Array:
+        """E (Lz)'(Rz)/(b+q)², for L and R of shape (k, m)."""
+        form, shrink = left.T @ right, self.shrink
+        diagonal, lengths = np.diag(form), (np.linalg.norm(part, axis=0) for part in (left, right))
+        if (np.abs(form - np.diag(diagonal)) <= 1e-12 * np.outer(*lengths)).all():
+            tilted = self.squares @ (shrink**2 * diagonal).T
+        else:  # the restricted estimator is not efficient, or one coefficient is counted
+            rows = zip(left, right, strict=True)
+            tilted = sum(
+                (self.means @ (shrink * one).T) * (self.means @ (shrink * other).T)
+                for one, other in rows
+            )
+        return (self.laplace * (tilted + shrink @ diagonal)) @ self.t
 
 
 def _nodes(smallest: float, largest: float, step: float = 0.25) -> tuple[Array, Array]:

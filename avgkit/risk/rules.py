@@ -56,19 +56,15 @@ class Rule:
     tau: float | None = None
     level: float | None = None
 
-    @classmethod
-    def of(
-        cls, name: "str | Rule", *, tau: float | None = None, level: float | None = None
-    ) -> "Rule":
-        """Check a rule's name and options. ``"pretest-0.05"`` is the pre-test at that level."""
-        if isinstance(name, Rule):
-            return name
+    def __post_init__(self) -> None:
+        name, tau, level = self.name, self.tau, self.level
         if isinstance(name, str) and name.partition("-")[0] == "pretest":
             level = _level(name) if level is None else level
             check_probability("The pre-test's level", level)
             digits = f"{level:.2f}" if round(level, 2) == level else f"{level:g}"
-            name = f"pretest-{digits}"
-        elif name not in RULES:
+            object.__setattr__(self, "name", f"pretest-{digits}")
+            object.__setattr__(self, "level", level)
+        elif not isinstance(name, str) or name not in RULES:
             raise InputError(f"There is no rule {name!r}. Choose from {quoted(RULES)}.")
         elif level is not None:
             raise InputError(f"level belongs to the pre-test rules, not to {name!r}.")
@@ -79,7 +75,21 @@ class Rule:
                 f"tau must be a finite number, 0 or more, not {tau!r}. A negative James-Stein "
                 "constant makes the weight unbounded, and can make the risk infinite."
             )
-        return cls(name, tau, level)
+
+    @classmethod
+    def of(
+        cls, name: "str | Rule", *, tau: float | None = None, level: float | None = None
+    ) -> "Rule":
+        """The rule of that name. ``"pretest-0.05"`` is the pre-test at that level."""
+        if not isinstance(name, Rule):
+            return cls(name, tau, level)
+        for option, value in {"tau": tau, "level": level}.items():
+            if value is not None and value != getattr(name, option):
+                raise InputError(
+                    f"{option} has no effect beside a Rule, which carries its own. Give the "
+                    f"rule by name, or put {option} in Rule.of()."
+                )
+        return name
 
     @property
     def kind(self) -> str:
@@ -89,6 +99,10 @@ class Rule:
     def constant(self, gain: ArrayLike, largest: ArrayLike) -> ArrayLike:
         """The James-Stein τ in use."""
         return james_stein_tau(gain, largest) if self.tau is None else self.tau
+
+    def numerator(self, gain: float, largest: float) -> float:
+        """What a rule other than a pre-test divides by the distance, or by a little more."""
+        return float(np.asarray(self.constant(gain, largest))) if self.kind != "optimal" else gain
 
     def weight(
         self,

@@ -36,9 +36,15 @@ class SavedVariance(Rule):
 
     saved: float = 0.0
 
+    def __post_init__(self) -> None:
+        """It goes by none of the public names, and has none of their options."""
+
     @property
     def kind(self) -> str:
         return "saved variance"
+
+    def numerator(self, gain: float, largest: float) -> float:
+        return self.saved
 
     def weight(self, **facts: Any) -> Array:
         return optimal_weight(self.saved, self.saved, facts["distance"])
