@@ -3,18 +3,46 @@
 import html
 import re
 import textwrap
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from avgkit._checks import unknown
+from avgkit._printing import printable
+from avgkit.errors import InputError
+
+Names = str | Sequence[str] | None
 
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}",
-    "[": "{[}", "]": "{]}", "*": "{*}", '"': "''", "\n": " ", "\r": " ",
-    "τ": r"$\tau$", "λ": r"$\lambda$", "σ": r"$\sigma$", "≥": r"$\geq$", "−": "$-$",
-} | {mark: "\\" + mark for mark in "&%$#_{}"}  # fmt: skip
+    "[": "{[}", "]": "{]}", "*": "{*}", '"': "''",
+    "≥": r"$\geq$", "≤": r"$\leq$", "−": "$-$", "∞": r"$\infty$", "√": r"$\surd$",
+    "∪": r"$\cup$", "≈": r"$\approx$", "≠": r"$\neq$", "ο": "o",
+}  # fmt: skip
+LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"}
+for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ":
+    spelled = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    LATEX[letter] = f"$\\{spelled.title() if letter.isupper() else spelled.lower()}$"
+LATEX |= {chr(ord("₀") + j): f"$_{j}$" for j in range(10)}
+LATEX |= dict.fromkeys(map(chr, [*range(32), 127]), " ")
+
+
+def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
+    """The names that the user asked for, each once; all of them for None."""
+    if params is None:
+        return list(names)
+    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
+    if not asked:
+        raise InputError("params is empty. Name at least one parameter.")
+    for name in asked:
+        if name not in names:
+            raise unknown(name, names, what)
+    return list(dict.fromkeys(asked))  # type: ignore[arg-type]
 
 
 def html_text(text: object) -> str:
@@ -26,13 +54,13 @@ def latex_text(text: object) -> str:
     return "".join(LATEX.get(character, character) for character in str(text))
 
 
-def cell(value: Any) -> str:
-    """A table entry: four decimals, or four digits where decimals would hide them."""
+def cell(value: Any, digits: int = 4) -> str:
+    """A table entry: so many decimals, or as many digits where decimals would hide them."""
     if pd.isna(value):
         return ""
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.4g}"
+    return f"{value:.{digits}{'f' if value == 0 or 0.01 <= abs(value) < 1e6 else 'g'}}"
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:
@@ -60,7 +88,7 @@ def latex_table(table: pd.DataFrame) -> str:
 
 
 def text_table(table: pd.DataFrame) -> str:
-    rows = _rows(table)
+    rows = [[printable(entry) for entry in row] for row in _rows(table)]
     first, *widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([label.ljust(first), *map(str.rjust, rest, widths)]) for label, *rest in rows
@@ -80,7 +108,7 @@ class Report:
         tables = [f"{caption}\n{text_table(table)}" for caption, table in self.tables.items()]
         facts = "\n".join(f"{name}: {value}" for name, value in self.facts.items())
         notes = "\n".join(textwrap.fill(f"Note: {note}", 96) for note in self.notes)
-        return "\n\n".join(filter(None, [self.title, *tables, facts, notes]))
+        return printable("\n\n".join(filter(None, [self.title, *tables, facts, notes])))
 
     def html(self) -> str:
         parts = [f"<p><b>{html_text(self.title)}</b></p>"]
@@ -107,7 +135,7 @@ class Summary(str):
 
 
 class Reportable:
-    """Gives a result that has ``_report`` its summary, its LaTeX and its look in a notebook."""
+    """Gives a result that has ``report`` its summary, its LaTeX and its look in a notebook."""
 
     def report(self) -> Report:
         raise NotImplementedError

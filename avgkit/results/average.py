@@ -1,6 +1,6 @@
 """What every averaging method returns."""
 
-from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -8,21 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from avgkit._checks import unknown
-from avgkit.core.report import Report, Reportable
+from avgkit.core.report import Names, Report, chosen
 from avgkit.core.sample import Sample
-from avgkit.errors import InputError
+from avgkit.core.table import Column, Tabulated
+from avgkit.errors import IdentificationError
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
 
-Names = str | Sequence[str] | None
 PLOTTED = 6  # parameters that plot() shows unless told which
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AveragingResult(Reportable):
+class AveragingResult(Tabulated):
     """Several estimates of the same parameters, their weights, and the average."""
 
     params: pd.Series
@@ -32,6 +31,7 @@ class AveragingResult(Reportable):
     sample: Sample | None = None  # None when the estimates came without their data
     candidate_std_errors: pd.DataFrame | None = None  # shaped like `candidates`
     notes: tuple[str, ...] = ()
+    outcome: str | None = None  # None for general moments
 
     title: ClassVar[str] = "Averaging"
 
@@ -81,6 +81,24 @@ class AveragingResult(Reportable):
         """A valid 95% interval for the average, if there is one."""
         return None
 
+    def table_columns(self) -> dict[str, Column]:
+        errors, tests = self.candidate_std_errors, getattr(self, "j_tests", {})
+        weights = self.weights if isinstance(self.weights, pd.Series) else {}
+        columns = {
+            "average (a candidate)" if name == "average" else str(name): Column(
+                estimates,
+                None if errors is None else errors.loc[name],
+                weight=weights.get(name),
+                j_test=tests.get(name),
+            )
+            for name, estimates in self.shown_candidates().iterrows()
+        }
+        own = {}
+        for name in ("std_errors", "pvalues", "first_stage", "j_test"):
+            with suppress(AttributeError, IdentificationError):  # a J test may not exist
+                own[name] = getattr(self, name)
+        return columns | {"average": Column(self.params, interval=self.usual_interval(), **own)}
+
     def _styles(self) -> list["Style"]:
         """One for each shown candidate, and the last for the average."""
         from avgkit.plots.style import AVERAGE, SAFE
@@ -95,16 +113,3 @@ class AveragingResult(Reportable):
 
     def report(self) -> Report:
         return Report(self.title, self._tables(), self.facts(), self.notes)
-
-
-def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
-    """The names that the user asked for, each once; all of them for None."""
-    if params is None:
-        return list(names)
-    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
-    if not asked:
-        raise InputError("params is empty. Name at least one parameter.")
-    for name in asked:
-        if name not in names:
-            raise unknown(name, names, what)
-    return list(dict.fromkeys(asked))  # type: ignore[arg-type]

@@ -144,6 +144,16 @@ class PairResult(AveragingResult):
     def usual_interval(self) -> pd.DataFrame:
         return self._default_interval
 
+    def table_remarks(self) -> list[str]:
+        interval = (
+            f"Rule: {self.rule.name}. Loss: {self.loss_name}. The average is not normal and has no "
+            "standard error; its two-step interval allows for the weight's noise and for bias."
+        )
+        return [*super().table_remarks(), interval]
+
+    def _own_statistics(self) -> dict[str, object]:
+        return super()._own_statistics() | {f"Weight on {self.weights.index[1]}": self.weight}
+
     def _styles(self) -> list["Style"]:
         from avgkit.plots.style import AVERAGE, BOLD, SAFE
 

@@ -39,7 +39,7 @@ class RiskRange:
 
 def what_counts(limit: Canonical, names: Sequence[str] | None = None) -> str:
     """The coefficients in the loss, as words to follow "error"."""
-    counted, total = np.flatnonzero(np.diag(limit.loss)), len(limit.loss)
+    counted, total = np.flatnonzero(np.diag(limit.loss)).tolist(), len(limit.loss)
     if names and len(counted) <= NAMED:
         *first, last = (names[j] for j in counted)
         return f"summed over {', '.join(first)} and {last}" if first else f"in {last}"

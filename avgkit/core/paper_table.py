@@ -1,0 +1,157 @@
+"""A table for a paper: estimators in columns, as LaTeX or CSV."""
+
+import csv
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import check_count
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.report import cell, latex_text, text_table
+
+PARTS = ("", " (std. error)", " (lower 95%)", " (upper 95%)")  # a coefficient's rows in a CSV
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One estimator. Whatever it lacks is left blank."""
+
+    params: pd.Series
+    std_errors: pd.Series | None = None
+    pvalues: pd.Series | None = None
+    interval: pd.DataFrame | None = None  # 95%: lower, upper
+    weight: float | None = None
+    first_stage: pd.DataFrame | None = None
+    j_test: ChiSquaredTest | None = None
+
+    def coefficients(self) -> pd.DataFrame:
+        """A row for each parameter, under the column names that maketables reads."""
+        ends = {} if self.interval is None else self.interval
+        given = {"b": self.params, "se": self.std_errors, "p": self.pvalues}
+        given |= {"ci95l": ends.get("lower"), "ci95u": ends.get("upper")}
+        return pd.DataFrame(given, self.params.index, dtype=float)
+
+    def statistics(self) -> dict[str, float]:
+        rows = {} if self.weight is None else {"Weight in the average": float(self.weight)}
+        stages = pd.DataFrame() if self.first_stage is None else self.first_stage
+        for name, stage in stages.iterrows():
+            rows[f"First-stage F, {name}"] = stage["f_stat"]
+            if not np.isclose(stage["effective_f"], stage["f_stat"]):
+                rows[f"Effective F, {name}"] = stage["effective_f"]
+            if len(stages) > 1:
+                rows[f"Conditional F, {name}"] = stage["conditional_f"]
+        if (test := self.j_test) is not None and test.df:
+            rows |= {"J statistic": test.stat, "J degrees of freedom": test.df}
+            rows["J p-value"] = test.pvalue
+        return {label: value for label, value in rows.items() if np.isfinite(value)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PaperTable:
+    """The last column is the result itself. Names from the user's data stay text."""
+
+    columns: Mapping[str, Column]
+    params: Sequence[str]
+    outcome: str | None
+    counts: Mapping[str, int]  # of rows and clusters
+    effects: Sequence[str]
+    remarks: Sequence[str]
+
+    def frame(self) -> pd.DataFrame:
+        """Every number: each coefficient with its standard error and interval, then the rest."""
+        labels = [name + part for name in self.params for part in PARTS]
+        values = self._coefficients().reshape(len(labels), -1)
+        top = pd.DataFrame(values, labels, list(self.columns)).dropna(how="all")
+        return pd.concat([top, self._statistics()])
+
+    def csv(self) -> str:
+        """Every digit. Words go in the first column, so that the others read back as numbers."""
+        words = [f"Outcome: {self.outcome}"] * (self.outcome is not None)
+        words += [*(f"Fixed effects: {name}" for name in self.effects), *self.remarks]
+        table = pd.concat([self.frame(), pd.DataFrame(np.nan, words, list(self.columns))])
+        return table.rename(index=_inert, columns=_inert).to_csv(
+            index_label="parameter", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+        )
+
+    def latex(self, digits: int = 4) -> str:
+        """A ``tabular`` that needs no package."""
+        check_count("digits", digits)
+        count, body = len(self.columns), self._printed(digits)
+        rest = [[label, *(_statistic(label, value) for value in row)] for label, *row in
+                self._statistics().itertuples()]  # fmt: skip
+        rest += [[f"Fixed effects: {name}", *["Yes"] * count] for name in self.effects]
+
+        def line(label: str, *cells: str) -> str:
+            return " & ".join([latex_text(label), *map(_typeset, cells)]) + r" \\"
+
+        top = [" & ".join(map(latex_text, ["", *self.columns])) + r" \\"]
+        if self.outcome is not None:
+            top.insert(0, rf" & \multicolumn{{{count}}}{{c}}{{{latex_text(self.outcome)}}} \\")
+        # Small print is broken into lines here: a paragraph would need the table's width.
+        rows = [["", *self.columns], *body, *rest]
+        width = max(sum(max(map(len, each)) + 3 for each in zip(*rows, strict=True)), 45)
+        below = [
+            rf"\multicolumn{{{count + 1}}}{{l}}{{\footnotesize {latex_text(text)}}} \\"
+            for remark in [self._legend(), *self.remarks]
+            for text in textwrap.wrap(remark, width)
+        ]
+        parts = [top, [line(*row) for row in body], [line(*row) for row in rest]]
+        ruled = [text for part in parts if part for text in [*part, r"\hline"]]
+        begin = rf"\begin{{tabular}}{{l{'c' * count}}}"
+        return "\n".join([begin, r"\hline", *ruled, *below, r"\end{tabular}", ""])
+
+    def __repr__(self) -> str:
+        return text_table(self.frame())
+
+    def _coefficients(self) -> np.ndarray:
+        """(parameters, the four PARTS, columns)."""
+        wanted = {"index": list(self.params), "columns": ["b", "se", "ci95l", "ci95u"]}
+        return np.dstack([each.coefficients().reindex(**wanted) for each in self.columns.values()])
+
+    def _statistics(self) -> pd.DataFrame:
+        rows = [each.statistics() for each in self.columns.values()]
+        kinds = ["Weight", "First-stage", "Effective", "Conditional", "J"]
+        labels = [*dict.fromkeys(label for row in rows for label in row)]
+        labels.sort(key=lambda label: kinds.index(label.split()[0]))
+        filled = [row | dict(self.counts) for row in rows]
+        return pd.DataFrame(filled, list(self.columns), [*labels, *self.counts], dtype=float).T
+
+    def _legend(self) -> str:
+        _, errors, intervals, _ = np.isfinite(self._coefficients()).any(axis=(0, 2))
+        return " ".join(
+            ["Standard errors in parentheses."] * int(errors)
+            + ["95% intervals in brackets."] * int(intervals)
+        )
+
+    def _printed(self, digits: int) -> list[list[str]]:
+        rows = []
+        for name, numbers in zip(self.params, self._coefficients(), strict=True):
+            estimates, errors, *ends = ([cell(x, digits) for x in row] for row in numbers)
+            intervals = [low and f"[{low}, {high}]" for low, high in zip(*ends, strict=True)]
+            under = [[error and f"({error})" for error in errors], intervals]
+            rows += [[name, *estimates], *(["", *row] for row in under if any(row))]
+        return rows
+
+
+def _statistic(label: str, value: float) -> str:
+    if np.isnan(value):
+        return ""
+    if label.startswith(("Observations", "Clusters", "J degrees")):
+        return f"{value:,.0f}"
+    return f"{value:.3f}" if label.startswith(("Weight", "J p")) else f"{value:,.2f}"
+
+
+def _typeset(numbers: str) -> str:
+    """With true minus signs, and powers of ten."""
+    powers = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", numbers)
+    return f"${powers}$" if "-" in numbers or powers != numbers else numbers
+
+
+def _inert(name: object) -> str:
+    """A spreadsheet takes a cell for a formula by its first character, even within quotes."""
+    text = str(name)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

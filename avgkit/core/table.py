@@ -1,0 +1,105 @@
+"""What gives a fit or an average its table for a paper, and its place in maketables' tables."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from avgkit.core.paper_table import Column, PaperTable
+from avgkit.core.report import Names, Reportable, chosen
+from avgkit.core.sample import Sample
+
+__all__ = ["Column", "PaperTable", "Tabulated"]
+
+
+class Tabulated(Reportable):
+    """A result supplies `table_columns` and `facts`, and may add to `table_remarks`."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def params(self) -> pd.Series: ...
+        @property
+        def sample(self) -> Sample | None: ...
+        @property
+        def outcome(self) -> str | None: ...
+        @property
+        def nobs(self) -> int: ...
+        @property
+        def notes(self) -> tuple[str, ...]: ...
+
+    def facts(self) -> dict[str, object]:
+        raise NotImplementedError
+
+    def table_columns(self) -> dict[str, Column]:
+        """The estimators by name. The last is the result itself."""
+        raise NotImplementedError
+
+    def table_remarks(self) -> list[str]:
+        """Sentences for under the table, ahead of the notes."""
+        covariance, weight = self.facts().get("Covariance"), getattr(self.sample, "weight", None)
+        remarks = [f"Covariance: {covariance}."] if covariance else []
+        return remarks + [f"Rows are weighted by {weight}."] * (weight is not None)
+
+    def paper_table(self, params: Names = None) -> PaperTable:
+        """Estimates with their standard errors, intervals, weights, first stages and J tests."""
+        names, sample = chosen(params, list(self.params.index)), self.sample
+        counts = {"Observations": self.nobs} if self.nobs else {}
+        if sample is not None and sample.groups is not None:
+            counts[f"Clusters of {sample.cluster}"] = sample.groups.max() + 1
+        remarks = [*self.table_remarks(), *(f"Note: {note}" for note in self.notes)]
+        effects = getattr(sample, "absorb", ())
+        return PaperTable(self.table_columns(), names, self.outcome, counts, effects, remarks)
+
+    def to_latex(self, params: Names = None, *, digits: int = 4) -> str:
+        """`paper_table` as a LaTeX ``tabular``, which needs no package."""
+        return self.paper_table(params).latex(digits)
+
+    def to_csv(self, path: str | PathLike[str] | None = None, *, params: Names = None) -> str:
+        """`paper_table` as CSV, with every digit. Given a ``path``, it is written there too."""
+        text = self.paper_table(params).csv()
+        if path is not None:
+            Path(path).write_bytes(text.encode("utf-8-sig"))  # the mark makes Excel read accents
+        return text
+
+    # maketables looks for the following attributes, and so needs no import.
+
+    def _own_column(self) -> Column:
+        return list(self.table_columns().values())[-1]
+
+    def _own_statistics(self) -> dict[str, object]:
+        """maketables prints a key that it does not know as it stands."""
+        own, counts = self._own_column(), list(self.paper_table().counts.values())
+        statistics: dict[str, object] = dict(zip(["N", "n_clusters"], counts, strict=False))
+        stages = getattr(self, "first_stage", None)
+        if stages is not None and len(stages):
+            statistics["fstat_1st"] = float(stages["f_stat"].min())
+        tests = {k: v for k, v in own.statistics().items() if k in ("J statistic", "J p-value")}
+        return statistics | tests
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        table = self._own_column().coefficients()
+        return table.assign(t=table["b"] / table["se"]).rename_axis("Coefficient")
+
+    def __maketables_stat__(self, key: str) -> object:
+        return self._own_statistics().get("fstat_1st" if key == "f_statistic" else key)
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return list(self._own_statistics())
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self.outcome or ""
+
+    @property
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(getattr(self.sample, "absorb", ())) or None
+
+    @property
+    def __maketables_vcov_info__(self) -> dict[str, object]:
+        covariance = str(self.facts().get("Covariance", ""))
+        clusters = getattr(self.sample, "cluster", None)
+        return {"vcov_type": covariance or None, "clustervar": clusters}
