@@ -17,12 +17,17 @@ import psutil
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync",
          "--disable-quic", "--disable-gpu", "--no-first-run"]  # fmt: skip
 
-# Presses an arrow key on a slider's handle, and resolves with the milliseconds until the new
-# picture has been decoded.
-TIMED_MOVE = """([handle, picture, key]) => new Promise((resolve, reject) => {
-    const start = performance.now();
+# Presses a key on a slider's handle, and resolves with the milliseconds until the picture of the
+# new settings has been painted.
+TIMED_MOVE = """(handle, key) => new Promise((resolve, reject) => {
+    const start = performance.now(), figure = handle.closest(".avgkit-explorer");
+    const picture = figure.querySelector(".avgkit-picture");
     setTimeout(() => reject(new Error("the picture did not change")), 30000);
-    picture.addEventListener("load", () => resolve(performance.now() - start), {once: true});
+    picture.addEventListener("load", function shown() {
+        if (figure.classList.contains("avgkit-waiting")) return;
+        picture.removeEventListener("load", shown);
+        requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)));
+    });
     handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
 })"""
 
@@ -36,10 +41,6 @@ const stopwatch = setInterval(() => {
     window.liveAfter = performance.now();
     clearInterval(stopwatch);
 }, 20);"""
-DIGEST = """async img => {
-    const bytes = await (await fetch(img.src)).arrayBuffer();
-    return new Uint8Array(await crypto.subtle.digest("SHA-1", bytes)).join();
-}"""
 
 
 def chromium_path():
@@ -81,6 +82,7 @@ class Server:
     def __enter__(self):
         self.scratch = Path(tempfile.mkdtemp())
         private = {"JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR", "JUPYTER_RUNTIME_DIR"}
+        private.add("AVGKIT_FRAMES")
         with open(self.scratch / "log", "w") as log:
             self.process = subprocess.Popen(
                 self.command,
@@ -171,27 +173,41 @@ class Visit:
 
     def handle(self, label, figure=0):
         slider = self.figure(figure).locator(".widget-slider", has_text=label)
-        return slider.locator(".noUi-handle")
+        return slider.get_by_role("slider")
 
     def picture(self, figure=0):
-        return self.figure(figure).locator("img.avgkit-picture")
+        return self.figure(figure).locator(".avgkit-picture")
 
-    def pixels(self, figure=0):
-        """A digest of the picture that the browser holds."""
-        return self.picture(figure).evaluate(DIGEST)
+    def marks(self, figure=0):
+        """What is drawn on the picture's background."""
+        return self.picture(figure).locator(".avgkit-marks").inner_html()
 
     def sentence(self, figure=0):
-        return self.figure(figure).locator(".avgkit-sentence").inner_text().strip()
+        return self.figure(figure).locator(".avgkit-sentence").text_content()
 
     def move(self, label, key="ArrowRight", figure=0):
         """One step of a slider (or "Home", "End"). Returns the milliseconds to the new picture."""
-        parts = [self.handle(label, figure).element_handle(), self.picture(figure).element_handle()]
-        return self.page.evaluate(TIMED_MOVE, [*parts, key])
+        return self.handle(label, figure).evaluate(TIMED_MOVE, key)
 
-    def settle(self, figure=0, quiet=0.6):
-        """Wait until the picture has stopped being refined."""
-        for _ in range(100):
-            before = self.picture(figure).get_attribute("src")
-            self.page.wait_for_timeout(1000 * quiet)
-            if self.picture(figure).get_attribute("src") == before:
-                return
+    def track(self, label, figure=0):
+        """The ends of a slider's track on the screen, and its height there."""
+        slider = self.figure(figure).locator(".widget-slider", has_text=label)
+        track = slider.locator(".noUi-target, input[type=range]")
+        track.scroll_into_view_if_needed()
+        box = track.bounding_box()
+        return box["x"], box["x"] + box["width"], box["y"] + box["height"] / 2
+
+    def drag(self, label, share, figure=0, release=True):
+        """Drag a slider with the mouse to a share of its track."""
+        low, now, high = self.position(label, figure)
+        (left, right, y), mouse = self.track(label, figure), self.page.mouse
+        mouse.move(left + (right - left) * (now - low) / (high - low), y)
+        mouse.down()
+        mouse.move(left + (right - left) * share, y, steps=6)
+        if release:
+            mouse.up()
+
+    def settle(self, figure=0, rough=False):
+        """Wait for the finished picture of the settings, or with ``rough`` for any of them."""
+        state = "avgkit-waiting" if rough else "avgkit-rough"
+        self.figure(figure).and_(self.page.locator(f".avgkit-live:not(.{state})")).wait_for()

@@ -2,12 +2,14 @@
 
     python tools/refresh_notebooks.py [notebook ...]
 
-A notebook read without a kernel then shows each live figure as a picture.
+A notebook read without a kernel then shows each live figure as a picture. Each solution is run
+too, and what it prints is written under its code.
 """
 
 import base64
 import io
 import os
+import re
 import sys
 from pathlib import Path
 
@@ -19,6 +21,8 @@ from avgkit.serving.settings import ENVIRONMENT
 
 LESSONS = Path(__file__).parents[1] / "notebooks"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# A solution's code, and what it printed when it was last run.
+SOLUTION = re.compile(r"(```python\n(.*?)^```\n)(?:\s*```text\n(.*?)^```\n)?", re.S | re.M)
 # A live figure opens with a rough picture and then refines it. Store the refined one.
 FINISH_FIGURES = """
 from avgkit.explorers import Explorer
@@ -39,6 +43,10 @@ def shrunk(encoded: str) -> str:
 
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
+    solutions = [cell for cell in notebook.cells if "solution" in cell.metadata.get("tags", [])]
+    runs = [nbformat.v4.new_code_cell(SOLUTION.search(cell.source)[2]) for cell in solutions]
+    count = len(notebook.cells)
+    notebook.cells += runs
     NotebookClient(
         notebook,
         kernel_name="python3",
@@ -46,6 +54,11 @@ def refresh(path: Path) -> None:
         coalesce_streams=True,
         extra_arguments=[f"--IPKernelApp.code_to_run={FINISH_FIGURES}"],
     ).execute()
+    for cell, run in zip(solutions, notebook.cells[count:], strict=True):
+        printed = "".join(each.text for each in run.outputs if each.get("name") == "stdout")
+        found, text = SOLUTION.search(cell.source), cell.source
+        cell.source = f"{text[: found.end(1)]}\n```text\n{printed}```\n{text[found.end() :]}"
+    del notebook.cells[count:]
     title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}, "title": title}
     for cell in notebook.cells:

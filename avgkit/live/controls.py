@@ -1,4 +1,7 @@
-"""An explorer's controls, described once: for the widget, for a link, and for the tests."""
+"""An explorer's controls, described once: for the widget, for a link, and for the browser.
+
+The browser follows a drag by itself, so a widget tells the kernel only where the hand stopped.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,7 +23,7 @@ class Control:
     value: Any
     _: KW_ONLY
     drawer: bool = False  # under "More settings"
-    live: bool = True  # redraw during a drag, and not only on release
+    live: bool = True  # follow a drag, and fetch frames ahead of it
 
     def widget(self) -> Any:
         raise NotImplementedError
@@ -35,6 +38,21 @@ class Control:
             if isinstance(value, str | Real) and value == option:
                 return option
         raise InputError(f"{self.name} must be one of {list(self.values)}, not {value!r}.")
+
+    def describe(self) -> dict[str, Any]:
+        """What the browser must know of it. There, a value is the text that `write` gives."""
+        return {
+            "name": self.name,
+            "kind": next(k.__name__ for k in type(self).__mro__ if k.__module__ == __name__),
+            "label": self.label,
+            "value": self.write(self.value),
+            "drawer": self.drawer,
+            "live": self.live,
+            **self._range(),
+        }
+
+    def _range(self) -> dict[str, Any]:
+        return {"texts": [self.write(value) for value in self.values]}
 
     def write(self, value: Any) -> str:
         return f"{value:g}" if isinstance(value, float) else str(value).lower()
@@ -56,11 +74,9 @@ class Slider(Control):
     def widget(self) -> Any:
         limits = {"min": self.low, "max": self.high, "step": self.step, "value": self.value}
         if isinstance(self.step, int):
-            return widgets.IntSlider(**limits, continuous_update=self.live)
+            return widgets.IntSlider(**limits, continuous_update=False)
         digits = len(f"{self.step:g}".partition(".")[2])
-        return widgets.FloatSlider(
-            **limits, continuous_update=self.live, readout_format=f".{digits}f"
-        )
+        return widgets.FloatSlider(**limits, continuous_update=False, readout_format=f".{digits}f")
 
     @property
     def values(self) -> Sequence[Any]:
@@ -77,12 +93,30 @@ class Slider(Control):
             )
         return int(number) if whole else number
 
+    def _range(self) -> dict[str, Any]:
+        return {"low": self.low, "high": self.high, "step": self.step}
+
+    def write(self, value: Any) -> str:
+        return f"{value:.10f}".rstrip("0").rstrip(".")
+
     def read(self, text: str) -> Any:
         try:
             number = float(text)
         except ValueError:
             return self.check(text)
         return self.check(number)
+
+
+@dataclass(frozen=True)
+class Samples(Slider):
+    """How many samples have been drawn. It shows as buttons for one more, and for all of them."""
+
+    name: str = "samples"
+    label: str = "Samples drawn"
+    value: Any = 1
+    low: float = 1
+    high: float = 100
+    step: float = 1
 
 
 @dataclass(frozen=True)
@@ -93,9 +127,7 @@ class Steps(Control):
 
     def widget(self) -> Any:
         options = [(f"{option:,g}", option) for option in self.options]
-        return widgets.SelectionSlider(
-            options=options, value=self.value, continuous_update=self.live
-        )
+        return widgets.SelectionSlider(options=options, value=self.value, continuous_update=False)
 
     @property
     def values(self) -> Sequence[Any]:
@@ -111,6 +143,9 @@ class Choice(Control):
     def widget(self) -> Any:
         options = [(words, value) for value, words in self.options.items()]
         return widgets.Dropdown(options=options, value=self.value)
+
+    def _range(self) -> dict[str, Any]:
+        return super()._range() | {"words": list(self.options.values())}
 
     @property
     def values(self) -> Sequence[Any]:

@@ -1,23 +1,22 @@
-"""The one slider-to-picture mechanism. A live figure lists its controls and draws itself."""
+"""A live figure lists its controls and draws itself. This class does the rest."""
 
-import asyncio
 import base64
-import threading
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 from avgkit._checks import unknown
-from avgkit._running import one_thread
-from avgkit.core.report import html_text
-from avgkit.errors import AvgkitError
-from avgkit.live import links
+from avgkit.errors import InputError
+from avgkit.live import frames, links
 from avgkit.live.controls import Control
+from avgkit.live.feed import Feed
+from avgkit.live.frames import Frame
+from avgkit.live.lecture import Step, scene_anchor
+from avgkit.live.sketch import LOCK, Sketch
 from avgkit.live.view import View
 from avgkit.plots.canvas import Canvas
 
-PAUSE = 0.15  # seconds of quiet before a picture is refined
-_lock = threading.RLock()  # JupyterLab may deliver widget messages on several threads
 _figures: list[str] = []  # the names of the figures made in this kernel, in order
 
 
@@ -26,40 +25,55 @@ class Explorer:
 
     name: ClassVar[str]  # names the figure in links, so it must never change
     description: ClassVar[str]  # what the picture shows, for someone who cannot see it
-    controls: ClassVar[Sequence[Control]]
+    controls: ClassVar[Sequence[Control]]  # the first slider leads: its frames are fetched first
     scenes: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # buttons, as changes to the defaults
     layout: ClassVar[Mapping[str, Any]] = {"widths": (3, 2)}  # arguments of the Canvas
+    title: ClassVar[str] = ""  # in lecture view
+    lecture: ClassVar[Sequence[Step]] = ()
+    grid: ClassVar[Mapping[str, Sequence[Any]]] = {}  # the sliders' positions on the static site
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str | Iterator[str]:
         """Draw on the cleared canvas, and return one sentence on what it shows.
 
+        The picture must depend on the settings alone: it is drawn ahead of time, and kept.
         A slow figure can be a generator instead: draw and yield a first sentence, and then
-        draw and yield better ones. The canvas is cleared before each, and the refining stops
-        when a control moves.
+        better ones. The canvas is cleared before each. Returning the last one, in place of
+        yielding it, says that it is the last.
         """
         raise NotImplementedError
 
     def __init__(self, **settings: Any) -> None:
-        self._opening = {each.name: each.value for each in self.controls} | self._checked(settings)
-        self.canvas, self._stacked = Canvas(**self.layout), False
-        self._view = View(self.controls, self.scenes, self.show)
-        self.widgets, self.sentence = self._view.widgets, ""
-        self._frames: Iterator[str] = iter(())
-        self._held = self._shown = False
-        for widget in self.widgets.values():
-            widget.observe(self._moved, "value")
-        self._view.bridge.on_msg(self._heard)
+        self._opening = self._changed(settings)
+        self._canvases: dict[bool, Canvas] = {}
+        self._latest: dict[bool, Sketch] = {}  # what was last looked at, wide and narrow
+        # A reader's own figure may hold their data, or change without notice.
+        shipped = type(self).__module__.startswith("avgkit.methods.")
+        self._version = frames.code_version() if shipped else None
+        self._view = View(self.controls, self.describe())
+        self.widgets, stage = self._view.widgets, self._view.stage
+        self._feed = Feed(self._frame, stage.send)
+        stage.on_msg(self._heard)
         _figures.append(self.name)
-        self._view.bridge.alt = self.description
         self.show()
 
     @property
     def settings(self) -> dict[str, Any]:
+        if sketch := Sketch.at_work(self.draw):  # a frame drawn ahead is not at the sliders
+            return dict(sketch.settings)
         return self._checked({name: widget.value for name, widget in self.widgets.items()})
 
     @property
+    def canvas(self) -> Canvas:
+        return (Sketch.at_work(self.draw) or self._sketch(self.settings)).canvas
+
+    @property
+    def sentence(self) -> str:
+        return (Sketch.at_work(self.draw) or self._sketch(self.settings)).sentence
+
+    @property
     def png(self) -> bytes:
-        return bytes(self._view.picture.value)
+        with LOCK:
+            return self.canvas.png()
 
     @property
     def link(self) -> str:
@@ -67,31 +81,46 @@ class Explorer:
         return "?" + links.write(self.name, self.controls, self.settings)
 
     def set(self, **settings: Any) -> None:
-        """Move several controls, and draw once."""
-        with _lock:
-            self._held = True
-            try:
-                for name, value in self._checked(settings).items():
-                    self.widgets[name].value = value
-            finally:
-                self._held = False
-            self._redraw(slow=True)
+        """Move several controls at once."""
+        for name, value in self._checked(settings).items():
+            self.widgets[name].value = value
+        if self._version is None:  # draw it afresh, and at once so that a mistake in it shows
+            self._latest.clear()
+            self._view.stage.edition += 1
+            self._sketch(self.settings)
 
     def show(self, scene: str | None = None) -> None:
         """Go to a scene or, with none, back to the opening settings."""
         if scene is not None and scene not in self.scenes:
             raise unknown(scene, self.scenes, "scene")
-        defaults = {control.name: control.value for control in self.controls}
-        self.set(**(self._opening if scene is None else defaults | dict(self.scenes[scene])))
+        self.set(**(self._opening if scene is None else self._changed(self.scenes[scene])))
 
     def finish(self) -> None:
         """Refine the picture to the end, without waiting."""
-        while self._next_frame():
-            pass
+        self._sketch(self.settings).finish()
 
     def savefig(self, path: str | Path) -> None:
-        self.finish()
-        self.canvas.savefig(path)
+        with LOCK:
+            self._sketch(self.settings).finish().canvas.savefig(path)
+
+    def describe(self) -> dict[str, Any]:
+        """All that the browser needs but the frames. Settings are written as in a link."""
+
+        def written(changes: Mapping[str, Any]) -> dict[str, str]:
+            return links.texts(self.controls, self._changed(changes))
+
+        return {
+            "name": self.name,
+            "title": self.title,
+            "description": self.description,
+            "controls": [control.describe() for control in self.controls],
+            "opening": written(self._opening),
+            "scenes": [
+                {"name": name, "anchor": scene_anchor(self.name, name), "settings": written(scene)}
+                for name, scene in self.scenes.items()
+            ],
+            "steps": [vars(step) | {"settings": written(step.settings)} for step in self.lecture],
+        }
 
     def _checked(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         known = {control.name: control for control in self.controls}
@@ -99,95 +128,66 @@ class Explorer:
             raise unknown(name, known, "setting")
         return {name: known[name].check(value) for name, value in settings.items()}
 
-    def _moved(self, change: Mapping[str, Any]) -> None:
-        if not self._held:
-            moved = next(
-                each for each in self.controls if self.widgets[each.name] is change["owner"]
-            )
-            self._redraw(slow=not moved.live)
+    def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults, with these changes."""
+        return self._checked({each.name: each.value for each in self.controls} | dict(changes))
 
-    def _redraw(self, *, slow: bool) -> None:
-        with _lock:
-            self._frames = self._pictures()
-            if slow:
-                self._view.box.add_class("avgkit-busy")
-            try:
-                self._next_frame()
-            finally:
-                self._view.box.remove_class("avgkit-busy")
-            self._view.bridge.query = self.link[1:]
-            self._refine_later()
+    def _read(self, key: str) -> dict[str, Any]:
+        settings, problems = links.read(key, self.controls)
+        if problems:
+            raise InputError(problems[0])
+        return self._changed(settings)
 
-    def _pictures(self) -> Iterator[str]:
-        drawn = self.draw(self.canvas, self.settings)
-        if isinstance(drawn, str):
-            yield drawn
-        else:
-            yield from drawn
+    def _sketch(
+        self, settings: Mapping[str, Any], narrow: bool = False, keep: bool = True
+    ) -> Sketch:
+        with LOCK:
+            if narrow in self._latest and self._latest[narrow].settings == settings:
+                return self._latest[narrow]
+            if narrow not in self._canvases:
+                self._canvases[narrow] = Canvas(**self.layout, stacked=narrow)
+            sketch = Sketch(self.draw, self._canvases[narrow], settings)
+            if keep:
+                self._latest[narrow] = sketch
+            return sketch
 
-    def _next_frame(self) -> bool:
-        """Show the next picture of the current settings, if there is one."""
-        with _lock, one_thread():
-            before = self.canvas.clear()
-            try:
-                sentence = next(self._frames, None)
-            except Exception as error:
-                self._say(f"This cannot be drawn. {error}")
-                if not isinstance(error, AvgkitError) or not self._shown:
-                    raise
-                return False
-            if sentence is None:
-                self.canvas.restore(before)
-                return False
-            self._view.picture.value = self.canvas.png()
-            self._say(sentence)
-            return True
-
-    def _say(self, sentence: str) -> None:
-        self.sentence = sentence
-        self._view.sentence.value = html_text(sentence)
-
-    def _refine_later(self, pause: float = PAUSE) -> None:
-        """Between two frames the kernel is free to hear the controls."""
-        frames = self._frames
-
-        def refine() -> None:
-            if frames is self._frames and self._next_frame():
-                self._refine_later(0.02)
-
-        if self._shown:
-            try:
-                asyncio.get_running_loop().call_later(pause, refine)
-            except RuntimeError:  # no kernel, so nobody to keep waiting
-                self.finish()
+    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame:
+        settings = self._read(key)
+        name = f"{self._version} {narrow} {links.write(self.name, self.controls, settings)}"
+        if self._version and (frame := frames.fetch(name)):
+            return frame
+        sketch = self._sketch(settings, narrow, keep=wanted or refine)
+        if refine and not sketch.final:
+            sketch.refine()
+        frame = Frame.of(sketch)
+        if self._version and frame.final:
+            frames.share(name, frame)
+        return frame
 
     def _heard(self, _: object, message: Mapping[str, Any], __: object) -> None:
-        if message.get("kind") == "ping":
-            self._view.bridge.tell("pong")
-        elif message.get("kind") == "download" and message.get("format") in ("png", "pdf"):
-            self.finish()
-            content = self.canvas.export(message["format"])
-            self._view.bridge.deliver(f"{self.name}.{message['format']}", content)
-        elif message.get("kind") == "shown":
-            self._opened(str(message.get("query", "")), narrow=bool(message.get("narrow")))
-
-    def _opened(self, query: str, *, narrow: bool) -> None:
-        """The browser has the figure, and says so again when it passes a phone's width."""
-        linked = None if self._shown else links.follow(query, self.name, self.controls, _figures)
-        self._shown, restack = True, narrow != self._stacked
-        if linked:
-            self._view.notice.value = html_text(linked.notice)
-            self._view.bridge.tell("linked", lecture=linked.lecture)
-        if restack:
-            self.canvas, self._stacked = Canvas(**self.layout, stacked=narrow), narrow
-        settings = linked.settings if linked else {}
-        if settings or restack:
-            self.set(**settings)
-        else:
-            self._refine_later()
+        kind, stage = message.get("kind"), self._view.stage
+        if kind == "plan":
+            self._feed.follow(message)
+        elif kind == "download" and message.get("format") in ("png", "pdf"):
+            with LOCK:
+                sketch = self._sketch(self._read(str(message.get("key")))).finish()
+                content = sketch.canvas.export(message["format"])
+            stage.send({"kind": "file", "name": f"{self.name}.{message['format']}"}, [content])
+        elif kind == "link":
+            linked = links.follow(str(message.get("query")), self.name, self.controls, _figures)
+            answer = linked and linked._asdict() | {
+                "settings": links.texts(self.controls, linked.settings)
+            }
+            stage.send({"kind": "linked", "link": answer})
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live widget, and the picture for a page that is still starting or has no kernel."""
-        bundle = self._view.box._repr_mimebundle_(**options)
-        bundle |= {"text/plain": self.description, "image/png": base64.b64encode(self.png).decode()}
+        bundle = self._view.box._repr_mimebundle_(**options) | {"text/plain": self.description}
+        if "VOILA_PREHEAT" in os.environ:  # a served page; see its template
+            frame = self._frame(self.link, narrow=False, wanted=True, refine=False)
+            return bundle, {
+                "avgkit-still": frame.svg(),
+                "avgkit-caption": frame.parts()["sentence"],
+            }
+        bundle["image/png"] = base64.b64encode(self.png).decode()
         return bundle, {"image/png": {"width": 1100}, "avgkit-caption": self.sentence}

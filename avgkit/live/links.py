@@ -21,8 +21,13 @@ class Linked(NamedTuple):
 
 def write(figure: str, controls: Sequence[Control], settings: Mapping[str, Any]) -> str:
     """Every setting is written, so that a link outlives a change of defaults."""
-    values = {control.name: control.write(settings[control.name]) for control in controls}
-    return urlencode({"v": VERSION, "figure": figure} | values)
+    return urlencode({"v": VERSION, "figure": figure} | texts(controls, settings))
+
+
+def texts(controls: Sequence[Control], settings: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        each.name: each.write(settings[each.name]) for each in controls if each.name in settings
+    }
 
 
 def _fields(query: str) -> dict[str, str]:

@@ -1,7 +1,6 @@
-"""The widgets around a live figure, and their layout."""
+"""The widgets of a live figure: its controls, and the stage on which the browser shows frames."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,70 +8,47 @@ import anywidget
 import ipywidgets as widgets
 import traitlets
 
-from avgkit.live.controls import Control
+from avgkit.live.controls import Control, Samples
 
 STATIC = Path(__file__).with_name("static")
+SCRIPTS = ("parts", "frames", "picture", "address", "lecture", "figure")  # they share one scope
 
 
-class Bridge(anywidget.AnyWidget):
-    """The row of tools under a figure. It also gives the picture its text description."""
+def script(*last: str) -> str:
+    """The browser's code, with the ``last`` part that ties it to a kernel or to plain files."""
+    shared = [(STATIC / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS]
+    return "\n".join([*shared, *last])
 
-    _esm = (STATIC / "bridge.js").read_text(encoding="utf-8")
+
+class Stage(anywidget.AnyWidget):
+    """The picture, its sentence, the scenes and the tools. See static/figure.js."""
+
+    _esm = script((STATIC / "kernel.js").read_text(encoding="utf-8"))
     _css = (STATIC / "explorer.css").read_text(encoding="utf-8")
 
-    query = traitlets.Unicode().tag(sync=True)  # the current settings, for a link
-    controls = traitlets.List().tag(sync=True)  # the controls' model ids
-    alt = traitlets.Unicode().tag(sync=True)
-
-    def deliver(self, name: str, content: bytes) -> None:
-        """Have the browser save a file."""
-        self.send({"kind": "file", "name": name}, [content])
-
-    def tell(self, kind: str, **details: Any) -> None:
-        self.send({"kind": kind, **details})
-
-
-def styled(widget: Any, *classes: str) -> Any:
-    for name in classes:
-        widget.add_class(f"avgkit-{name}")
-    return widget
-
-
-def button(label: str, action: Callable[[], object], *classes: str) -> Any:
-    made = styled(widgets.Button(description=label), *classes)
-    made.on_click(lambda _: action())
-    return made
+    figure = traitlets.Dict().tag(sync=True)  # from `Explorer.describe`
+    controls = traitlets.Dict().tag(sync=True)  # each control's model id
+    edition = traitlets.Int().tag(sync=True)  # rises when the frames held are out of date
 
 
 class View:
-    """Controls, then the picture, its sentence, the scenes and the tools."""
-
-    def __init__(
-        self, controls: Sequence[Control], scenes: Mapping[str, Any], show: Callable[..., None]
-    ) -> None:
+    def __init__(self, controls: Sequence[Control], figure: dict[str, Any]) -> None:
         self.widgets = {control.name: control.widget() for control in controls}
         for control in controls:
-            self.widgets[control.name].description = control.label
-        self.picture = styled(widgets.Image(format="png"), "picture")
-        self.sentence = styled(widgets.HTML(), "sentence")
-        self.notice = styled(widgets.HTML(), "notice")
-        self.bridge = Bridge(controls=[widget.model_id for widget in self.widgets.values()])
+            _styled(
+                self.widgets[control.name], f"control-{control.name}"
+            ).description = control.label
+        ids = {name: widget.model_id for name, widget in self.widgets.items()}
+        self.stage = Stage(figure=figure, controls=ids)
+        shown = [each for each in controls if not isinstance(each, Samples)]  # that one is buttons
 
         def group(drawer: bool) -> Any:
-            chosen = [self.widgets[each.name] for each in controls if each.drawer == drawer]
-            return styled(widgets.Box(chosen), "controls")
+            chosen = [self.widgets[each.name] for each in shown if each.drawer == drawer]
+            return _styled(widgets.Box(chosen), "controls")
 
-        buttons = [button(name, partial(show, name), "scene") for name in scenes]
-        buttons.append(button("Reset", show))
-        self._drawer = group(drawer=True)
-        self._drawer.layout.display = "none"
-        if self._drawer.children:
-            more = widgets.ToggleButton(description="More settings")
-            more.observe(self._toggle_drawer, "value")
-            buttons.append(more)
-        row = styled(widgets.Box([*buttons, self.bridge]), "row")
-        parts = [self.notice, group(drawer=False), self.picture, self.sentence, row, self._drawer]
-        self.box = styled(widgets.VBox(parts), "explorer")
+        parts = [group(drawer=False), self.stage, _styled(group(drawer=True), "drawer")]
+        self.box = _styled(widgets.VBox(parts), "explorer")
 
-    def _toggle_drawer(self, change: Mapping[str, Any]) -> None:
-        self._drawer.layout.display = "" if change["new"] else "none"
+
+def _styled(widget: Any, name: str) -> Any:
+    return widget.add_class(f"avgkit-{name}")

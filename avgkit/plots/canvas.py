@@ -1,9 +1,8 @@
-"""A figure that redraws fast: marks are blitted on a cached background."""
+"""A figure that redraws fast: new marks on a background that is kept."""
 
 import io
 import textwrap
 from collections.abc import Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,18 +11,18 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from avgkit.plots import svg
 from avgkit.plots.legend import Legend, draw_legend
-from avgkit.plots.panel import Panel
-from avgkit.plots.png import encode
+from avgkit.plots.panel import Frame, Panel
 from avgkit.plots.style import MUTED
 
-DENSITY = 1.5  # device pixels for each CSS pixel
-BACKGROUNDS = 4  # kept, so that a slider can cross a change of limits and come back cheaply
+SCREEN_DPI = 150  # 1.5 device pixels for each CSS pixel
+BACKGROUNDS = 32  # kept, so that a slider can cross a change of limits and come back cheaply
 LEGEND_ROW = 0.3  # inches
 
 
 class Drawing(NamedTuple):
-    marks: list[list[Artist]]  # for each panel
+    panels: list[tuple[Frame, str, list[Artist]]]  # each one's frame, slider and marks
     legend: Legend
 
 
@@ -51,7 +50,7 @@ class Canvas:
             widths, rows, self._margins = (1,), rows * len(widths), [max(self._margins)]
             size = (5.6, 3.3 * rows + 1)
         self._widths, self._rows = widths, rows
-        self.figure = Figure(figsize=size, dpi=100 * DENSITY, facecolor="white")
+        self.figure = Figure(figsize=size, dpi=SCREEN_DPI, facecolor="white")
         self._agg = FigureCanvasAgg(self.figure)
         self._legend: Legend = {}
         self._backgrounds: dict[str, Any] = {}
@@ -66,33 +65,50 @@ class Canvas:
         place = {"transform": self.figure.transFigure, "ha": "center", "va": "bottom"}
         self.panels[0].text(0.5, 0.008, lines, color=MUTED, fontsize=12, **place)
 
-    def clear(self) -> Drawing:
-        """Remove the marks and return them. The frames stay."""
-        drawing = Drawing([panel.marks() for panel in self.panels], dict(self._legend))
+    def clear(self) -> None:
+        """Remove the marks. The frames stay."""
         self._legend.clear()
-        for mark in chain(*drawing.marks):
-            mark.remove()
-        return drawing
+        for panel in self.panels:
+            panel.slider = ""
+            for mark in panel.marks():
+                mark.remove()
+
+    def drawing(self) -> Drawing:
+        """What the canvas holds now, for `restore`."""
+        panels = [(panel.setting, panel.slider, panel.marks()) for panel in self.panels]
+        return Drawing(panels, dict(self._legend))
 
     def restore(self, drawing: Drawing) -> None:
-        """Undo `clear`."""
+        if drawing == self.drawing():
+            return
+        self.clear()
         self._legend.update(drawing.legend)
-        for panel, marks in zip(self.panels, drawing.marks, strict=True):
+        for panel, (frame, slider, marks) in zip(self.panels, drawing.panels, strict=True):
+            panel.set_frame(frame)
+            panel.slider = slider
             for mark in marks:
                 panel.axes.add_artist(mark)
 
+    def layers(self) -> tuple[str, str]:
+        """The picture as SVG: its background, which seldom changes, and the marks on it."""
+        self.figure.set_dpi(svg.DPI)
+        key = repr(([(panel.setting, panel.slider) for panel in self.panels], self._legend))
+        if key not in self._backgrounds:
+            if len(self._backgrounds) == BACKGROUNDS:
+                del self._backgrounds[next(iter(self._backgrounds))]
+            boxes = self._arrange()
+            self._backgrounds[key] = svg.background(self.figure, self.panels), boxes
+        background, boxes = self._backgrounds[key]
+        self._place(boxes)
+        return background, svg.marks(self.figure, self.panels, self._legend)
+
     def png(self) -> bytes:
-        marks = [mark for panel in self.panels for mark in panel.marks()]
-        key = repr(([panel.setting for panel in self.panels], self._legend))
-        if key in self._backgrounds:
-            background, boxes = self._backgrounds[key]
-            self._place(boxes)
-            self._agg.restore_region(background)
-        else:
-            self._draw_background(key, marks)
-        for mark in marks:
-            self.figure.draw_artist(mark)
-        return encode(np.asarray(self._agg.buffer_rgba()))
+        """The picture at a screen's resolution."""
+        self.figure.set_dpi(SCREEN_DPI)
+        self._arrange()
+        file = io.BytesIO()
+        self._agg.print_png(file)
+        return file.getvalue()
 
     def export(self, format: str) -> bytes:
         """The picture as a ``"pdf"``, ``"svg"`` or ``"png"`` file."""
@@ -110,18 +126,6 @@ class Canvas:
 
     def __repr__(self) -> str:
         return f"<Figure: {'; '.join(filter(None, (p.setting.title for p in self.panels)))}>"
-
-    def _draw_background(self, key: str, marks: list[Artist]) -> None:
-        boxes = self._arrange()
-        shown = [mark for mark in marks if mark.get_visible()]
-        for mark in shown:
-            mark.set_visible(False)
-        self._agg.draw()
-        for mark in shown:
-            mark.set_visible(True)
-        if len(self._backgrounds) == BACKGROUNDS:
-            del self._backgrounds[next(iter(self._backgrounds))]
-        self._backgrounds[key] = self._agg.copy_from_bbox(self.figure.bbox), boxes
 
     def _arrange(self) -> list[tuple[float, float, float, float]]:
         """Put the legend on top and share out the rest. Automatic layouts are too slow."""
@@ -142,4 +146,5 @@ class Canvas:
 
     def _place(self, boxes: list[Any]) -> None:
         for panel, box in zip(self.panels, boxes, strict=True):
-            panel.axes.set_position(box)
+            if not np.allclose(panel.axes.get_position().bounds, box):
+                panel.axes.set_position(box)

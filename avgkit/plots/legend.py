@@ -34,6 +34,13 @@ def draw_legend(figure: Figure, legend: Legend) -> int:
     return 0
 
 
+def entry_of(mark: Artist, legend: Legend) -> str:
+    """The label that a mark goes by: its own, or else the first of its colour, or none."""
+    name = str(mark.get_label() or "")[1:]
+    alike = (label for label, (_, style) in legend.items() if style.color == name)
+    return name if name in legend else next(alike, "")
+
+
 def _handle(kind: str, style: Style) -> Artist:
     if kind in ("band", "bar"):
         return Patch(facecolor=style.color, alpha=0.25 if kind == "band" else 1)

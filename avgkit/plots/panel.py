@@ -72,6 +72,7 @@ class Panel:
     def __init__(self, axes: Axes, legend: Legend) -> None:
         self.axes, self._legend = axes, legend
         self.setting = Frame((0, 1), (0, 1))
+        self.slider = ""  # the one that a drag on this panel moves
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=SMALL, colors=INK)
         axes.grid(axis="y", color="#e6e6e6", linewidth=0.8)
@@ -79,7 +80,9 @@ class Panel:
 
     def frame(self, xlim: tuple[float, float], ylim: tuple[float, float], **options: Any) -> None:
         """Set limits, labels and ticks (see `Frame`). A new frame costs a full redraw."""
-        wanted = Frame(xlim, ylim, **options)
+        self.set_frame(Frame(xlim, ylim, **options))
+
+    def set_frame(self, wanted: Frame) -> None:
         if wanted != self.setting:
             self.setting = wanted
             wanted.apply(self.axes)
@@ -116,6 +119,7 @@ class Panel:
         xerr: ArrayLike = 0,
         yerr: ArrayLike = 0,
         size: float = 8,
+        alpha: float = 1,
     ) -> None:
         """Markers, with bars ``xerr`` or ``yerr`` to each side. One on the edge is drawn whole."""
         x, y, dx, dy = np.broadcast_arrays(np.atleast_1d(x), y, xerr, yerr)
@@ -126,6 +130,8 @@ class Panel:
             ]
             self.line(ends[0], ends[1], style.but(dash="-", width=1.8, label=""))
         look: dict[str, Any] = {"color": style.color, "marker": style.marker, "markersize": size}
+        if alpha < 1:  # a cloud, in which outlines would show
+            look |= {"alpha": alpha, "markeredgewidth": 0}
         self._add(
             Line2D(x, y, linestyle="", zorder=3, clip_on=not self.setting.holds(x, y), **look),
             "points",
@@ -151,12 +157,20 @@ class Panel:
     def vline(self, x: float, style: Style = GUIDE) -> None:
         self.line([x, x], self.setting.ylim, style)
 
+    def cursor(self, slider: str, x: float) -> None:
+        """Where a slider stands, when it is the x axis. Dragging on the panel then moves it."""
+        self.slider = slider
+        self.axes.add_artist(
+            Line2D([x, x], self.setting.ylim, color=GUIDE.color, linewidth=GUIDE.width)
+        )
+
     def hline(self, y: float, style: Style = GUIDE) -> None:
         self.line(self.setting.xlim, [y, y], style)
 
     def text(self, x: float, y: float, words: str, **options: Any) -> "Text":
-        """Words at a point of the data."""
-        options = {"fontsize": SMALL, "color": INK, **options}
+        """Words at a point of the data. With a ``color`` they belong to that colour's curve."""
+        owner = f"_{options['color']}" if "color" in options else ""
+        options = {"fontsize": SMALL, "color": INK, "label": owner, **options}
         return self.axes.text(x, y, words, **options)
 
     def note(self, words: str, corner: str = "lower right", **options: Any) -> "Text":
@@ -168,6 +182,7 @@ class Panel:
         return self.text(x, y, words, transform=self.axes.transAxes, **(place | options))
 
     def _add(self, mark: Artist, kind: str, style: Style) -> None:
+        mark.set_label(f"_{style.label or style.color}")  # for `legend.entry_of`
         self.axes.add_artist(mark)
         if style.label:
             self._legend.setdefault(style.label, (kind, style))

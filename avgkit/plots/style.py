@@ -37,6 +37,7 @@ SELECT = Style("#E69F00", (0, (1, 1)), 3.2, "v")  # choosing one candidate: a pr
 THIRD = Style("#CC79A7", (0, (4, 1.2, 1, 1.2, 1, 1.2)), marker="P")
 FOURTH = Style("#56B4E9", (0, (8, 2)), marker="X")
 GUIDE = Style("#8a8f94", "-", 1.4, ".")  # reference lines and bounds
+TRUTH = Style("#6A3D9A", "-", 2.4, "*", "Truth")  # what every estimator aims at
 
 
 def plain(text: object, most: int = 40) -> str:

@@ -1,0 +1,40 @@
+"""The lessons' exercises check their answers here."""
+
+from importlib import import_module
+from typing import Any
+
+from avgkit._checks import unknown
+from avgkit.live.exercise import Exercise
+
+__all__ = ["check"]
+
+_METHODS = {
+    "1": "doubtful_instruments",
+    "2": "doubtful_instruments",
+    "3": "doubly_robust",
+    "4": "model_averaging",
+    "5": "semiparametric",
+    "6": "many_estimators",
+    "8": "one_coefficient",
+}
+
+
+def check(exercise: str, answer: Any) -> None:
+    """Say whether ``answer`` is right for an exercise such as ``"1.2"``, with a hint if not."""
+    found = find(exercise)
+    if answer is None or answer is ...:
+        print(f"Exercise {exercise}: not answered yet.")
+    elif (fault := found.fault(answer)) is None:
+        print(f"Exercise {exercise}: right.")
+    else:
+        print(f"Exercise {exercise}: wrong. {fault}")
+
+
+def find(exercise: str) -> Exercise:
+    lesson = str(exercise).partition(".")[0]
+    if lesson not in _METHODS:
+        raise unknown(lesson, _METHODS, "lesson with exercises")
+    known = import_module(f"avgkit.methods.{_METHODS[lesson]}.exercises").EXERCISES
+    if str(exercise) not in known:
+        raise unknown(str(exercise), known, "exercise")
+    return known[str(exercise)]

@@ -1,0 +1,43 @@
+"""Estimates of one number landing around the truth: the latest sample's, and the earlier ones."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import GUIDE, TRUTH, Style
+
+GOLDEN = (5**0.5 - 1) / 2  # multiples of it spread evenly, and a sample keeps its height
+_ON_WHITE = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+
+
+def draw_estimates(
+    panel: Panel,
+    truth: float,
+    rows: Mapping[Style, Array],
+    xlim: tuple[float, float],
+    *,
+    joined: bool = True,
+    **frame: Any,
+) -> None:
+    """A row for each estimator, from the top down, named by its style's label.
+
+    ``rows`` holds each one's estimates in the samples drawn so far. The last is drawn large, and
+    ``joined`` links those, so that an average in the middle row is seen between its candidates.
+    An estimate beyond ``xlim`` is drawn at the edge. ``frame`` goes to `Panel.frame`.
+    """
+    panel.frame(xlim, (0.55 - len(rows), 0.7), yticks=(), **frame)
+    panel.vline(truth, TRUTH)
+    latest = np.clip([estimates[-1] for estimates in rows.values()], *xlim)
+    if joined:
+        panel.line(latest, -np.arange(len(rows)), GUIDE)
+    for row, (style, estimates) in enumerate(rows.items()):
+        earlier, unnamed = np.clip(estimates[:-1], *xlim), style.named("")
+        heights = 0.5 * (np.arange(1, len(estimates)) * GOLDEN % 1 - 0.5) - row
+        panel.points(earlier, heights, unnamed, size=6.5, alpha=0.3)
+        beyond = {xlim[0]: "<", xlim[1]: ">"}.get(latest[row], style.marker)
+        panel.points(latest[row], -row, unnamed.but(marker=beyond), size=14)
+        place = xlim[0] + 0.02 * (xlim[1] - xlim[0]), 0.33 - row
+        panel.text(*place, style.label, color=style.color, fontweight="bold", bbox=_ON_WHITE)
