@@ -6,12 +6,19 @@ from typing import Any
 _MODULES = {
     "DoubtfulExplorer": "methods.doubtful_instruments.figures.large_samples",
     "DimensionExplorer": "methods.doubtful_instruments.figures.dimension",
+    "SchoolingExplorer": "methods.doubtful_instruments.figures.real_data",
     "FiniteSampleExplorer": "methods.doubtful_instruments.figures.finite_samples",
+    "WeakInstrumentExplorer": "methods.doubtful_instruments.figures.weak_instruments",
+    "WageGrowthExplorer": "methods.doubtful_instruments.figures.real_data",
     "DoublyRobustExplorer": "methods.doubly_robust.figures.rival_models",
+    "RobustCoverageExplorer": "methods.doubly_robust.figures.coverage",
+    "SpoiledInstrumentExplorer": "methods.doubly_robust.figures.real_data",
     "ModelAveragingExplorer": "methods.model_averaging.figures.optional_controls",
     "WeightTriangleExplorer": "methods.model_averaging.figures.triangle",
+    "SchoolingControlsExplorer": "methods.model_averaging.figures.schooling",
     "SemiparametricExplorer": "methods.semiparametric.figures.bent_line",
     "IntervalExplorer": "methods.semiparametric.figures.intervals",
+    "WageCurveExplorer": "methods.semiparametric.figures.real_data",
     "ManyEstimatorsExplorer": "methods.many_estimators.figures.one_per_instrument",
     "PathologyExplorer": "methods.many_estimators.figures.irrelevant_instruments",
     "HeterogeneityExplorer": "methods.many_estimators.figures.heterogeneity",
@@ -22,6 +29,8 @@ _MODULES = {
     "Steps": "live.controls",
     "Choice": "live.controls",
     "Switch": "live.controls",
+    "Samples": "live.controls",
+    "Step": "live.lecture",
 }
 __all__ = list(_MODULES)
 
