@@ -11,12 +11,14 @@ from avgkit.methods.doubly_robust.multiply_robust import multiply_robust
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.methods.many_estimators.estimator import combine
 from avgkit.methods.model_averaging.estimator import average_models
+from avgkit.methods.one_coefficient.estimator import adapt
 from avgkit.methods.semiparametric.bootstrap import average_bootstrap
 from avgkit.methods.semiparametric.estimator import average_fits, average_published
 from avgkit.methods.semiparametric.partially_linear import partially_linear
 
 __version__ = "0.1.0"
 __all__ = [
+    "adapt",
     "average_bootstrap",
     "average_fits",
     "average_gmm",

@@ -1,0 +1,1 @@
+"""One coefficient, adapting to misspecification: Armstrong, Kline and Sun."""

@@ -1,0 +1,1 @@
+"""The live figures of the method of Armstrong, Kline and Sun."""

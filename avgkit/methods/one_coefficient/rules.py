@@ -1,0 +1,166 @@
+"""Rules for one coefficient, and their exact risk.
+
+The two estimates disagree by T ~ N(b, 1) standard errors of their difference, where b is the
+restricted one's bias in those units. A rule says how far to move from the safe estimate, given T:
+
+    estimate = safe + (its standard error) × move(T).
+
+With ρ the correlation of the safe estimate and T, the move −ρT gives the efficient combination. It
+saves the share ρ² of the variance, and is the restricted estimate itself if that is efficient.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from avgkit._checks import Array
+from avgkit.methods.one_coefficient.least_favourable import TAIL, normal_density
+from avgkit.methods.one_coefficient.oracle import oracle_risk
+from avgkit.risk import optimal_weight, pretest_weight
+
+PRETEST_LEVEL = 0.05
+NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
+
+
+def biases_to(reach: float) -> Array:
+    """Where to look for a worst case: finely at first, and on to where the risk has settled."""
+    return np.r_[np.arange(0, 10, 0.025), np.arange(10, np.clip(reach + TAIL, 20, 80), 0.1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Never moving, which is the safe estimate. Every risk is relative to this one's."""
+
+    rho: float
+
+    def move(self, t: Array) -> Array:
+        """An odd function of T."""
+        return np.zeros_like(t)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """The positive t at which the move bends or jumps."""
+        return ()
+
+    @property
+    def reach(self) -> float:
+        """Beyond this t, nothing new happens."""
+        return max(self.kinks, default=0)
+
+    def risk(self, bias: ArrayLike) -> Array:
+        """1 + E[move² + 2ρ(T − b) move], by Gauss-Legendre quadrature between the kinks."""
+        b = np.abs(np.asarray(bias, dtype=float))[..., None]
+        around = np.unique(b.round())[:, None] + np.arange(-TAIL - 1, TAIL + 1.1, 0.5)
+        edges = np.unique([0, *around[around > 0], *self.kinks])
+        half = np.diff(edges)[:, None] / 2
+        t, dt = (edges[:-1, None] + half * (1 + NODES)).ravel(), (half * NODE_WEIGHTS).ravel()
+        move, near, far = self.move(t), normal_density(t - b), normal_density(t + b)
+        noise = (t - b) * near + (t + b) * far
+        return 1 + (near + far) @ (dt * move**2) + 2 * self.rho * noise @ (dt * move)
+
+    @cached_property
+    def _everywhere(self) -> tuple[Array, Array]:
+        biases = biases_to(self.reach)
+        return self.risk(biases), oracle_risk(self.rho, biases)
+
+    @property
+    def worst_risk(self) -> float:
+        return float(self._everywhere[0].max())
+
+    @property
+    def worst_regret(self) -> float:
+        """The largest ratio of the risk to the oracle's."""
+        return float(np.divide(*self._everywhere).max())
+
+
+@dataclass(frozen=True, eq=False)
+class SoftThreshold(Rule):
+    """Follow the efficient combination until |T| reaches the threshold, and go no farther."""
+
+    threshold: float
+
+    def move(self, t: Array) -> Array:
+        return soft_move(self.rho, self.threshold, t)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (self.threshold,)
+
+    def risk(self, bias: ArrayLike) -> Array:
+        b = np.asarray(bias, dtype=float)
+        return 1 + self.rho**2 * (soft_error(self.threshold, b) - 1)
+
+
+def soft_move(rho: Array | float, threshold: Array | float, t: Array) -> Array:
+    return -rho * np.clip(t, -threshold, threshold)
+
+
+def soft_error(threshold: Array | float, b: Array) -> Array:
+    """E(δ − b)² for δ = sign(T)(|T| − threshold)₊, as in Donoho and Johnstone (1994)."""
+    below, above = threshold - b, threshold + b
+    inside = special.ndtr(below) - special.ndtr(-above)
+    edges = above * normal_density(below) + below * normal_density(above)
+    return 1 + threshold**2 + (b**2 - 1 - threshold**2) * inside - edges
+
+
+@dataclass(frozen=True, eq=False)
+class Restricted(Rule):
+    """``spread`` is the difference's standard error over the safe estimate's."""
+
+    spread: float
+
+    def move(self, t: Array) -> Array:
+        return self.spread * t
+
+    def risk(self, bias: ArrayLike) -> Array:
+        return 1 + 2 * self.rho * self.spread + self.spread**2 * (1 + np.square(bias))
+
+    @property
+    def worst_risk(self) -> float:
+        return np.inf
+
+    @property
+    def worst_regret(self) -> float:
+        return np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class PreTest(Rule):
+    """The restricted estimate, unless Hausman's test on this coefficient rejects it at 5%."""
+
+    spread: float
+
+    def move(self, t: Array) -> Array:
+        return self.spread * t * pretest_weight(t**2, 1, PRETEST_LEVEL)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        return (float(special.ndtri(1 - PRETEST_LEVEL / 2)),)
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalWeight(Rule):
+    """The averaging methods' ``"optimal"`` rule, with this coefficient alone in the loss."""
+
+    spread: float
+
+    def move(self, t: Array) -> Array:
+        return self.spread * t * optimal_weight(-self.rho, self.spread, self.spread * t**2)
+
+    @property
+    def kinks(self) -> tuple[float, ...]:
+        """Where the weight falls below 1, if it starts above."""
+        return (np.sqrt(-self.rho / self.spread - 1),) if -self.rho > self.spread else ()
+
+
+def rivals(rho: float, spread: float) -> dict[str, Rule]:
+    """The usual answers, by name."""
+    return {
+        "safe": Rule(rho),
+        "restricted": Restricted(rho, spread),
+        "pre-test": PreTest(rho, spread),
+        "optimal weight": OptimalWeight(rho, spread),
+    }
