@@ -43,13 +43,13 @@ class Explorer:
         raise NotImplementedError
 
     def __init__(self, **settings: Any) -> None:
-        self._opening = self._changed(settings)
+        self._opening = self.changed(settings)
         self._canvases: dict[bool, Canvas] = {}
         self._latest: dict[bool, Sketch] = {}  # what was last looked at, wide and narrow
         # A reader's own figure may hold their data, or change without notice.
         shipped = type(self).__module__.startswith("avgkit.methods.")
         self._version = frames.code_version() if shipped else None
-        self._view = View(self.controls, self.describe())
+        self._view = View(self.controls, self.describe(settings))
         self.widgets, stage = self._view.widgets, self._view.stage
         self._feed = Feed(self._frame, stage.send)
         stage.on_msg(self._heard)
@@ -93,7 +93,7 @@ class Explorer:
         """Go to a scene or, with none, back to the opening settings."""
         if scene is not None and scene not in self.scenes:
             raise unknown(scene, self.scenes, "scene")
-        self.set(**(self._opening if scene is None else self._changed(self.scenes[scene])))
+        self.set(**(self._opening if scene is None else self.changed(self.scenes[scene])))
 
     def finish(self) -> None:
         """Refine the picture to the end, without waiting."""
@@ -103,40 +103,43 @@ class Explorer:
         with LOCK:
             self._sketch(self.settings).finish().canvas.savefig(path)
 
-    def describe(self) -> dict[str, Any]:
+    @classmethod
+    def describe(cls, opening: Mapping[str, Any]) -> dict[str, Any]:
         """All that the browser needs but the frames. Settings are written as in a link."""
 
         def written(changes: Mapping[str, Any]) -> dict[str, str]:
-            return links.texts(self.controls, self._changed(changes))
+            return links.texts(cls.controls, cls.changed(changes))
 
         return {
-            "name": self.name,
-            "title": self.title,
-            "description": self.description,
-            "controls": [control.describe() for control in self.controls],
-            "opening": written(self._opening),
+            "name": cls.name,
+            "title": cls.title,
+            "description": cls.description,
+            "controls": [control.describe() for control in cls.controls],
+            "opening": written(opening),
             "scenes": [
-                {"name": name, "anchor": scene_anchor(self.name, name), "settings": written(scene)}
-                for name, scene in self.scenes.items()
+                {"name": name, "anchor": scene_anchor(cls.name, name), "settings": written(scene)}
+                for name, scene in cls.scenes.items()
             ],
-            "steps": [vars(step) | {"settings": written(step.settings)} for step in self.lecture],
+            "steps": [vars(step) | {"settings": written(step.settings)} for step in cls.lecture],
         }
 
-    def _checked(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        known = {control.name: control for control in self.controls}
+    @classmethod
+    def _checked(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        known = {control.name: control for control in cls.controls}
         for name in settings.keys() - known.keys():
             raise unknown(name, known, "setting")
         return {name: known[name].check(value) for name, value in settings.items()}
 
-    def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+    @classmethod
+    def changed(cls, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The defaults, with these changes."""
-        return self._checked({each.name: each.value for each in self.controls} | dict(changes))
+        return cls._checked({each.name: each.value for each in cls.controls} | dict(changes))
 
     def _read(self, key: str) -> dict[str, Any]:
         settings, problems = links.read(key, self.controls)
         if problems:
             raise InputError(problems[0])
-        return self._changed(settings)
+        return self.changed(settings)
 
     def _sketch(
         self, settings: Mapping[str, Any], narrow: bool = False, keep: bool = True

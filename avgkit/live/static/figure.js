@@ -1,6 +1,6 @@
 // A live figure in the browser: it shows the frame of its settings at once if it holds it, and
 // otherwise asks its host, which is a kernel (kernel.js) or a folder of files (the site's site.js).
-// A host has fetch(wanted, tasks), move(control, text, done), download(format), and may snap(settings).
+// A host has fetch(wanted, tasks), move(control, text, done), download(format), and may snap().
 
 const REST = 150; // milliseconds without a move, after which the hand is taken to have stopped
 const PLAY = 4000; // milliseconds to play a slider's range
@@ -72,7 +72,7 @@ class Figure {
     if (!moved.length) return;
     this.moving = moved.length === 1 && moved[0].live ? moved[0] : null;
     this.settings = { ...this.settings, ...changes };
-    this.host.snap?.(changes);
+    this.host.snap?.();
     this.moved();
   }
 

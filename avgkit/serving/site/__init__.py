@@ -1,0 +1,1 @@
+"""`avgkit site`: the course as plain files. Start at ``build``."""

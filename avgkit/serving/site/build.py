@@ -1,0 +1,66 @@
+"""Writes the site: the frames first, on every core, and the pages once they have them."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from avgkit._checks import unknown
+from avgkit.errors import InputError
+from avgkit.serving import lessons as course
+from avgkit.serving.site.folder import SiteFolder
+from avgkit.serving.site.grid import draw_file
+from avgkit.serving.site.pages import Page, assets
+
+
+def build(folder: Path, *, live: str | None, lessons: Sequence[str], jobs: int | None) -> None:
+    """``lessons`` are notebooks' names or numbers; none means all."""
+    if live is not None and urlsplit(live).scheme not in ("http", "https"):
+        raise InputError(f"--live takes an address that starts with https://, not {live!r}.")
+    pages = [Page(path) for path in _notebooks(lessons)]
+    try:
+        _write(SiteFolder(folder), pages, live, jobs, whole=not lessons)
+    except OSError as error:
+        raise InputError(f"Cannot write the site to {folder}: {error.strerror}.") from None
+    print(f"The site is in {folder}. To see it: python -m http.server --directory {folder}")
+
+
+def _write(
+    site: SiteFolder, pages: list[Page], live: str | None, jobs: int | None, whole: bool
+) -> None:
+    texts = assets()
+    version = hashlib.sha256(repr(texts).encode()).hexdigest()[:8]  # past a browser's cache
+    texts |= {page.name: page.html(live, version) for page in pages}
+    files = {
+        name: (grid.kind, frames)
+        for page in pages
+        for grid in page.grids
+        for name, frames in grid.files().items()
+    }
+    site.claim([*texts, *files])
+    lacking = {name: work for name, work in files.items() if not site.wrote(name)}
+    total, left = (sum(len(frames) for _, frames in each.values()) for each in (files, lacking))
+    print(f"{len(pages)} pages and {total:,} pictures, of which {left:,} are to draw.", flush=True)
+    with tqdm(total=total, initial=total - left, unit=" pictures", disable=not left) as progress:
+        workers = Parallel(jobs or -1, return_as="generator_unordered", batch_size=1)
+        for name, content in workers(delayed(draw_file)(n, *work) for n, work in lacking.items()):
+            site.write(name, content)
+            progress.update(len(files[name][1]))
+    for name, text in texts.items():
+        site.write(name, text.encode())
+    if whole:
+        site.keep_only({*texts, *files})
+
+
+def _notebooks(names: Sequence[str]) -> list[Path]:
+    every = sorted(course.folder().glob("*.ipynb"))
+    chosen = {every[0]} if names else set(every)  # the start page is always written
+    for name in names:
+        found = [p for p in every if name in (p.name, p.stem, p.name[:2], p.name[:2].lstrip("0"))]
+        if not found:
+            raise unknown(name, [path.stem for path in every], "lesson")
+        chosen.update(found)
+    return sorted(chosen)

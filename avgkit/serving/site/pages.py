@@ -1,0 +1,94 @@
+"""A notebook as a page, through nbconvert: its text, its stored outputs, and its live figures."""
+
+import ast
+import re
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from jupyter_core.paths import jupyter_path
+from latex2mathml.converter import convert
+from nbconvert import HTMLExporter
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from pygments.formatters import HtmlFormatter
+
+from avgkit import explorers
+from avgkit.live import view
+from avgkit.serving import lessons
+from avgkit.serving.site.grid import Grid
+
+STATIC = Path(__file__).with_name("static")
+
+
+def page_name(notebook: str) -> str:
+    return "index.html" if notebook == lessons.START else notebook.replace(".ipynb", ".html")
+
+
+def assets() -> dict[str, str]:
+    """The served pages' own script and styles, with the site's additions."""
+    styles = [_template() / "lesson.css", view.STATIC / "explorer.css", STATIC / "site.css"]
+    colours = HtmlFormatter().get_token_style_defs(".highlight")
+    return {
+        "avgkit.js": view.script((STATIC / "site.js").read_text(encoding="utf-8")),
+        "avgkit.css": "\n".join([*(path.read_text(encoding="utf-8") for path in styles), *colours]),
+    }
+
+
+class Page:
+    def __init__(self, path: Path) -> None:
+        self.name, self._source = page_name(path.name), path.name
+        self._notebook = nbformat.read(path, as_version=4)
+        self.grids = []
+        for cell in self._notebook.cells:
+            if cell.cell_type == "code" and (grid := _grid_of(cell.source)):
+                self.grids.append(grid)
+                cell.metadata["figure"] = grid.describe()
+
+    def html(self, live: str | None, version: str) -> str:
+        """``live`` is the live course's address, in which ``{notebook}`` stands for this one."""
+        exporter = HTMLExporter(
+            template_file="page.html.j2",
+            extra_template_paths=[str(STATIC), str(_template())],
+            exclude_input=True,
+            exclude_input_prompt=True,
+            exclude_output_prompt=True,
+            filters={"markdown_with_mathml": _markdown},
+        )
+        live = live and live.replace("{notebook}", self._source)
+        page, _ = exporter.from_notebook_node(self._notebook, {"live": live, "version": version})
+        return page
+
+
+def _grid_of(code: str) -> Grid | None:
+    """Of the figure that a cell ends with, if it does."""
+    match ast.parse(code).body[-1:]:
+        case [ast.Expr(ast.Call(ast.Name(name), keywords=keywords))] if name in explorers.__all__:
+            if issubclass(kind := getattr(explorers, name), explorers.Explorer):
+                return Grid(
+                    kind, {str(each.arg): ast.literal_eval(each.value) for each in keywords}
+                )
+    return None
+
+
+def _template() -> Path:
+    found = (Path(folder) for folder in jupyter_path("voila", "templates", "avgkit"))
+    return next(folder for folder in found if folder.is_dir())
+
+
+class _Renderer(IPythonRenderer):
+    """Formulas become MathML, which browsers typeset with no script, and links lead to pages."""
+
+    def inline_math(self, body: str) -> str:
+        return convert(body)
+
+    def block_math(self, body: str) -> str:
+        return convert(body, display="block")
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        url = re.sub(r"^\w+\.ipynb", lambda name: page_name(name[0]), url)
+        return super().link(text, url, title)
+
+
+def _markdown(cell: Any) -> str:
+    renderer = _Renderer(escape=False, attachments=cell.get("attachments", {}))
+    return MarkdownWithMath(renderer=renderer).render(cell.source)
