@@ -22,6 +22,10 @@ _MODULES = {
     "ManyEstimatorsExplorer": "methods.many_estimators.figures.one_per_instrument",
     "PathologyExplorer": "methods.many_estimators.figures.irrelevant_instruments",
     "HeterogeneityExplorer": "methods.many_estimators.figures.heterogeneity",
+    "AdaptExplorer": "methods.one_coefficient.figures.samples_and_risk",
+    "ThresholdExplorer": "methods.one_coefficient.figures.regret",
+    "AdaptedSchoolingExplorer": "methods.one_coefficient.figures.schooling",
+    "PaperForm": "methods.one_coefficient.figures.paper_form",
     "OwnDataPage": "own_data.page",
     # For writing another.
     "Explorer": "live.explorer",

@@ -1,16 +1,22 @@
 """The notebooks as files, the exercises' solutions, and the examples in the docs."""
 
+import io
 import re
+import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 
 import avgkit as ak
-from avgkit import explorers
+from avgkit import exercises, explorers
+from avgkit.live.lecture import scene_anchor
+from tools.refresh_notebooks import SOLUTION
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS.insert(3, NOTEBOOKS.pop())  # lesson 8 is read after lesson 2
 LESSONS = [path for path in NOTEBOOKS if path.name[:2] not in ("00", "07")]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 IN_REFERENCE = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
@@ -25,14 +31,54 @@ def sources(path, kind):
     return [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == kind]
 
 
+def tagged(path, tag):
+    cells = nbformat.read(path, 4).cells
+    return [cell.source for cell in cells if tag in cell.metadata.get("tags", [])]
+
+
+def wrong_answers(right):
+    if isinstance(right, str):
+        return [f"not {right}", 1]
+    right = np.asarray(right, dtype=float)
+    return [1.5 * right + 0.1, np.append(right, 0), np.full(right.shape, np.nan), "text"]
+
+
 @pytest.mark.parametrize("path", LESSONS, ids=name)
-def test_solutions_run(path):
-    folded = re.findall(r"<details>(.*?)</details>", "\n".join(sources(path, "markdown")), re.S)
-    solutions = ["\n".join(PYTHON.findall(text)) for text in folded]
-    assert sum("assert" in code for code in solutions) >= 3
-    namespace = {}
-    for code in sources(path, "code") + solutions:
+def test_each_check_accepts_its_solution_and_rejects_wrong_answers(path, capsys):
+    starters, solutions, namespace = tagged(path, "starter"), tagged(path, "solution"), {}
+    assert len(starters) == len(solutions) == 3
+    for code in sources(path, "code"):
         exec(code, namespace)
+    assert capsys.readouterr().out.count("not answered yet") == 3
+    for starter, solution in zip(starters, solutions, strict=True):
+        exercise, found = re.search(r'check\("([\d.]+)"', starter)[1], SOLUTION.search(solution)
+        exec(found[2], namespace)
+        printed = capsys.readouterr().out
+        assert f"Exercise {exercise}: right." in printed
+        assert printed.split() == found[3].split()  # the output shown under it
+        for answer in wrong_answers(namespace["answer"]):
+            exercises.check(exercise, answer)
+            said = capsys.readouterr().out
+            assert ": wrong." in said and exercises.find(exercise).hint in said
+
+
+def test_an_unknown_exercise_is_named():
+    for exercise in ("1.9", "9.1"):
+        with pytest.raises(ak.errors.InputError, match="9"):
+            exercises.check(exercise, 1)
+
+
+@pytest.mark.parametrize("path", LESSONS, ids=name)
+def test_every_scene_link_and_the_contents_lead_somewhere(path):
+    prose, code = ("\n".join(sources(path, kind)) for kind in ("markdown", "code"))
+    kinds = [getattr(explorers, each) for each in set(re.findall(r"(\w+Explorer)\(", code))]
+    scenes = {scene_anchor(kind.name, scene) for kind in kinds for scene in kind.scenes}
+    linked = set(re.findall(r"\]\((#scene[^)]*)\)", prose))
+    assert linked and linked <= scenes
+    (contents,) = re.findall(r"^\*\*Contents:\*\*.*", prose, re.M)
+    headings = [f"#{each.replace(' ', '-')}" for each in re.findall(r"^## (.*)", prose, re.M)]
+    assert re.findall(r"\]\((#[^)]*)\)", contents) == headings
+    assert tagged(path, "by-hand")
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
@@ -58,6 +104,7 @@ def test_each_notebook_links_to_its_neighbours():
 )
 def test_examples_in_the_docs_run(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))  # a Windows pipe
     namespace = {}
     for code in PYTHON.findall(path.read_text(encoding="utf-8")):
         exec(code, namespace)
@@ -75,7 +122,12 @@ def test_what_readers_copy_imports_public_names_only(path):
     """A student's edited notebook must keep working when a private module moves."""
     text = path.read_text(encoding="utf-8")
     for module, names in re.findall(r"from (avgkit[\w.]*) import ([\w, ]+)", text):
-        assert module in ("avgkit.designs", "avgkit.explorers", "avgkit.plots.style")
+        assert module in (
+            "avgkit.designs",
+            "avgkit.exercises",
+            "avgkit.explorers",
+            "avgkit.plots.style",
+        )
         assert set(names.split(", ")) <= IN_REFERENCE
 
 

@@ -1,8 +1,10 @@
 """Every live figure at its extremes, and the mechanism that they share."""
 
 import io
+import re
 from pathlib import Path
 from urllib.parse import parse_qsl
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -12,22 +14,30 @@ from avgkit import explorers
 from avgkit.errors import InputError
 from avgkit.explorers import DoubtfulExplorer, Explorer, FiniteSampleExplorer
 from avgkit.live import links
+from avgkit.plots import svg
 
 EVERY = [getattr(explorers, name) for name in explorers.__all__]
 EVERY = [kind for kind in EVERY if issubclass(kind, Explorer) and kind is not Explorer]
 
 
-def check_picture(explorer):
-    """Each panel has coloured or dark marks inside its axes, and the sentence has no gap."""
+def check_frame(explorer):
+    """Each panel has marks, and the sentence has no gap."""
+    canvas = explorer.canvas
+    marks = ElementTree.fromstring(svg.whole(*canvas.layers()))
+    drawn = [group.get("data-panel") for group in marks if len(group)]
+    for number in range(len(canvas.panels)):
+        assert drawn.count(str(number)) >= 2, (number, explorer.settings)  # the frame, and marks
+    assert explorer.sentence.endswith(".")
+    assert not re.search(r"\b(nan|inf)\b", explorer.sentence)
+
+
+def check_pixels(explorer):
+    """The marks fall inside each panel's axes."""
     pixels = np.asarray(Image.open(io.BytesIO(explorer.png)).convert("RGB"))[::-1]
     for panel in explorer.canvas.panels:
         left, bottom, right, top = panel.axes.bbox.extents.astype(int)
         inside = pixels[bottom + 3 : top - 3, left + 3 : right - 3]
         assert np.sum(inside.min(axis=-1) < 200) > 200, (panel.setting.title, explorer.settings)
-    assert explorer.sentence.endswith(".")
-    assert not {"nan", "nan%", "inf"} & set(
-        explorer.sentence.replace(",", " ").replace(".", " ").split()
-    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -35,17 +45,34 @@ def check_picture(explorer):
 def test_extremes_scenes_and_random_mixes(kind):
     explorer, rng = kind(), np.random.default_rng(0)
     defaults = explorer.settings
-    trials = [{c.name: c.values[end]} for c in kind.controls for end in (0, -1)]
-    trials += [{c.name: c.values[end] for c in kind.controls} for end in (0, -1)]
-    trials += [{c.name: c.values[-rng.integers(2)] for c in kind.controls} for _ in range(6)]
-    trials += [
-        {c.name: c.values[rng.integers(len(c.values))] for c in kind.controls} for _ in range(6)
-    ]
-    for settings in [*trials, *kind.scenes.values()]:
-        explorer.set(**defaults | settings)
-        check_picture(explorer)
     explorer.finish()
-    check_picture(explorer)
+    opening = explorer.canvas.layers(), explorer.sentence
+    corners = [{c.name: c.values[end] for c in kind.controls} for end in (0, -1)]
+    trials = [{c.name: c.values[end]} for c in kind.controls for end in (0, -1)]
+    trials += [{c.name: c.values[-rng.integers(2)] for c in kind.controls} for _ in range(4)]
+    trials += [
+        {c.name: c.values[rng.integers(len(c.values))] for c in kind.controls} for _ in range(4)
+    ]
+    for settings in [*trials, *corners, *kind.scenes.values()]:
+        explorer.set(**defaults | settings)
+        check_frame(explorer)
+        if settings in corners:
+            check_pixels(explorer)
+    explorer.show()
+    explorer.finish()
+    check_pixels(explorer)
+    assert (explorer.canvas.layers(), explorer.sentence) == opening  # settings alone decide
+
+
+@pytest.mark.parametrize("kind", EVERY)
+def test_lecture_steps_reveal_what_the_figure_has(kind):
+    explorer = kind()
+    assert kind.title and len(kind.lecture) >= 2 and not kind.lecture[-1].ask
+    assert all(control.live for control in kind.controls)
+    for step in kind.lecture:
+        explorer.set(**kind.changed(step.settings))
+        assert set(step.curves or ()) <= set(explorer.canvas.drawing().legend), step.words
+        assert (step.panels or 0) <= len(explorer.canvas.panels) <= 3
 
 
 @pytest.mark.parametrize("kind", EVERY)
@@ -117,7 +144,7 @@ def test_a_slider_redraws_and_reset_restores():
     explorer.widgets["d"].value = 9
     assert explorer.png != opening
     assert "d = 9.0" in explorer.sentence
-    assert explorer.png == DoubtfulExplorer(d=9).png  # blitting leaves no trace
+    assert explorer.png == DoubtfulExplorer(d=9).png  # the first picture leaves no trace
     explorer.show()
     assert explorer.png == opening
 

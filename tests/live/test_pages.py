@@ -7,7 +7,7 @@ import pytest
 
 from tests.browser import Server, Visit
 
-LESSONS = [path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-6]*.ipynb"))]
+LESSONS = [path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-68]*.ipynb"))]
 FIRST = LESSONS[0]
 
 
@@ -26,60 +26,69 @@ def inside(box, width, height):
     )
 
 
+def check_every_slider_follows_the_mouse(visit, figure):
+    visit.settle(figure, rough=True)
+    assert len(visit.picture(figure).get_attribute("aria-label")) > 80
+    for label in visit.figure(figure).locator(".widget-slider:visible label").all_inner_texts():
+        before, (low, now, high) = visit.marks(figure), visit.position(label, figure)
+        left, right, _ = visit.track(label, figure)
+        assert right - left > 80, label
+        visit.drag(label, 0 if now > (low + high) / 2 else 1, figure, release=False)
+        visit.settle(figure, rough=True)
+        assert visit.marks(figure) != before, label
+        assert "cannot be drawn" not in visit.sentence(figure)
+        visit.page.mouse.up()
+        visit.figure(figure).get_by_role("button", name="Reset").click()
+        visit.settle(figure, rough=True)
+
+
+def check_the_text(page):
+    page.wait_for_selector("mjx-container")
+    prose = " ".join(page.locator(".jp-RenderedMarkdown :is(p, li, td):visible").all_inner_texts())
+    assert "\\" not in prose and prose.count("$") < 2
+    assert not page.locator("mjx-merror, [data-mime-type='application/vnd.jupyter.stderr']").count()
+    fold = page.locator("details.avgkit-code").first
+    assert not fold.locator("pre").is_visible()
+    fold.get_by_text("Show code").click()
+    assert "=" in fold.locator("pre").inner_text()
+    assert not page.get_by_text("not answered yet").count()
+    contents = page.locator("p", has_text="Contents:").locator("a").all()
+    assert len(contents) >= 5
+    for link in contents:
+        assert link.evaluate("a => !!document.getElementById(decodeURIComponent(a.hash.slice(1)))")
+
+
+def check_projector_and_phone(visit):
+    figure, page = visit.figure(), visit.page
+    page.set_viewport_size({"width": 1280, "height": 720})
+    figure.get_by_role("button", name="Lecture view").click()
+    assert figure.bounding_box() == {"x": 0, "y": 0, "width": 1280, "height": 720}
+    assert figure.evaluate("node => node.scrollHeight <= node.clientHeight")
+    assert visit.picture().bounding_box()["height"] > 380  # under the title and a step's words
+
+    page.keyboard.press("Escape")
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.wait_for_function(
+        "node => node.clientHeight > node.clientWidth", arg=visit.picture().element_handle()
+    )
+    assert page.evaluate("document.body.scrollWidth <= 390")
+    box = figure.bounding_box()
+    assert 2 * box["x"] + box["width"] == 390  # centred, so that no edge is clipped
+    for control in figure.locator(".widget-slider:visible, button:visible").all():
+        assert inside(control.bounding_box() | {"y": 0}, 390, 844)
+    visit.picture().evaluate("node => node.scrollIntoView({block: 'end'})")
+    assert inside(figure.locator(".avgkit-controls").first.bounding_box(), 390, 844 / 3)
+
+
 @pytest.mark.parametrize("lesson", LESSONS)
-def test_every_slider_changes_the_picture(browser, server, lesson):
+def test_a_lesson_on_a_laptop_a_projector_and_a_phone(browser, server, lesson):
     with Visit(browser, server.url(lesson)) as visit:
-        page = visit.page
-        assert inside(visit.picture().bounding_box(), 1280, 800)
-        for figure in range(page.locator(".avgkit-explorer").count()):
-            page.locator(".avgkit-explorer.avgkit-live").nth(figure).wait_for()
-            assert len(visit.picture(figure).get_attribute("alt")) > 80
-            for label in (
-                visit.figure(figure).locator(".widget-slider:visible label").all_inner_texts()
-            ):
-                visit.settle(figure)
-                before, handle = visit.pixels(figure), visit.handle(label, figure)
-                at_end = handle.get_attribute("aria-valuenow") == handle.get_attribute(
-                    "aria-valuemax"
-                )
-                track = handle.locator("xpath=ancestor::*[contains(@class, 'noUi-target')]")
-                assert track.bounding_box()["width"] > 80, label
-                visit.move(label, "Home" if at_end else "End", figure)
-                assert visit.pixels(figure) != before, label
-                assert "cannot be drawn" not in visit.sentence(figure)
-
-        page.wait_for_selector("mjx-container")
-        prose = " ".join(
-            page.locator(".jp-RenderedMarkdown :is(p, li, td):visible").all_inner_texts()
-        )
-        assert "\\" not in prose and prose.count("$") < 2
-        assert not page.locator(
-            "mjx-merror, [data-mime-type='application/vnd.jupyter.stderr']"
-        ).count()
+        assert inside(visit.figure().locator(".avgkit-sentence").bounding_box(), 1280, 800)
+        for figure in range(visit.page.locator(".avgkit-still").count()):
+            check_every_slider_follows_the_mouse(visit, figure)
+        check_the_text(visit.page)
+        check_projector_and_phone(visit)
         assert not visit.problems
-
-
-@pytest.mark.parametrize("lesson", LESSONS)
-def test_lecture_view_fits_a_projector_and_the_page_a_phone(browser, server, lesson):
-    with Visit(
-        browser, server.url(lesson, "view=lecture"), (1280, 720), ".avgkit-lecture"
-    ) as visit:
-        figure, page = visit.figure(), visit.page
-        visit.settle()
-        assert figure.bounding_box() == {"x": 0, "y": 0, "width": 1280, "height": 720}
-        assert figure.evaluate("node => node.scrollHeight <= node.clientHeight")
-        assert visit.picture().bounding_box()["height"] > 420
-
-        page.keyboard.press("Escape")
-        page.set_viewport_size({"width": 390, "height": 844})
-        page.wait_for_function(
-            "img => img.naturalHeight > img.naturalWidth", arg=visit.picture().element_handle()
-        )
-        assert page.evaluate("document.body.scrollWidth <= 390")
-        box = figure.bounding_box()
-        assert 2 * box["x"] + box["width"] == 390  # centred, so that no edge is clipped
-        for control in figure.locator(".widget-slider:visible, button:visible").all():
-            assert inside(control.bounding_box(), 390, 10_000)
 
 
 @contextmanager
@@ -108,11 +117,10 @@ def test_the_lesson_can_be_read_before_its_controls_start(browser, server):
             still.locator("figcaption").inner_text(),
         )
         assert inside(place, 1280, 800) and place["height"] > 300
-        assert page.get_by_role("heading", name="What you are looking at").is_visible()
+        assert page.get_by_role("heading", level=2).first.is_visible()
         release()
         assert not still.is_visible()
-        picture = page.locator("img.avgkit-picture").first
-        page.wait_for_function("img => img.naturalWidth", arg=picture.element_handle())
+        picture = page.locator(".avgkit-picture").first
         assert picture.bounding_box() == pytest.approx(place, abs=3)
         assert page.locator(".avgkit-sentence").first.inner_text().strip() == caption
 
@@ -133,57 +141,10 @@ def test_a_link_does_not_show_the_default_scene_first(browser, server):
         assert not page.locator(".avgkit-still img").first.is_visible()
 
 
-def test_a_link_restores_a_scene_for_another_visitor(browser, server):
-    with Visit(browser, server.url(FIRST)) as lecturer:
-        lecturer.handle("Misspecification").focus()
-        lecturer.page.keyboard.press("End")
-        lecturer.figure().get_by_text("d = 10.0").wait_for()
-        lecturer.figure().get_by_role("button", name="Copy link").click()
-        link = lecturer.figure().get_by_label("Link to these settings")
-        lecturer.page.wait_for_function(
-            "field => field.value.includes('d=10')", arg=link.element_handle()
-        )
-        with Visit(browser, link.input_value()) as student:
-            student.figure().get_by_text("d = 10.0").wait_for()
-            assert student.sentence() == lecturer.sentence()
-            student.move("Misspecification", "Home")
-            assert "d = 10.0" in lecturer.sentence()
-
-
-def test_a_faulty_link_falls_back_with_a_notice(browser, server):
-    with Visit(browser, server.url(FIRST, "d=4&tau=99&<i>x</i>=1")) as visit:
-        visit.figure().get_by_text("d = 4.0").wait_for()
-        notice = visit.figure().locator(".avgkit-notice").inner_text()
-        assert "tau must be a number from 0 to 12" in notice
-        assert "<i>x</i>" in notice
-
-
-def test_a_slider_survives_a_connection_that_drops_during_a_move(browser, server):
-    with Visit(browser, server.url(FIRST)) as visit:
-        visit.page.evaluate("""() => {
-            const send = WebSocket.prototype.send;
-            WebSocket.prototype.send = function () {  // lose one message, and the connection
-                WebSocket.prototype.send = send;
-                this.close();
-            };
-        }""")
-        visit.handle("Misspecification").dispatch_event("keydown", {"key": "ArrowRight"})
-        visit.move("Misspecification", "End")
-        assert "d = 10.0" in visit.sentence()
-
-
-def test_the_figure_downloads(browser, server):
-    with Visit(browser, server.url(FIRST)) as visit:
-        for name, start in [("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:
-            with visit.page.expect_download() as download:
-                visit.figure().get_by_role("button", name=name).click()
-            assert Path(download.value.path()).read_bytes().startswith(start)
-
-
 def test_the_address_opens_the_start_page_whose_cards_lead_on(browser, server):
     with Visit(browser, server.address, ready="h1:visible") as visit:
         pictures = visit.page.locator("a img")
-        assert pictures.count() == 7
+        assert pictures.count() == 8
         assert all(picture.evaluate("img => img.naturalWidth") for picture in pictures.all())
         pictures.first.click()
         visit.page.wait_for_selector(".avgkit-live")

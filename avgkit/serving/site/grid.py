@@ -81,7 +81,7 @@ class Grid:
 
 
 def draw_file(
-    name: str, kind: type[Explorer], wanted: list[tuple[str, Settings]]
+    name: str, kind: Any, wanted: list[tuple[str, Settings]]
 ) -> tuple[str, bytes]:
     """The finished frames, as compressed JSON."""
     draw, canvas = _tools(kind)
@@ -98,7 +98,7 @@ def draw_file(
 
 
 @lru_cache(maxsize=1)
-def _tools(kind: type[Explorer]) -> tuple[Any, Canvas]:
+def _tools(kind: Any) -> tuple[Any, Canvas]:
     return kind().draw, Canvas(**kind.layout)
 
 

@@ -1,0 +1,212 @@
+"""What a live figure does in Chromium, on lesson 1."""
+
+import re
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from avgkit.explorers import DoubtfulExplorer
+from tests.browser import Server, Visit
+
+FIRST, LEAD = "01_doubtful_instruments.ipynb", DoubtfulExplorer.controls[0].label
+expect.set_options(timeout=30_000)
+
+# Holds the kernel's frames back and, on release(), hands them over last first.
+REVERSE = """() => {
+    const send = WebSocket.prototype.send;
+    WebSocket.prototype.send = function (message) {
+        WebSocket.prototype.send = send;
+        const listener = this.onmessage;
+        window.held = [];
+        this.onmessage = event => held.push(event);
+        window.release = () => { this.onmessage = listener; held.reverse().forEach(listener); };
+        this.send(message);
+    };
+}"""
+
+
+def sentence_at(**settings):
+    explorer = DoubtfulExplorer(**settings)
+    explorer.finish()
+    return explorer.sentence
+
+
+def says(visit, **settings):
+    expect(visit.figure().locator(".avgkit-sentence")).to_have_text(sentence_at(**settings))
+
+
+def press(visit, name):
+    visit.figure().get_by_role("button", name=name, exact=True).click()
+
+
+@pytest.fixture(scope="module")
+def server(browser):
+    with Server("demo", "--preheat", "0") as running:
+        yield running
+        assert "Traceback" not in running.log
+
+
+@pytest.fixture(scope="module")
+def open_page(browser, server):
+    with Visit(browser, server.url(FIRST)) as visit:
+        yield visit
+        assert not visit.problems
+
+
+@pytest.fixture
+def visit(open_page):
+    press(open_page, "Reset")
+    open_page.settle()
+    return open_page
+
+
+def test_a_drag_on_the_plot_moves_the_slider(visit):
+    axis = visit.picture().locator(".avgkit-axis")
+    box, ends = (
+        axis.bounding_box(),
+        [float(axis.get_attribute(f"data-{e}")) for e in ("low", "high")],
+    )
+    visit.page.mouse.move(box["x"] + 5, box["y"] + 50)
+    visit.page.mouse.down()
+    visit.page.mouse.move(
+        box["x"] + box["width"] * (7 - ends[0]) / (ends[1] - ends[0]), 300, steps=4
+    )
+    says(visit, d=7)
+    visit.page.mouse.up()
+    assert visit.position(LEAD)[1] == 7
+
+
+def test_a_legend_entry_picks_out_its_curve(visit):
+    entry = visit.picture().locator(".avgkit-entry").last
+    shown = "gs => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1).map(g => g.dataset.curve))]"
+    curves = visit.picture().locator("[data-curve]")
+    assert len(curves.evaluate_all(shown)) > 2
+    for approach in (entry.hover, entry.focus):
+        visit.page.mouse.move(0, 0)
+        approach()
+        assert curves.evaluate_all(shown) == [entry.get_attribute("data-entry")]
+    entry.blur()
+
+
+def test_a_slider_plays_its_range(visit):
+    press(visit, f"Play {LEAD}")
+    says(visit, d=10)
+    assert visit.position(LEAD)[1] == 10
+    expect(visit.figure().locator("[aria-pressed=true]")).to_have_count(0)
+
+
+def test_samples_build_up(visit):
+    press(visit, "Another sample")
+    expect(visit.page).to_have_url(re.compile("samples=2($|&)"))
+    visit.settle()
+    few = visit.marks()
+    press(visit, "A hundred samples")
+    expect(visit.page).to_have_url(re.compile("samples=100($|&)"))
+    says(visit, samples=100)
+    assert visit.marks().count(",") > few.count(",") + 200
+
+
+def test_a_link_in_the_text_sets_its_scene_with_the_figure_in_sight(visit):
+    scenes = {each["anchor"]: each["name"] for each in DoubtfulExplorer.describe({})["scenes"]}
+    link = visit.page.locator("a[href*='#scene/doubtful/']").last
+    link.click()
+    says(visit, **DoubtfulExplorer.scenes[scenes[link.get_attribute("href")]])
+    expect(visit.picture()).to_be_in_viewport(ratio=0.99)
+    press(visit, "Back to the text")
+    expect(link).to_be_in_viewport()
+
+
+def test_lecture_view_steps_on_page_down(visit):
+    press(visit, "Lecture view")
+    expect(visit.figure().locator(".avgkit-steps strong")).to_have_text(DoubtfulExplorer.title)
+    shown = """(gs, key) => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1)
+        .map(g => g.dataset[key]).filter(Boolean))]"""
+    assert any(step.ask for step in DoubtfulExplorer.lecture)
+    for step in DoubtfulExplorer.lecture:
+        visit.page.keyboard.press("PageDown")
+        expect(visit.figure().locator(".avgkit-steps p")).to_have_text(step.words)
+        visit.settle()
+        groups = visit.picture().locator("[data-panel]")
+        assert len(groups.evaluate_all(shown, "panel")) == (step.panels or 3)
+        assert not step.curves or set(groups.evaluate_all(shown, "curve")) <= set(step.curves)
+        assert not (step.ask and visit.figure().locator(".avgkit-sentence").is_visible())
+    visit.page.keyboard.press("PageUp")
+    expect(visit.figure().locator(".avgkit-steps p")).to_have_text(
+        DoubtfulExplorer.lecture[-2].words
+    )
+    visit.page.keyboard.press("Escape")
+    assert not visit.picture().locator(".avgkit-later").count()
+
+
+def test_the_figure_downloads(visit):
+    for name, start in [("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:
+        with visit.page.expect_download() as download:
+            press(visit, name)
+        assert Path(download.value.path()).read_bytes().startswith(start)
+
+
+def test_the_picture_agrees_with_the_sliders_whatever_order_the_replies_come_in(visit):
+    visit.page.evaluate(REVERSE)
+    for _ in range(3):
+        visit.handle("James-Stein").press("ArrowLeft")
+        visit.handle("strength").press("ArrowRight")
+        visit.page.wait_for_timeout(300)
+    visit.page.wait_for_function("held.length > 5")
+    visit.page.evaluate("release()")
+    says(visit, tau=visit.position("James-Stein")[1], strength=visit.position("strength")[1])
+
+
+def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):
+    visit.page.evaluate("""() => {
+        const send = WebSocket.prototype.send;
+        WebSocket.prototype.send = function () {  // lose one message, and the connection
+            WebSocket.prototype.send = send;
+            this.close();
+        };
+    }""")
+    visit.handle("James-Stein").dispatch_event("keydown", {"key": "End"})
+    visit.handle("strength").dispatch_event("keydown", {"key": "End"})
+    says(visit, tau=12, strength=2)
+
+
+def test_a_link_opens_for_another_visitor_and_reload_and_back_keep_the_settings(browser, visit):
+    visit.handle(LEAD).press("End")
+    press(visit, "Copy link")
+    link = visit.figure().get_by_label("Link to these settings").input_value()
+    with Visit(
+        browser, link + "&view=lecture&tau=99&<i>x</i>=1", ready=".avgkit-lecture"
+    ) as student:
+        says(student, d=10)
+        notice = student.figure().get_by_role("status").filter(has_text="link").inner_text()
+        assert "tau must be a number from 0 to 12" in notice and "<i>x</i>" in notice
+        student.page.keyboard.press("Escape")
+        student.handle(LEAD).press("Home")
+        expect(student.page).to_have_url(re.compile("&d=0&"))
+        student.settle(1)
+        student.handle("coefficients", 1).press("End")
+        expect(student.page).to_have_url(re.compile("figure=dimension&k=8"))
+        student.page.reload()
+        says(student, d=0)
+        student.page.goto("about:blank")
+        student.page.go_back()
+        says(student, d=0)
+        expect(student.figure(1).locator(".avgkit-sentence")).to_contain_text("k = 8")
+    says(visit, d=10)
+
+
+def test_frames_that_are_held_outlive_the_kernel(visit, server):
+    visit.move(LEAD, "End")
+    visit.move(LEAD, "Home")
+    for kernel in server.kernels():
+        kernel.suspend()
+    try:
+        visit.move(LEAD, "End")
+        assert visit.sentence() == sentence_at(d=10)
+        visit.handle("strength").press("Home")
+        expect(visit.figure().get_by_role("alert")).to_contain_text("reload the page")
+    finally:
+        for kernel in server.kernels():
+            kernel.resume()
+    says(visit, d=10, strength=0.2)
+    expect(visit.figure().get_by_role("alert")).to_have_count(0)
