@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from avgkit.files.options import Options, shown
 
 
 @dataclass
-class Survey:
+class Contents:
     """Every array but `codes` has one entry for each distinct cell, in order of appearance."""
 
     name: str
@@ -53,15 +54,25 @@ class Survey:
     def two_ways(self) -> Array:
         return _matches(TWO_WAYS, self.texts, self.fits["."] & self.fits[","])
 
+    def respell(self, texts: dict[int, str], options: Options) -> None:
+        """Read some distinct cells, by position, as these texts; "" is a missing value."""
+        changed = np.zeros_like(self.absent)
+        changed[list(texts)] = True
+        self.texts[list(texts)] = list(texts.values())
+        self.absent |= changed & (self.texts == "")
+        for mark, more in _fits(self.texts, changed, options).items():
+            self.fits[mark] |= more
 
-def survey(name: str, column: Array, body: Grid, options: Options) -> Survey:
+
+def contents_of(name: str, column: Array, body: Grid, options: Options) -> Contents:
     if name in options.thousands_columns:  # the file's marks are not this column's
         options = replace(options, decimal=None, thousands=None)
     codes, cells = pd.factorize(column)
     codes = codes.astype(np.min_scalar_type(len(cells)))
     markers = {"", *options.missing} | (set() if name in options.text_columns else MISSING)
-    absent = np.fromiter(map(markers.__contains__, cells), bool, len(cells))
-    stored = np.fromiter((not isinstance(cell, str) for cell in cells), bool, len(cells))
+    stored = ~np.fromiter(map(isinstance, cells, repeat(str)), bool, len(cells))
+    absent = np.zeros_like(stored)
+    absent[~stored] = np.fromiter(map(markers.__contains__, cells[~stored]), bool)
     texts, units, written = cells.copy(), np.full(len(cells), "", "U1"), ~(absent | stored)
     fits = _fits(texts, written, options)
     unusual = written & ~(fits["."] | fits[","])
@@ -69,7 +80,7 @@ def survey(name: str, column: Array, body: Grid, options: Options) -> Survey:
         texts[i], units[i] = split_unit(cells[i])
     for mark, more in _fits(texts, unusual, options).items():
         fits[mark] |= more
-    return Survey(name, body, codes, cells, texts, units, absent, stored, fits)
+    return Contents(name, body, codes, cells, texts, units, absent, stored, fits)
 
 
 def missing_numbers(options: Options) -> list[float]:

@@ -6,22 +6,30 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array
+from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
-from avgkit.files.column_contents import Survey, missing_numbers, survey
+from avgkit.files.column_contents import Contents, contents_of, missing_numbers
+from avgkit.files.conventions import read_eurostat_marks
 from avgkit.files.decimal_marks import decimal_marks
 from avgkit.files.grid import Grid
 from avgkit.files.numbers import INTEGER, is_number, plain
-from avgkit.files.options import Options
+from avgkit.files.options import Options, shown
 
 _PADDED = re.compile(r"0\d+")  # a postcode, say
+_DOTTED = re.compile(r"\d+([.,][1-9]\d*)?")  # what follows the point counts from 1
+_MIXED_NOTES = 3  # further mixed columns share one note
 _TRUTH = {"true": True, "false": False}
 
 
 def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
     options.check_names(names)
-    columns = [survey(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
-    marks = decimal_marks([column for column in columns if _is_numeric(column, options)], options)
+    columns = [contents_of(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
+    read_eurostat_marks(columns, options)
+    mixed = {column.name: why for column in columns if (why := _why_mixed(column, options))}
+    _report_mixed([column for column in columns if column.name in mixed], mixed, options)
+    numeric = [c for c in columns if c.name not in mixed and _is_numeric(c, options)]
+    marks = decimal_marks(numeric, options)
+    _note_labels_given_once(columns[0], options)
     return pd.DataFrame(
         {
             c.name: _numbers(c, marks[c.name], options) if c.name in marks else _text(c, options)
@@ -31,7 +39,68 @@ def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
     )
 
 
-def _is_numeric(column: Survey, options: Options) -> bool:
+def _why_mixed(column: Contents, options: Options) -> str:
+    """What keeps a column of numbers from being read as one, and the remedy; or ""."""
+    name, words, numbers = column.name, column.words, column.spelled | column.stored
+    if name in options.text_columns:
+        return ""
+    if words.any() and name not in options.number_columns:
+        marks_given = options.decimal or options.thousands
+        misspelled = bool(marks_given) and all(map(is_number, column.cells[words]))
+        mostly = column.rows(numbers) >= column.rows(words) or numbers.sum() > words.sum()
+        return _stray_word(column, misspelled) if misspelled or mostly else ""
+    clash = _clash(column)
+    why = (
+        clash and f"Column {name!r} mixes {clash}. Mend the cells, or set text_columns=[{name!r}]."
+    )
+    if why and name in options.number_columns + options.thousands_columns:
+        raise InputError(why)
+    return why
+
+
+def _stray_word(column: Contents, misspelled: bool) -> str:
+    name, words = column.name, column.words
+    row = column.first_row(words)
+    others = f" (and {column.rows(words) - 1:,} more)" if column.rows(words) > 1 else ""
+    advice = "Check decimal and thousands. " if misspelled else ""
+    if row == 0:
+        advice += "If that row holds the names, set header. "
+    return (
+        f"Column {name!r} holds numbers, but {column.example(words)} is not one{others}. {advice}"
+        f"Set missing=[{column.cells[words][0][:60]!r}] if it marks a missing value, "
+        f"text_columns=[{name!r}] if the column is text, or "
+        f"skip_rows=[{column.body.numbers[row]}] to leave the row out."
+    )
+
+
+def _clash(column: Contents) -> str:
+    """Two numbers of the column that are not written on the same terms."""
+    point, comma = column.only("."), column.only(",")
+    if point.any() and comma.any():
+        points, commas = column.example(point), column.example(comma)
+        return f"decimal points ({points}) and decimal commas ({commas})"
+    unit = _unit(column)
+    other = column.spelled & (column.units != unit) & ((column.units != "") | (unit == "%"))
+    if other.any():
+        return f"units: {column.example(column.units == unit)} and {column.example(other)}"
+    return ""
+
+
+def _report_mixed(columns: list[Contents], why: dict[str, str], options: Options) -> None:
+    """They stay text, which a model refuses. Only a second row of names stops the reading."""
+    headed = [column for column in columns if column.words[0] and column.rows(column.words) == 1]
+    if len(headed) > 1 and 2 * len(headed) >= headed[0].body.cells.shape[1]:
+        raise InputError(why[headed[0].name])
+    names = list(why)
+    for name in names[:_MIXED_NOTES]:
+        options.note(f"{why[name]} Until then it is text, which a model refuses.")
+    if rest := names[_MIXED_NOTES:]:
+        options.note(f"{quoted(rest)} also mix numbers with other cells, and are text.")
+    if why:
+        options.found["mixed_columns"] = why
+
+
+def _is_numeric(column: Contents, options: Options) -> bool:
     name, words, numbers = column.name, column.words, column.spelled | column.stored
     if name in options.text_columns:
         return False
@@ -43,10 +112,7 @@ def _is_numeric(column: Survey, options: Options) -> bool:
             )
         return True
     if not words.any():
-        return not _holds_codes(column, options)
-    misspelled = (options.decimal or options.thousands) and all(map(is_number, column.cells[words]))
-    if misspelled or column.rows(numbers) >= column.rows(words) or numbers.sum() > words.sum():
-        raise _stray_word(column, bool(misspelled))
+        return not _holds_codes(column, options) and not _holds_dotted_codes(column, options)
     if numbers.any():
         options.note(
             f"Column {name!r} was read as text, such as {column.example(words)}, though it also "
@@ -55,22 +121,18 @@ def _is_numeric(column: Survey, options: Options) -> bool:
     return False
 
 
-def _stray_word(column: Survey, misspelled: bool) -> InputError:
-    name, words = column.name, column.words
-    row = column.first_row(words)
-    others = f" (and {column.rows(words) - 1:,} more)" if column.rows(words) > 1 else ""
-    advice = "Check decimal and thousands. " if misspelled else ""
-    if row == 0:
-        advice += "If that row holds the names, set header. "
-    return InputError(
-        f"Column {name!r} holds numbers, but {column.example(words)} is not one{others}. {advice}"
-        f"Set missing=[{column.cells[words][0][:60]!r}] if it marks a missing value, "
-        f"text_columns=[{name!r}] if the column is text, or "
-        f"skip_rows=[{column.body.numbers[row]}] to leave the row out."
-    )
+def _note_labels_given_once(column: Contents, options: Options) -> None:
+    """A panel saved from merged cells names each unit in its first row only."""
+    named, rows = column.rows(column.words), len(column.codes)
+    once = column.words[0] and named == column.words.sum() == column.rows(~column.absent)
+    if once and 2 <= named <= rows / 2:
+        options.note(
+            f"Column {column.name!r} is empty in {rows - named:,} of {rows:,} rows. If a label "
+            f"such as {column.example(column.words)} holds for the rows below it, fill it down."
+        )
 
 
-def _holds_codes(column: Survey, options: Options) -> bool:
+def _holds_codes(column: Contents, options: Options) -> bool:
     """Whole numbers that would lose digits as numbers."""
     texts = column.texts[column.spelled]
     if not all(map(INTEGER.fullmatch, texts)):
@@ -85,13 +147,39 @@ def _holds_codes(column: Survey, options: Options) -> bool:
     return True
 
 
-def _numbers(column: Survey, decimal: str, options: Options) -> Array:
+def _holds_dotted_codes(column: Contents, options: Options) -> bool:
+    """Codes such as 2020.1 and 2020.10, which as numbers would be one value."""
+    texts = column.texts[column.spelled].tolist()
+    padded = [text for text in texts if text[-1] == "0" and not text.isdecimal()]
+    known = set(texts) if padded else set()
+    twins = {text: short for text in padded if (short := text.rstrip("0")) in known}
+    twins = {text: short for text, short in twins.items() if _DOTTED.fullmatch(short)}
+    twins = {text: short for text, short in twins.items() if not short.isdecimal()}
+    if not twins:
+        return False
+    counting = all(map(_DOTTED.fullmatch, texts)) and any(t[-3:] in (".10", ",10") for t in twins)
+    codes = counting or any(map(_PADDED.match, texts))
+    text, short = next(iter(twins.items()))
+    pair = f"{shown(short)} and {column.example(column.texts == text)}"
+    options.note(
+        f"Column {column.name!r} was read as text, to keep {pair} apart. For numbers, list it in "
+        "number_columns."
+        if codes
+        else f"In column {column.name!r}, {pair} are one number. If they are different codes, "
+        "list it in text_columns."
+    )
+    return codes
+
+
+def _numbers(column: Contents, decimal: str, options: Options) -> Array:
     spelled, values = column.spelled, np.full(len(column.cells), np.nan)
     texts = plain(column.texts[spelled].tolist(), decimal)
     values[spelled] = list(map(float, texts))  # Python's float is correctly rounded
     values[column.stored] = column.cells[column.stored]
     values[np.isin(values, missing_numbers(options))] = np.nan
-    unit = _unit(column, options)
+    if unit := _unit(column):
+        change = "percentages became shares (5% is 0.05)" if unit == "%" else f"{unit} was dropped"
+        options.note(f"In column {column.name!r}, {change}.")
     if unit == "%":  # moving the point, unlike dividing, adds no rounding error
         shares = np.flatnonzero(spelled & np.isfinite(values))
         values[shares] = [float(Decimal(str(value)).scaleb(-2)) for value in values[shares]]
@@ -101,24 +189,12 @@ def _numbers(column: Survey, decimal: str, options: Options) -> Array:
     return values[column.codes]
 
 
-def _unit(column: Survey, options: Options) -> str:
-    """The currency or percent sign that the column's numbers share."""
-    marked = column.spelled & (column.units != "")
-    if not marked.any():
-        return ""
-    unit = str(column.units[marked][0])
-    other = (column.spelled if unit == "%" else marked) & (column.units != unit)
-    if other.any():
-        raise InputError(
-            f"Column {column.name!r} mixes units: {column.example(marked)} and "
-            f"{column.example(other)}. Mend the cells, or set text_columns=[{column.name!r}]."
-        )
-    change = "percentages became shares (5% is 0.05)" if unit == "%" else f"{unit} was dropped"
-    options.note(f"In column {column.name!r}, {change}.")
-    return unit
+def _unit(column: Contents) -> str:
+    """The first currency or percent sign among the column's numbers."""
+    return str(next(iter(column.units[column.spelled & (column.units != "")]), ""))
 
 
-def _text(column: Survey, options: Options) -> pd.Series:
+def _text(column: Contents, options: Options) -> pd.Series:
     present, values = ~column.absent, np.full(len(column.cells), np.nan, dtype=object)
     texts = [str(cell) for cell in column.cells[present]]
     if column.name not in options.text_columns and all(t.lower() in _TRUTH for t in texts):

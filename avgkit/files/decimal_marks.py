@@ -1,17 +1,17 @@
 """Whether a column writes its decimals with a point or a comma, and so what 1.234 means."""
 
 from avgkit.errors import InputError
-from avgkit.files.column_contents import Survey
+from avgkit.files.column_contents import Contents
 from avgkit.files.options import Options
 
 
-def decimal_marks(columns: list[Survey], options: Options) -> dict[str, str]:
+def decimal_marks(columns: list[Contents], options: Options) -> dict[str, str]:
     """Each column's mark: from its own cells, else the other columns', else the separator."""
     apart = {c.name: _mark_of_thousands(c) for c in columns if c.name in options.thousands_columns}
     return apart | _shared_marks([c for c in columns if c.name not in apart], options)
 
 
-def _shared_marks(columns: list[Survey], options: Options) -> dict[str, str]:
+def _shared_marks(columns: list[Contents], options: Options) -> dict[str, str]:
     if options.decimal:
         return {column.name: options.decimal for column in columns}
     own = {column.name: _own_mark(column) for column in columns}
@@ -32,18 +32,11 @@ def _shared_marks(columns: list[Survey], options: Options) -> dict[str, str]:
     return marks
 
 
-def _own_mark(column: Survey) -> str | None:
-    point, comma = column.only("."), column.only(",")
-    if point.any() and comma.any():
-        raise InputError(
-            f"Column {column.name!r} mixes decimal points ({column.example(point)}) and decimal "
-            f"commas ({column.example(comma)}). Mend the cells, or set "
-            f"text_columns=[{column.name!r}] if they are not numbers."
-        )
-    return "." if point.any() else "," if comma.any() else None
+def _own_mark(column: Contents) -> str | None:
+    return next((mark for mark in ".," if column.only(mark).any()), None)
 
 
-def _borrowed_mark(column: Survey, proven: set[str], options: Options) -> str:
+def _borrowed_mark(column: Contents, proven: set[str], options: Options) -> str:
     unclear, sep = column.two_ways(), column.body.sep
     if not unclear.any():
         return "."
@@ -68,7 +61,7 @@ def _borrowed_mark(column: Survey, proven: set[str], options: Options) -> str:
     )
 
 
-def _doubt_decimals(column: Survey, mark: str, options: Options) -> None:
+def _doubt_decimals(column: Contents, mark: str, options: Options) -> None:
     """Say that 38,585 became a decimal though nothing in its own column shows that it is one."""
     unclear = column.two_ways()
     message = (
@@ -81,7 +74,7 @@ def _doubt_decimals(column: Survey, mark: str, options: Options) -> None:
         options.note(message)
 
 
-def _mark_of_thousands(column: Survey) -> str:
+def _mark_of_thousands(column: Contents) -> str:
     """The decimal mark under which the column's 38,585 or 38.585 is thousands."""
     written, own = {text[-4] for text in column.texts[column.two_ways()]}, _own_mark(column)
     possible = ({own} if own else {".", ","}) - written
@@ -94,6 +87,6 @@ def _mark_of_thousands(column: Survey) -> str:
     return min(possible)
 
 
-def _groups_thousands(column: Survey, decimal: str) -> bool:
+def _groups_thousands(column: Contents, decimal: str) -> bool:
     texts = column.texts[column.two_ways()]
     return len(texts) > 0 and texts[0][-4] != decimal

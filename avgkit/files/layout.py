@@ -9,18 +9,21 @@ import numpy as np
 
 from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
+from avgkit.files.conventions import without_eurostat_frame, without_qualtrics_rows
 from avgkit.files.grid import Grid
-from avgkit.files.numbers import MISSING, is_number
+from avgkit.files.numbers import MISSING, YEAR, is_number
 from avgkit.files.options import Options, shown
 
-_TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|sum|summe|gesamt|mean|average):?")
-_YEAR = re.compile(r"(1[89]|20)\d\d")
+_REMARK = re.compile(
+    r"(?i)(data )?(sources?|notes?|quelle|fuente|fonte|bron|anmerkung\w*) ?:|[*©]+ ?\w"
+)
 
 
 def find_table(grid: Grid, options: Options) -> tuple[list[str], Grid]:
     """The names of the columns, and the rows of data."""
     if not len(grid):
         raise InputError("The file is empty: no cell holds a value. Save or upload it again.")
+    grid = without_eurostat_frame(grid, options)
     if options.header == 0:
         head, body = [""] * grid.lengths[0], grid
     else:
@@ -32,12 +35,15 @@ def find_table(grid: Grid, options: Options) -> tuple[list[str], Grid]:
         )
     body = _without_remarks(body, options)
     if body.sep:
-        head = ["", *head] if _has_row_names(head, body) else head
+        if _has_row_names(head, body):
+            options.note("The header is one name short, so the first column holds row names.")
+            head = ["", *head]
         _check_lengths(head, body, options)
     head += [""] * (body.cells.shape[1] - len(head))
     used = [j for j, name in enumerate(head) if name != "" or np.any(body.cells[:, j] != "")]
     names = _names({j: head[j] for j in used}, options)
-    return names, body if len(used) == len(head) else replace(body, cells=body.cells[:, used])
+    body = body if len(used) == len(head) else replace(body, cells=body.cells[:, used])
+    return names, without_qualtrics_rows(names, body, options)
 
 
 def _given_header(grid: Grid, options: Options) -> int:
@@ -52,35 +58,39 @@ def _given_header(grid: Grid, options: Options) -> int:
 def _without_remarks(body: Grid, options: Options) -> Grid:
     """Drop last rows that hold one piece of text, such as a source, and cannot be data."""
     end = len(body)
-    while end > max(1, len(body) - 50) and _is_lone_text(body.cells[end - 1]):
+    while end > max(1, len(body) - 50) and _may_be_remark(body.cells[end - 1]):
         end -= 1
-    if end < len(body) and np.sum(body.cells[:end][-50:] != "", axis=1).max() > 1:
-        apart = body.numbers[end] > body.numbers[end - 1] + 1
-        unsplit = body.sep and body.lengths[end] == 1
-        under_numbers = body.cells[end, 0] != "" and is_number(body.cells[end - 1, 0])
-        if apart or unsplit or under_numbers:
-            text = shown("".join(body.cells[end]))
-            options.note(f"Skipped the text below the table, from {body.place(end)}: {text}.")
-            body = body[:end]
-    label = next(cell for cell in body.cells[-1] if cell != "")
-    if _TOTAL.fullmatch(str(label)) and not np.any(body.cells[:-1] == label):
-        options.warn(
-            f"The last row, {body.place(-1)}, is labelled {label!r} and was read as data. "
-            f"To leave it out, set skip_rows=[{body.numbers[-1]}]."
-        )
+    if np.sum(body.cells[:end][-50:] != "", axis=1).max() < 2:
+        return body
+    for row in range(end, len(body)):
+        text = " ".join(map(str, body.cells[row])).strip()
+        apart = body.numbers[row] > body.numbers[row - 1] + 1
+        unsplit = body.sep and body.lengths[row] == 1
+        under_numbers = body.cells[row, 0] != "" and is_number(body.cells[row - 1, 0])
+        if apart or unsplit or under_numbers or _REMARK.match(text):
+            options.note(
+                f"Skipped the text below the table, from {body.place(row)}: {shown(text)}."
+            )
+            return body[:row]
     return body
 
 
-def _is_lone_text(row: Array) -> bool:
-    filled = row[row != ""]
-    return len(filled) == 1 and not is_number(filled[0]) and filled[0] not in MISSING
+def _may_be_remark(row: Array) -> bool:
+    first, *rest = row[row != ""]
+    if is_number(first) or first in MISSING:
+        return False
+    return not rest or (first[0] != "*" and bool(_REMARK.match(first)))
 
 
 def _has_row_names(head: list[str], body: Grid) -> bool:
-    """R's write.table numbers the rows, and leaves that column out of the header."""
-    counted = (cell == str(i) for i, cell in enumerate(body.cells[:, 0], 1))
+    """R's write.table names or numbers the rows, and leaves that column out of the header."""
     longer = np.all(body.lengths == len(head) + 1) and np.any(body.cells[:, len(head)] != "")
-    return bool(longer) and body.sep != "," and all(counted)
+    if not longer or body.sep == ",":  # there, a split decimal comma looks the same
+        return False
+    names = body.cells[:, 0]
+    if body.sep not in (" ", "\t"):
+        return all(cell == str(i) for i, cell in enumerate(names, 1))
+    return len(set(names)) == len(names) and all(n.isdecimal() or not is_number(n) for n in names)
 
 
 def _check_lengths(head: list[str], body: Grid, options: Options) -> None:
@@ -165,7 +175,7 @@ def _past_wide_titles(row: int, filled: Array, numeric: Array) -> int:
 
 def _is_data(row: Array, numeric: Array) -> bool:
     """Whether a row has numbers, years aside, in most cells or wherever the next row has."""
-    if all(_YEAR.fullmatch(str(cell)) for cell in row[numeric[0]]):
+    if all(YEAR.fullmatch(str(cell)) for cell in row[numeric[0]]):
         return False
     like_next = numeric[-1].any() and np.all(numeric[0] >= numeric[-1])
     return bool(like_next or 2 * numeric[0].sum() > np.sum(row != ""))

@@ -1,4 +1,4 @@
-"""The options of one call to `read_table`, checked, and the notes that the call collects."""
+"""The options of one call to `read_table`, checked, and what the call has to report."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
@@ -30,6 +30,7 @@ class Options:
     max_columns: int
     max_unpacked_bytes: int
     notes: list[str] = field(default_factory=list)
+    found: dict[str, Any] = field(default_factory=dict)  # the frame's other attrs
 
     def __post_init__(self) -> None:
         self._check_marks()

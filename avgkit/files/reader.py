@@ -10,6 +10,7 @@ import pandas as pd
 
 from avgkit._checks import check_count
 from avgkit.errors import InputError
+from avgkit.files.archive import is_archive, unpack
 from avgkit.files.columns import to_frame
 from avgkit.files.delimited import read_delimited
 from avgkit.files.encoding import decode
@@ -17,7 +18,9 @@ from avgkit.files.grid import Grid
 from avgkit.files.layout import find_table
 from avgkit.files.options import Options, as_list, size
 from avgkit.files.stata import is_stata, read_stata
+from avgkit.files.summary_rows import warn_of_summary_rows
 from avgkit.files.workbook import read_workbook
+from avgkit.files.workbook_parts import is_workbook
 
 MAX_BYTES = 50 * 2**20
 MAX_CELLS = 30_000_000  # 50 MiB of one-digit numbers is 26 million cells
@@ -28,11 +31,16 @@ MAX_COLUMNS = 20_000
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO
 
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls) or a workbook with a password",
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": "a compressed archive or an R data file",
+    rb"PK\x03\x04|\x1f\x8b": "an archive inside an archive",
+    rb"(?s).{257}ustar[\x00 ]": "a tar archive",
+    rb"BZh\d1AY|\xfd7zXZ": "a bzip2 or xz archive, or an R data file",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, rar or zstd archive",
+    rb"RD[ABX][23]\n|[BX]\n[\x00\x02\x03]\x00\x00|A\n[23]\n\d{6}\n": "an R data file",
+    rb"(?s)\$FL[23]@|.{0,500}SPSS PORT FILE": "an SPSS file",
+    rb"\x00{12}\xc2\xea\x81[\x60\x63]|HEADER RECORD\*{7}LIB|\*\*COMPRESSED\*\*": "a SAS file",
+    rb"PAR1[\x00-\x1f]": "a Parquet file",
+    rb"ARROW1\x00|FEA1\x00": "an Arrow or Feather file",
     rb"%PDF-": "a PDF document",
-    rb"\$FL[23]@": "an SPSS file",
-    rb"PAR1\x15|ARROW1\x00": "a Parquet or Arrow file",
     rb"\x80[\x02-\x05]": "a Python pickle",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or an XML file",
     rb'(\xef\xbb\xbf)?[\s\[]*\{\s*"': "a JSON file",
@@ -61,7 +69,8 @@ def read_table(
     max_columns: int = MAX_COLUMNS,
     max_unpacked_bytes: int = MAX_UNPACKED_BYTES,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx or Stata file from a path, from bytes or from a binary file object.
+    """Read a table from a path, from bytes or from a binary file object: text such as CSV, a
+    workbook (xlsx, xls, ods) or a Stata file, each also as the one table in a .zip or .gz file.
 
     What had to be assumed is listed in ``frame.attrs["notes"]``. What is ambiguous raises an
     `InputError` that names the option to set. Rows and sheets count from 1, as an editor or a
@@ -88,9 +97,6 @@ def read_table(
     """
     check_count("max_bytes", max_bytes)
     data = _load(source, max_bytes)
-    is_workbook = data.startswith(b"PK\x03\x04")
-    if max_cells is None:
-        max_cells = MAX_WORKBOOK_CELLS if is_workbook else MAX_CELLS
     options = Options(
         encoding=encoding,
         sep=sep,
@@ -106,16 +112,22 @@ def read_table(
         short_rows=short_rows,
         duplicates=duplicates,
         value_labels=value_labels,
-        max_cells=max_cells,
+        max_cells=MAX_CELLS if max_cells is None else max_cells,
         max_columns=max_columns,
         max_unpacked_bytes=max_unpacked_bytes,
     )
+    if is_archive(data) and not is_workbook(data):
+        data = unpack(data, max_bytes, options)
     if is_stata(data):
         frame = read_stata(data, options)
     else:
-        grid = read_workbook(data, options) if is_workbook else _read_text(data, options)
-        frame = to_frame(*find_table(grid, options), options)
-    frame.attrs["notes"] = options.notes
+        if (workbook := is_workbook(data)) and max_cells is None:
+            options.max_cells = MAX_WORKBOOK_CELLS
+        grid = read_workbook(data, options) if workbook else _read_text(data, options)
+        names, body = find_table(grid, options)
+        frame = to_frame(names, body, options)
+        warn_of_summary_rows(frame, body, options)
+    frame.attrs = {"notes": options.notes, **options.found}
     return frame
 
 

@@ -25,7 +25,7 @@ def is_stata(data: bytes) -> bool:
 
 def read_stata(data: bytes, options: Options) -> pd.DataFrame:
     try:
-        frame, labels = _load(data, options)
+        frame, labels, described = _load(data, options)
     except InputError:
         raise
     except Exception as error:  # damage surfaces as errors of struct, numpy or pandas
@@ -44,17 +44,23 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
         columns[name] = columns[name].astype(object).map(_as_text, na_action="ignore")
     for name in options.number_columns:
         columns[name] = _as_numbers(name, columns[name], options)
+    if described := {name: text for name, text in described.items() if text}:
+        options.found["labels"] = {
+            _text(name, unicode, options): _text(text, unicode, options)
+            for name, text in described.items()
+        }
     return pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
 
 
-def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels]]:
-    """The codes of each variable, and the labels of those that have some."""
+def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels], dict[str, str]]:
+    """The codes of each variable, the labels of its values if it has some, and its own label."""
     if data.startswith(b"<") and b"</stata_dta>" not in data[-100:]:
         raise ValueError("the closing tag is missing")
     stream = io.BytesIO(data)
     with warnings.catch_warnings(), StataReader(stream, convert_dates=False) as reader:
         warnings.simplefilter("ignore", UnicodeWarning)
-        width = len(reader.variable_labels())
+        described = reader.variable_labels()
+        width = len(described)
         # pandas has no public name for the number of rows, or for who uses which labels.
         options.check_size(reader._nobs * width, width)
         frame = reader.read(convert_categoricals=False)
@@ -62,7 +68,7 @@ def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels
         uses = dict(zip(frame, reader._lbllist, strict=True))
     if frame.empty or not frame.columns.is_unique:
         raise ValueError("no observations, or a repeated name")
-    return frame, {name: sets[used] for name, used in uses.items() if used in sets}
+    return frame, {name: sets[used] for name, used in uses.items() if used in sets}, described
 
 
 def _values(column: pd.Series, unicode: bool, options: Options) -> pd.Series:
@@ -103,6 +109,8 @@ def _apply_labels(
         if levels and all(levels) and len(set(levels)) == len(levels):
             columns[name] = pd.Series(pd.Categorical(column, codes).rename_categories(levels))
             named.append(name)
+            by_label = dict(zip(levels, map(int, codes), strict=True))
+            options.found.setdefault("codes", {})[name] = by_label
         elif any(levels):
             kept.append(name)
     if named:

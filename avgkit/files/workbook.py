@@ -1,133 +1,155 @@
-"""From an xlsx workbook to cells. Formulas are never computed: their saved results are read."""
+"""From a workbook (xlsx, xls, ods) to cells. Formulas are never computed: their saved results
+are read."""
 
-import datetime
-import io
+import marshal
 import re
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from avgkit._checks import quoted, unknown
 from avgkit.errors import InputError
+from avgkit.files import sheet_process
 from avgkit.files.grid import Grid, collect
-from avgkit.files.numbers import is_number
+from avgkit.files.numbers import YEAR, is_number
 from avgkit.files.options import Options, size
+from avgkit.files.workbook_parts import Range, damaged, inspect
 
-_LAST_ROW = 2**20
-_CELL = re.compile(rb"[<:]c[\s>/]")
-_UNSAVED = re.compile(rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+Rows = Iterable[tuple[int, list[Any]]]
+_EUROSTAT_COVERS = {"Summary", "Structure"}
+_BYTES_A_CELL = 160  # what calamine needs while it lays a sheet out
+_OUT_OF_MEMORY = re.compile(rb"(?i)memory|alloc|limit")
 
 
 def read_workbook(data: bytes, options: Options) -> Grid:
-    from openpyxl import load_workbook  # slow to import, and most files are text
-
-    try:
-        unsaved = _inspect(data, options)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and charts
-            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                grid = _read_sheet(book.worksheets, options)
-    except InputError:
-        raise
-    except Exception as error:  # damage surfaces as errors of zip, zlib, XML or openpyxl
-        raise InputError(
-            "The workbook is damaged or cut off. Open it and save it again, as xlsx or CSV."
-        ) from error
-    if unsaved:
+    parts = inspect(data, options)
+    with _Parser(options) as parser:
+        memory = 2**27 + 2 * parts.unpacked + _BYTES_A_CELL * options.max_cells
+        visible = parser.ask((parts.data, memory))
+        if not visible:
+            raise InputError("The workbook has no sheet of cells. Save the table as CSV.")
+        tried = []
+        for title in _worth_trying(visible, options):
+            merged, filled = parser.ask(title) or parts.merged.get(title, []), list[str]()
+            rows = _filled_down(parser.rows(), merged, filled) if merged else parser.rows()
+            grid = collect(rows, None, options)
+            tried.append((_likeness(grid), title, grid, filled))
+            if all(tried[-1][0]):
+                break
+    _, title, grid, filled = max(tried, key=lambda entry: entry[0])
+    if len(visible) > 1 and options.sheet is None:
+        options.note(f"Read sheet {title!r} of {quoted(visible)}. For another one, set sheet.")
+    if filled:
+        options.note(f"Cells merged down, such as {filled[0]}, gave their value to each row.")
+    if parts.unsaved:
         options.warn(
-            f"The workbook has formulas with no saved result, such as in cell {unsaved}; they "
-            "read as missing. Open it in a spreadsheet program and save it again."
+            f"The workbook has formulas with no saved result, such as in cell {parts.unsaved}; "
+            "they read as missing. Open it in a spreadsheet program and save it again."
         )
     return grid
 
 
-def _inspect(data: bytes, options: Options) -> str | None:
-    """Enforce the limits before any XML is parsed. Return a formula that lacks its result."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-        _check_parts(parts, options)
-        cells, unsaved = 0, None
-        for part in parts:
-            with archive.open(part) as file:
-                while chunk := file.read(2**20):  # to the end, which checks the declared size
-                    if "worksheets/" in part.filename:
-                        cells += len(_CELL.findall(chunk))
-                        options.check_size(cells)
-                        if not unsaved and b"</f>" in chunk:
-                            unsaved = _UNSAVED.search(chunk)
-    return unsaved[1].decode() if unsaved else None
+class _Parser:
+    """Our end of `sheet_process`. However that fails, the caller gets an `InputError`."""
+
+    def __init__(self, options: Options) -> None:
+        self._options, self._received = options, 0
+        pipe, command = subprocess.PIPE, [sys.executable, "-P", sheet_process.__file__]
+        self._process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+
+    def __enter__(self) -> "_Parser":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        with suppress(OSError), self._process:  # closes the pipes, and waits
+            pass
+
+    def ask(self, request: object) -> Any:
+        with suppress(OSError):  # it has ended, and `_answer` finds out why
+            sheet_process.send(self._process.stdin, request)
+        return self._answer()
+
+    def rows(self) -> Rows:
+        while batch := self._answer():
+            yield from batch
+
+    def _answer(self) -> Any:
+        try:
+            message = marshal.load(self._process.stdout)
+        except (EOFError, ValueError):
+            raise self._failure() from None
+        self._received += len(message)  # a text that is stored once may fill every cell
+        if self._received > self._options.max_unpacked_bytes:
+            raise InputError(
+                "The workbook's cells hold more than the limit of "
+                f"{size(self._options.max_unpacked_bytes)} (max_unpacked_bytes)."
+            )
+        return marshal.loads(message)
+
+    def _failure(self) -> InputError:
+        complaint = self._process.stderr.read()
+        if self._process.wait() == sheet_process.PASSWORD:
+            return InputError("The workbook has a password. Save a copy without one.")
+        if b"ModuleNotFoundError" in complaint:
+            return InputError("Reading a workbook needs the package python-calamine. Install it.")
+        if _OUT_OF_MEMORY.search(complaint):
+            return InputError(
+                f"The workbook needs more memory than the limit of {self._options.max_cells:,} "
+                "cells (max_cells) allows. Look for a stray cell far from the table, or copy "
+                "only the columns and rows that you need to a new file."
+            )
+        return damaged()
 
 
-def _check_parts(parts: list[zipfile.ZipInfo], options: Options) -> None:
-    unpacked = sum(part.file_size for part in parts)
-    if unpacked > options.max_unpacked_bytes:
-        raise InputError(
-            f"The workbook unpacks to {size(unpacked)}, past the limit of "
-            f"{size(options.max_unpacked_bytes)} (max_unpacked_bytes). Save the sheet as CSV."
-        )
-    usual = all(part.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for part in parts)
-    if not usual or not any(re.fullmatch(r"xl/workbook\d*\.xml", part.filename) for part in parts):
-        raise InputError(
-            "This is a zip archive or another kind of document (.ods, .xlsb, .numbers), not an "
-            "xlsx workbook. Unpack it, or save the table as CSV or xlsx."
-        )
-
-
-def _read_sheet(sheets: list[Any], options: Options) -> Grid:
-    """The chosen sheet, or else the first visible one that looks like a table."""
-    titles = [sheet.title for sheet in sheets]
-    if options.sheet is not None:
-        return collect(_rows(sheets[_position(options.sheet, titles)], options), None, options)
-    tried = []
-    for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
-        grid = collect(_rows(sheet, options), None, options)
-        tried.append((_likeness(grid), sheet.title, grid))
-        if all(tried[-1][0]):
-            break
-    _, title, grid = max(tried, key=lambda entry: entry[0])
-    if len(sheets) > 1:
-        options.note(f"Read sheet {title!r} of {quoted(titles)}. For another one, set sheet.")
-    return grid
-
-
-def _likeness(grid: Grid) -> tuple[bool, bool, bool]:
-    """A table has rows, numbers and columns; a cover sheet lacks one of them."""
-    top = grid.cells[:100]
-    wide = np.sum(top != "", axis=1) > 1
-    return len(grid) > 1, any(map(is_number, top.flat)), bool(wide.sum() > 1)
-
-
-def _position(sheet: str | int, titles: list[str]) -> int:
+def _worth_trying(visible: dict[str, bool], options: Options) -> list[str]:
+    """The chosen sheet, or else the visible ones."""
+    titles, sheet = list(visible), options.sheet
+    if sheet is None:
+        shown = [title for title in titles if visible[title]] or titles
+        covers = _EUROSTAT_COVERS if set(shown) > _EUROSTAT_COVERS else set()
+        return [title for title in shown if title not in covers]
     if sheet in titles:
-        return titles.index(str(sheet))
+        return [str(sheet)]
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(titles):
-        return int(sheet) - 1
+        return [titles[int(sheet) - 1]]
     raise unknown(sheet, titles, "sheet")
 
 
-def _rows(sheet: Any, options: Options) -> Iterator[tuple[int, list[Any]]]:
-    sheet.reset_dimensions()  # many programs declare a wrong size
-    seen = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > _LAST_ROW:
-            raise ValueError("a row lies beyond the end of the sheet")
-        seen += len(row)
-        options.check_size(seen)
-        cells = [_cell(value) for value in row]
-        while cells and cells[-1] == "":
-            cells.pop()
-        yield number, cells
+def _likeness(grid: Grid) -> tuple[bool, bool, bool, bool]:
+    """A table has rows, columns, and numbers besides years; a cover sheet lacks one of them."""
+    top = grid.cells[:100]
+    wide = np.sum(top != "", axis=1) > 1
+    numbers = [cell for cell in top.flat if is_number(cell)]
+    measured = not all(YEAR.fullmatch(str(cell)) for cell in numbers)
+    return len(grid) > 1, bool(numbers), bool(wide.sum() > 1), measured
 
 
-def _cell(value: Any) -> str | float:
-    """Numbers stay numbers. The rest becomes the text that a CSV file would hold."""
-    if type(value) in (int, float):
-        return value if abs(value) < 1e308 or isinstance(value, float) else str(value)
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    return "" if value is None else str(value)
+def _filled_down(rows: Rows, merged: list[Range], filled: list[str]) -> Iterator[Any]:
+    """The rows, with a merged cell's value in each that it spans. `filled` gets the first such."""
+    starting = defaultdict(list)
+    for (top, column), (bottom, _) in merged:
+        if bottom > top:
+            starting[top + 1].append((column, bottom + 1))
+    spanning: dict[int, tuple[int, int, Any]] = {}  # by column: first row, last row, value
+    for number, row in rows:
+        spanning = {column: span for column, span in spanning.items() if span[1] >= number}
+        for column, (first, last, value) in spanning.items():
+            row += [""] * (column + 1 - len(row))
+            row[column] = value
+            if not filled:
+                filled.append(f"{_letters(column)}{first}:{_letters(column)}{last}")
+        for column, last in starting.get(number, ()):
+            if column < len(row) and row[column] != "":
+                spanning[column] = number, last, row[column]
+        yield number, row
+
+
+def _letters(column: int) -> str:
+    """A spreadsheet's name for a column, counted from 0."""
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

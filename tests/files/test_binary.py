@@ -1,8 +1,13 @@
 """Workbooks and Stata files give the clean frame, and damaged files a plain refusal."""
 
 import datetime
+import gzip
 import io
+import subprocess
+import sys
+import tracemalloc
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -22,6 +27,7 @@ CLEAN = pd.DataFrame(
     }
 )
 ROWS = [list(CLEAN), *CLEAN.astype(object).fillna("#N/A").to_numpy().tolist()]
+XLS = (Path(__file__).with_name("cases") / "merged_panel.xls").read_bytes()
 
 
 def xlsx(**sheets):
@@ -36,10 +42,41 @@ def xlsx(**sheets):
     return file.getvalue()
 
 
+def ods(**sheets):
+    def cell(value):
+        if value is None:
+            return "<table:table-cell/>"
+        if not isinstance(value, str):
+            return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+        error = ' office:string-value="" calcext:value-type="error"' * value.startswith("#")
+        text = f"<text:p>{value}</text:p>"
+        return f'<table:table-cell office:value-type="string"{error}>{text}</table:table-cell>'
+
+    def table(title, rows):
+        lines = (f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+        return f'<table:table table:name="{title}">{"".join(lines)}</table:table>'
+
+    tables = "".join(table(*sheet) for sheet in sheets.items())
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f"<office:document-content>{tables}</office:document-content>",
+        }
+    )
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", method) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
 def edited(workbook, old, new):
     file = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(workbook)) as source:
-        assert old in source.read("xl/worksheets/sheet1.xml")
+        assert any(old in source.read(name) for name in source.namelist())
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as target:
             for name in source.namelist():
                 target.writestr(name, source.read(name).replace(old, new))
@@ -60,12 +97,16 @@ WORKBOOKS = {
     "numbers as text": xlsx(data=[[*row[:2], f" {row[2]} "] for row in ROWS]),
     "empty and hidden sheets": xlsx(empty=[], hidden=[["a"], [1]], data=ROWS),
     "cover sheet": xlsx(cover=[["Wages"], ["Exported in", 2020]], data=ROWS),
+    "ods": ods(cover=[["Wages"]], data=[[], *([None, *row] for row in ROWS)]),
+    "zipped xlsx": zipped({"data/mine.xlsx": xlsx(data=ROWS), "__MACOSX/data/._mine.xlsx": "x"}),
+    "zipped csv": zipped({"README.txt": "Wages", "a.pdf": "", "a.csv": CLEAN.to_csv(index=False)}),
+    "gzipped dta": gzip.compress(dta(CLEAN)),
     "wrong declared size": edited(xlsx(data=ROWS), b"A1:C21", b"A1:A1"),
 }
 
 
 @pytest.mark.parametrize("form", WORKBOOKS)
-def test_each_workbook_gives_the_clean_frame(form):
+def test_each_workbook_or_archive_gives_the_clean_frame(form):
     assert_frame_equal(read_table(WORKBOOKS[form]), CLEAN, check_exact=True)
 
 
@@ -93,16 +134,59 @@ def test_kinds_of_cell():
     assert_frame_equal(read_table(xlsx(data=rows)), pd.DataFrame(expected), check_exact=True)
 
 
-def test_a_stray_cell_is_named_by_its_row():
-    with pytest.raises(InputError, match=r"'wage'.*'#DIV/0!' on row 23"):
-        read_table(xlsx(data=[*ROWS, [], ["Lyon", "#DIV/0!", 30]]))
+@pytest.mark.parametrize("save", [xlsx, ods])
+def test_an_error_in_a_cell_is_named_by_its_row(save):
+    frame = read_table(save(data=[*ROWS, [], ["Lyon", "#DIV/0!", 30]]))
+    assert "'#DIV/0!' on row 23" in frame.attrs["mixed_columns"]["wage"]
+
+
+def test_merged_cells_fill_the_rows_that_they_span():
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    rows = [["Title"], ["unit", "in euros"], [None, "y", "x"], ["A", 1, 7], [None, 2], ["B", 3, 8]]
+    for row in [*rows, [], [None, 5, 1]]:
+        book.active.append(row)
+    for cells in ["A1:C1", "A2:A3", "B2:C2", "A4:A5", "C4:C5", "A6:A7"]:
+        book.active.merge_cells(cells)
+    book.save(file)
+    expected = pd.DataFrame({"unit": ["A", "A", "B", np.nan], "y": [1, 2, 3, 5], "x": [7, 7, 8, 1]})
+    assert_frame_equal(read_table(file.getvalue()), expected)
+    span = '<table:table-cell table:number-rows-spanned="2" office:value-type="string"'
+    data = ods(data=[[], [None, "unit", "y"], [None, "A", 1], [None, None, 2], [None, None, 7]])
+    data = edited(
+        data,
+        b'<table:table-cell office:value-type="string"><text:p>A',
+        f"{span}><text:p>A".encode(),
+    )
+    assert read_table(data)["unit"].fillna("").tolist() == ["A", "A", ""]
+
+
+def test_eurostat_sheets_as_they_are_downloaded():
+    rows = [
+        ["Data extracted on 01/01/2024 from [ESTAT]"],
+        ["Dataset:", "Rates [made_up]"],
+        ["Time frequency", None, "Annual"],
+        [],
+        ["TIME", "2020", None, "2021"],
+        ["GEO (Labels)"],
+        ["Aland", 1.5, "p", ":", "c"],
+        ["Bland", 2.5, None, 3.25],
+        [],
+        ["Special value"],
+        [":", "not available"],
+        ["Available flags:"],
+        ["p", "provisional"],
+    ]
+    cover = [["Dimension", "Position"], ["Unit", 1]]
+    frame = read_table(xlsx(Summary=cover, Structure=cover, Sheet1=rows))
+    expected = {"GEO (Labels)": ["Aland", "Bland"], "2020": [1.5, 2.5], "2021": [np.nan, 3.25]}
+    assert_frame_equal(frame, pd.DataFrame(expected))
 
 
 def test_formulas_are_not_computed():
     data = xlsx(data=[["a", "b"], [1, "=1+1"], [2, 5]])
     with pytest.warns(AvgkitWarning, match="cell B2"):
         assert read_table(data)["b"].isna().tolist() == [True, False]
-    saved = edited(data, b"<f>1+1</f><v", b"<f>1+1</f><v>7</v><x")
+    saved = edited(data, b"<f>1+1</f><v />", b"<f>1+1</f><v>7</v>")
     assert read_table(saved)["b"].tolist() == [7, 5]
 
 
@@ -110,18 +194,74 @@ def test_a_small_workbook_that_unpacks_to_a_huge_one_is_refused_unparsed(monkeyp
     row = b"<row>" + b"<c><v>1</v></c>" * 100 + b"</row>"
     data = edited(WORKBOOKS["clean"], b"</sheetData>", row * 2000 + b"</sheetData>")
     assert len(data) < 50_000
-    monkeypatch.setattr(openpyxl, "load_workbook", lambda *_, **__: pytest.fail("parsed"))
+    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("parsed"))
     for limit in [{"max_cells": 100_000}, {"max_unpacked_bytes": 2**20}]:
         with pytest.raises(InputError, match=next(iter(limit))):
             read_table(data, **limit)
 
 
-def test_a_zip_archive_is_not_a_workbook():
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("data.csv", "a\n1\n")
-    with pytest.raises(InputError, match="zip archive"):
-        read_table(file.getvalue())
+FAR = b'<row r="9000"><c r="NTP9000"><v>1</v></c></row></sheetData>'  # 90 million cells away
+REPEATED = b'<table:table-row table:number-rows-repeated="9000"><table:table-cell table:number-columns-repeated="9000" office:value-type="float" office:value="1"/></table:table-row></table:table>'  # fmt: skip # noqa: E501
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory")
+@pytest.mark.parametrize(
+    "data",
+    [
+        edited(WORKBOOKS["clean"], b"</sheetData>", FAR),
+        edited(ods(data=ROWS), b"</table:table>", REPEATED),
+    ],
+    ids=["a far cell", "repeated cells"],
+)
+def test_a_tiny_workbook_cannot_take_gigabytes(data):
+    with pytest.raises(InputError, match=r"more memory.*max_cells"):
+        read_table(data)
+
+
+def test_a_text_that_is_stored_once_counts_in_each_cell():
+    repeated = b'<table:table-row table:number-rows-repeated="300"><table:table-cell office'
+    data = edited(
+        ods(data=[["x" * 10_000]]), b"<table:table-row><table:table-cell office", repeated
+    )
+    with pytest.raises(InputError, match="max_unpacked_bytes"):
+        read_table(data, max_unpacked_bytes=2**20)
+
+
+@pytest.mark.parametrize("kind", ["gz", "zip"])
+def test_an_archive_is_unpacked_no_further_than_the_limit(kind):
+    block = b"1,2\n" * 2**18
+    data = gzip.compress(block) * 5000 if kind == "gz" else zipped({"a.csv": block * 40})
+    tracemalloc.start()
+    for limit in ["max_bytes", "max_unpacked_bytes"]:
+        with pytest.raises(InputError, match=rf"unpacks to more than .* 6 MB \({limit}"):
+            read_table(data, **{limit: 6 * 2**20})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 24 * 2**20  # of 5,000 MB, or 40
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (zipped({"a.csv": "a\n1\n", "b.csv": "b\n1\n"}), "one table, and holds 'a.csv', 'b.csv'"),
+        (zipped({"a.zip": zipped({"a.csv": "a\n1\n"})}), "inside an archive"),
+        (zipped({"a.csv": "a\n1\n"}, zipfile.ZIP_BZIP2), "unusual method"),
+        (zipped({"a.sav": "$FL2@(#)"}), "an SPSS file"),
+        (zipped({"a.csv": ""}), "empty"),
+        (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "another kind of document"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_an_archive_without_one_table(data, message):
+    with pytest.raises(InputError, match=message):
+        read_table(data)
+
+
+@pytest.mark.parametrize("form", ["ods", "zipped xlsx", "zipped csv", "gzipped dta", "xls"])
+def test_every_format_keeps_to_the_limits(form):
+    for limit in [{"max_cells": 20}, {"max_columns": 2}]:
+        with pytest.raises(InputError, match=next(iter(limit))):
+            read_table(WORKBOOKS.get(form, XLS), **limit)
 
 
 @pytest.mark.parametrize("version", [114, 117, 118, 119])
@@ -163,6 +303,7 @@ def test_an_older_stata_file_takes_an_encoding():
 
 
 FILES = {"xlsx": WORKBOOKS["clean"], "old dta": dta(CLEAN, 114), "dta": dta(CLEAN)}
+FILES |= {kind: WORKBOOKS[kind] for kind in ["ods", "zipped csv", "gzipped dta"]}
 
 
 @pytest.mark.parametrize("kind", FILES)
@@ -173,11 +314,12 @@ def test_a_file_that_is_cut_off_is_refused(kind):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", [*FILES, "csv"])
+@pytest.mark.parametrize("kind", [*FILES, "csv", "xls"])
 def test_random_damage_never_raises_another_error(kind):
     rng, refused = np.random.default_rng(1), 0
-    for _ in range(60):
-        data = np.frombuffer(FILES.get(kind, CLEAN.to_csv().encode()), np.uint8).copy()
+    whole = (FILES | {"csv": CLEAN.to_csv().encode(), "xls": XLS})[kind]
+    for _ in range(15 if kind == "xls" else 60):
+        data = np.frombuffer(whole, np.uint8).copy()
         places = rng.integers([40, 300, len(data), len(data)])  # headers are the fragile part
         data[places] = rng.integers(256, size=4)
         try:

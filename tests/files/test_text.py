@@ -1,6 +1,7 @@
 """Text files as people save them give the clean frame, or a message that names the remedy."""
 
 import codecs
+import gzip
 import io
 import pickle
 import re
@@ -78,6 +79,14 @@ FORMS = {
     "wide title": "Wages, hours, schooling, unions\n" + csv(),
     "commas in titles": "Wages, 1975\nSource: a, b\n" + csv(sep=";", decimal=","),
     "remark": csv() + "\nSource: a survey\n",
+    "source in two cells": csv() + "Source:,a survey,,,,\nNotes: none,,,,,\n",
+    "comments": '# a, b, c, d, e, f\n#\n\n#units: "euro\n' + csv(),
+    "comments with other separators": "# a, b\n" * 40 + csv(sep=";", decimal=","),
+    "comments among the rows": csv().replace("\nZürich", "\n# next, one\nZürich") + "#end\n",
+    "aligned": "".join(
+        "".join(f"{cell!s:25}" for cell in row) + "\n" for row in [CLEAN, *CLEAN.to_numpy()]
+    ),
+    "gzip": gzip.compress(csv().encode()),
     "empty rows": "\n" + csv().replace("\n", "\n,,,,,\n \n"),
     "empty columns": "".join(f",{line},,\n" for line in csv().splitlines()),
     "stray spaces": csv(sep=";").replace(";", " ;  ").replace("\n", "\xa0\n"),
@@ -110,6 +119,9 @@ def test_assumptions_are_noted():
     assert "Windows-1252" in notes(read(FORMS["Windows"]))
     assert re.search("line 3.*'Wages'", notes(read(FORMS["title"])))
     assert "Source: a survey" in notes(read(FORMS["remark"]))
+    assert "comments, which begin with #, down to line 4" in notes(read(FORMS["comments"]))
+    assert "are one number" in notes(read("a,y\n2.5,1\n2.50,1\n"))
+    assert "fill it down" in notes(read("a,y\nA,1\n,5\nB,3\n,2\n"))
     assert "thousands" in notes(read(FORMS["1.234,5"]))
 
 
@@ -124,6 +136,21 @@ def test_assumptions_are_noted():
         (",a\n0,1.5\n1,2.5\n", {"column_1": [0, 1], "a": [1.5, 2.5]}),
         ('"a"\t"b"\n"1"\t5\t6\n', {"column_1": [1], "a": [5], "b": [6]}),
         ("c,2019,2020\nA,1,2\n", {"c": ["A"], "2019": [1], "2020": [2]}),
+        ('"y" "x"\n"7" 1.5 2\n"3" 2.5 3\n', {"column_1": [7, 3], "y": [1.5, 2.5], "x": [2, 3]}),
+        ("    y  x\nA 1.5  2\nB 2.5  3\n", {"column_1": ["A", "B"], "y": [1.5, 2.5], "x": [2, 3]}),
+        ("Wages\n\n  y   x\n1.5   2\n2.5  13\n", {"y": [1.5, 2.5], "x": [2, 13]}),
+        ("y     x\n1,5   2\n2,5  13\n", {"y": [1.5, 2.5], "x": [2, 13]}),
+        ("address\n12 High St\n3 Low Rd\n", {"address": ["12 High St", "3 Low Rd"]}),
+        ("income\n1 200\n13 500\n", {"income": [1200, 13500]}),
+        ("# made up\n# y x\n1.5 2\n2.5 3\n", {"y": [1.5, 2.5], "x": [2, 3]}),
+        ("# of kids,y\n1,2.5\n", {"# of kids": [1], "y": [2.5]}),
+        ("#,y\n#1,2.5\n#2,3.5\n", {"#": ["#1", "#2"], "y": [2.5, 3.5]}),
+        ("a,y\n1,2.5\n#N/A,3.5\n", {"a": [1, np.nan], "y": [2.5, 3.5]}),
+        ("a,y\n1.5,:\n2.5 b,3\n", {"a": [1.5, 2.5], "y": [np.nan, 3]}),
+        ("a;y\n1,5;1\n2,5 p;3\n", {"a": [1.5, 2.5], "y": [1, 3]}),
+        ("a,y\n3.1,1\n3.10,1\n3,1\n", {"a": ["3.1", "3.10", "3"], "y": [1, 1, 1]}),
+        ("a;y\n2020,1;1\n2020,10;1\n", {"a": ["2020,1", "2020,10"], "y": [1, 1]}),
+        ("a,y\n2.5,1\n2.50,1\n2.0,1\n", {"a": [2.5, 2.5, 2], "y": [1, 1, 1]}),
         ("c,inf\nA,1.5\n", {"c": ["A"], "inf": [1.5]}),
         ("zip,a\n01234,1\n98765,2\n", {"zip": ["01234", "98765"], "a": [1, 2]}),
         ("id\n9007199254740993\n2\n", {"id": ["9007199254740993", "2"]}),
@@ -143,13 +170,15 @@ def test_small_tables(text, expected):
         ("a;b\n1.234;1\n987;2\n", "'1.234' on line 2", {"decimal": ","}, [1234, 987]),
         ("a;b\n1.234;1\n987;2\n", "ambiguous", {"decimal": "."}, [1.234, 987]),
         ('a,b\n"1,234",1\n', "'1,234' on line 2", {"decimal": "."}, [1234]),
-        ("a,b\n1,1\n\noops,2\n", "'a'.*'oops' on line 4", {"missing": ["oops"]}, [1, np.nan]),
-        ("a,b\n1,1\n3+,2\n", "line 3", {"text_columns": ["a"]}, ["1", "3+"]),
-        ("a,b\n1,2\n,oops\n", "'b'.*line 3", {"skip_rows": [3]}, [1]),
         ("a,b\nkg,m\n1,2\n3,4\n", "'kg' on line 2", {"skip_rows": [2]}, [1, 3]),
         ("x,y\na,b\n1,2\n3,4\n", "line 2", {"header": 2}, [1, 3]),
-        ("a;b\n1.5;1\n2,5;2\n", "line 2.*line 3", {"text_columns": ["a"]}, ["1.5", "2,5"]),
-        ("a,b\n5%,1\n0.2,2\n", "mixes units", {"text_columns": ["a"]}, ["5%", "0.2"]),
+        (
+            "a    b   c\n1.5  2   3\n2.5      4 \n3.5  1   1\n",
+            "line 3",
+            {"skip_rows": [3]},
+            [1.5, 3.5],
+        ),
+        ("1.5 2\n3.5 4\n", "line 1", {"header": 0}, [1.5, 3.5]),
         ("1.5,2\n3.5,4\n", "line 1", {"header": 0}, [1.5, 3.5]),
         ("a,b,a \n1,2,3\n", "'a' .columns 1, 3", {"duplicates": "rename"}, [1]),
         ("a,b,c\n1,2,3\n4,5", "line 3 has 2", {"short_rows": "pad"}, [1, 4]),
@@ -161,6 +190,28 @@ def test_a_refusal_names_the_place_and_an_option_that_settles_it(text, message, 
         read(text)
     assert next(iter(option)) in str(refusal.value)
     np.testing.assert_equal(read(text, **option).iloc[:, 0].tolist(), expected)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message", "option", "expected"),
+    [
+        (["1", "oops"], "'a'.*'oops' on line 3", {"missing": ["oops"]}, [1, np.nan]),
+        (["1", "3+"], "'3\\+' on line 3", {"text_columns": ["a"]}, ["1", "3+"]),
+        (["1", "12 b"], "'12 b' on line 3", {"skip_rows": [3]}, [1]),
+        (["1.5", "2.5 m"], "'2.5 m' on line 3", {"skip_rows": [3]}, [1.5]),
+        (["1.5", "2,5"], "line 2.*line 3", {"text_columns": ["a"]}, ["1.5", "2,5"]),
+        (["5%", "0.2"], "mixes units", {"text_columns": ["a"]}, ["5%", "0.2"]),
+    ],
+)
+def test_a_mixed_column_is_text_and_blocks_no_other(cells, message, option, expected):
+    text = f"a;b\n{cells[0]};1\n{cells[1]};2\n"
+    frame = read(text)
+    assert frame.to_dict("list") == {"a": cells, "b": [1, 2]}
+    assert re.search(message, notes(frame)) and next(iter(option)) in notes(frame)
+    assert frame.attrs["mixed_columns"]["a"] in notes(frame)
+    settled = read(text, **option)
+    np.testing.assert_equal(settled["a"].tolist(), expected)
+    assert "mixed_columns" not in settled.attrs
 
 
 @pytest.mark.parametrize(
@@ -209,6 +260,12 @@ def test_awkward_names_and_values_stay_text(tmp_path):
         (b"a,b\n1,2\n3,\0\0\0\0", "binary or damaged: line 3"),
         (np.random.default_rng(2).bytes(5000), "binary"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(500), r"\.xls"),
+        (b"$FL2@(#) IBM SPSS" + bytes(200), "an SPSS file"),
+        (bytes(12) + b"\xc2\xea\x81\x60" + bytes(200), "a SAS file"),
+        (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!", "a SAS file"),
+        (gzip.compress(b"X\n\0\0\0\3" + bytes(50)), "an R data file"),
+        (gzip.compress(b"RDX3\nX\n" + bytes(50)), "an R data file"),
+        (b"PAR1\x15\x04" + bytes(50), "a Parquet file"),
         (pickle.dumps([1, 2]), "pickle"),
         (b"<!DOCTYPE html>\n<p>Sign in</p>\n", "web page"),
         (b'[{"a": 1},\n{"a": 2}]', "JSON"),

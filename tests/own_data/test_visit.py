@@ -238,7 +238,7 @@ SETTLED = [
 @pytest.mark.parametrize(("content", "typed", "expected"), SETTLED)
 def test_an_ambiguous_file_is_settled_without_a_second_upload(content, typed, expected):
     visit = upload(Visit(), content)
-    assert visit.data is None and typed.keys() <= set(display.view(visit)["named"])
+    assert typed.keys() <= set(display.view(visit)["named"])
     ask(visit, "read", typed=typed)
     assert not visit.file_error
     assert_frame_equal(visit.data, pd.DataFrame(expected))
@@ -253,7 +253,7 @@ def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatc
     lines = iv_data.to_csv(index=False, sep=";", decimal=",").splitlines()
     lines[5] = "refused" + lines[5][lines[5].index(";") :]
     visit = upload(Visit(), "\n".join(lines), name="C:\\thesis\\mine.csv")
-    assert "'refused' on line 6" in visit.file_error
+    assert "'refused' on line 6" in visit.data.attrs["notes"][0]
     ask(visit, "read", typed={"missing": "refused", "skip_rows": "2, 3"})
     ask(visit, "fit", PICKS)
     result = run_script(visit, tmp_path, monkeypatch)

@@ -1,0 +1,185 @@
+"""Rows that sum up other rows: totals, subtotals, means. They are told by label and by value."""
+
+import re
+import warnings
+from collections.abc import Callable
+from functools import partial
+from math import comb, log
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.files.grid import Grid
+from avgkit.files.options import Options, shown
+
+_TOTAL = (
+    r"(grand |sub-? ?|sous-)?total(s|e|es|t)?|totaal|(gesamt|zwischen)?summe|(ins)?gesamt|"
+    r"razem|ogółem|celkem|toplam|итого|всего|合计|总计|合計|小计|합계"
+)
+_SUMMARY = (
+    rf"{_TOTAL}|sum|suma|soma|somme|overall|all|ensemble|mean|average|avg|median|moyenne|"
+    r"mittelwert|durchschnitt|promedio|st(d|andard)?\.? ?dev\w*"
+)
+_SURELY = re.compile(rf"(?i)\W*({_TOTAL})\W*")  # wherever it stands
+_AT_AN_END = re.compile(rf"(?i)\W*({_SUMMARY})\b.*|.*\b({_TOTAL}|mean|average)\W*")
+_PERHAPS = re.compile(r"(?i)\W*(min|max|minimum|maximum|n|count|obs\w*|s\.?d)\W*")  # or a name
+_STATISTICS: dict[str, Callable[..., Array]] = {
+    "sums": np.nansum,
+    "means": np.nanmean,
+    "medians": np.nanmedian,
+    "minima": np.nanmin,
+    "maxima": np.nanmax,
+    "standard deviations": partial(np.nanstd, ddof=1),
+    "counts": lambda values, axis: np.isfinite(values).sum(axis=axis),
+}
+_LAST = 8  # rows at the foot of a table that may be its statistics
+_COLUMNS = 40  # are enough to judge by
+_ODDS = log(10_000)  # against a row agreeing so well by chance
+_HINT = log(100)  # what a label, or a gap where other rows have a value, adds to them
+
+
+def warn_of_summary_rows(frame: pd.DataFrame, body: Grid, options: Options) -> None:
+    """They stay in the data, since only the user can be sure."""
+    rows = _Rows(frame)
+    found = rows.labelled_totals()
+    with warnings.catch_warnings(action="ignore"):  # of empty and infinite columns
+        found = rows.subtotals(1) | rows.subtotals(-1) | found
+        found |= rows.at_the_end(1, found)
+        found |= rows.at_the_end(-1, found)
+    if not found:
+        return
+    first, numbers = min(found), body.numbers[sorted(found)].tolist()
+    options.found["summary_rows"] = numbers
+    more = f", as were {len(found) - 1:,} more like it" if len(found) > 1 else ""
+    skipped = sorted([*options.skip_rows, *numbers])
+    listed = str(skipped) if len(skipped) <= 20 else 'attrs["summary_rows"]'
+    options.warn(
+        f"{body.place(first).capitalize()} {found[first]}, and was read as data{more}. "
+        f"To leave {'them' if more else 'it'} out, set skip_rows={listed}."
+    )
+
+
+class _Rows:
+    """Each search returns {position: reason}. A `step` of -1 reads the table from the bottom."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        kinds = np.array([dtype.kind for dtype in frame.dtypes])
+        numeric = np.flatnonzero(np.isin(kinds, ["i", "f"]))[:_COLUMNS]
+        self.values = frame.iloc[:, numeric].to_numpy(float)
+        self.texts = [frame.iloc[:, j] for j in np.flatnonzero(kinds == "O")[:4]]
+        gaps = frame.iloc[:, :_COLUMNS].isna().to_numpy()
+        self.gapped = gaps[:, gaps.mean(axis=0) < 0.35].any(axis=1)
+        self.measured = np.flatnonzero(np.isfinite(self.values).any(axis=1))
+
+    def labelled_totals(self) -> dict[int, str]:
+        found = {}
+        for column in self.texts:
+            labels = [text for text in column.dropna().unique() if _SURELY.fullmatch(text[:40])]
+            rows = np.flatnonzero(column.isin(labels))
+            if 2 * len(rows) <= len(column):
+                found |= {row: f"is labelled {shown(column.iloc[row])}" for row in rows}
+        return found
+
+    def _label(self, row: int, pattern: re.Pattern[str]) -> str:
+        """The row's label, if it has such a one and no other row shares it."""
+        for column in self.texts:
+            text = column.iloc[row]
+            if isinstance(text, str) and pattern.fullmatch(text[:80]):
+                return text if (column == text).sum() == 1 else ""
+        return ""
+
+    def at_the_end(self, step: int, known: dict[int, str]) -> dict[int, str]:
+        """Statistics of the whole table: in its last rows or, read upwards, in its first."""
+        order, found = self.measured[::step], dict[int, str]()
+        kept = order[~np.isin(order, list(known))]
+        values = np.asfortranarray(self.values[kept])  # its columns are summed again and again
+        for place in range(max(len(order) - (_LAST if step > 0 else 1), 2), len(order)):
+            row = order[place]
+            if not found:
+                above = values[: np.searchsorted(step * kept, step * row)]
+            if len(above) < 2:
+                continue
+            label = self._label(row, _AT_AN_END)
+            named = bool(label or self._label(row, _PERHAPS))
+            statistic = _statistic(self.values[row], above, named or bool(found), self.gapped[row])
+            if label and (statistic or found or (step > 0 and place >= len(order) - 2)):
+                found[row] = f"is labelled {shown(label)}"
+            elif statistic:
+                found[row] = f"holds the {statistic} of the rows {'above' if step > 0 else 'below'}"
+        return found
+
+    def subtotals(self, step: int) -> dict[int, str]:
+        """Rows that each add up those since the last such row."""
+        order, found = self.measured[::step], dict[int, str]()
+        start, reach = 0, 32
+        while start + 2 < len(order):
+            rows = order[start : start + reach]
+            block = self.values[rows]
+            terms = np.nan_to_num(block)
+            sums, counts = np.cumsum(terms, axis=0) - terms, np.cumsum(terms != 0, axis=0)
+            agree = np.isclose(block, sums, rtol=1e-9, atol=0) & (counts > 2)
+            most = 2 * agree.sum(axis=1) >= np.isfinite(block).sum(axis=1)
+            for end in np.flatnonzero(most)[:5]:
+                hinted = self.gapped[rows[end]] or self._has_total_word(rows[end])
+                odds = _odds_of_sum(block[end], block[:end]) + _HINT * hinted + _HINT * bool(found)
+                if odds > _ODDS + _HINT:  # there are many places for a coincidence
+                    side = "above" if step > 0 else "below"
+                    found[rows[end]] = f"holds the sums of the rows {side}"
+                    start, reach = start + end + 1, 32
+                    break
+            else:
+                if start + reach >= len(order) or reach > 10_000:
+                    break
+                reach *= 4
+        return found
+
+    def _has_total_word(self, row: int) -> bool:
+        return any(_AT_AN_END.fullmatch(str(column.iloc[row])[:80]) for column in self.texts)
+
+
+def _statistic(row: Array, above: Array, expected: bool, gapped: bool) -> str:
+    """What `row` holds of the rows `above`, if anything. One that is `expected` to be a summary
+    need only agree in most columns; any other must agree too well for chance."""
+    needed = _ODDS - _HINT * (gapped or expected)
+    if _odds_of_sum(row, above) > needed:
+        return "sums"
+    unit, counts = _last_digit(row), np.isfinite(above).sum(axis=0)
+    sums, some = np.nansum(above, axis=0), above[:1000]
+    typical = np.nanmedian(np.abs(some - np.nanmedian(some, axis=0)), axis=0)
+    spread = np.where(typical > 0, 2 * typical, np.nanstd(some, axis=0))
+    agree = (np.abs(row - sums / counts) <= 0.51 * unit) & ((unit < 1) | gapped)
+    if _odds(agree, spread / unit, row) > needed:
+        return "means"
+    for name, statistic in _STATISTICS.items() if expected else ():
+        agree = np.abs(row - statistic(above, axis=0)) <= 0.51 * unit
+        if 2 * agree.sum() > np.isfinite(row).sum():
+            return name
+    return ""
+
+
+def _odds_of_sum(row: Array, above: Array) -> float:
+    """Terms with decimals may have been rounded after they were added up; counts were not."""
+    terms = np.where(np.isfinite(above), above, 0)
+    sums, largest = terms.sum(axis=0), np.abs(terms).max(axis=0)
+    unit = np.maximum(_last_digit(row), _last_digit(terms[:50]).min(axis=0))
+    rounded = (unit < 1) | (np.abs(sums) > 50 * len(terms))
+    slack = unit * (0.51 + 0.6 * np.sqrt(len(terms)) * rounded) + 1e-12 * len(terms) * largest
+    agree = (np.abs(row - sums) <= slack) & (np.count_nonzero(terms, axis=0) > 1)
+    towering = np.where(np.abs(sums) > 3 * largest, 1000, 1)  # no ordinary row is so large
+    return _odds(agree, towering * np.maximum(np.abs(sums), largest) / (2 * slack), row)
+
+
+def _odds(agree: Array, odds: Array, row: Array) -> float:
+    """The log of the odds against these columns agreeing, whichever of the row's they are."""
+    agree = agree & (odds > 1)
+    choices = comb(int(np.isfinite(row).sum()), int(agree.sum()))
+    return float(np.log(odds[agree]).sum() - log(max(choices, 1)))
+
+
+def _last_digit(values: Array) -> Array:
+    """The value of each number's last decimal place: 0.01 for 3.25, and 1 for 300."""
+    unit = np.maximum(1e-9 * np.abs(np.nan_to_num(values)), 1e-300)
+    for decimals in range(8, -1, -1):
+        unit = np.where(np.round(values, decimals) == values, 10.0**-decimals, unit)
+    return unit

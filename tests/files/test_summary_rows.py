@@ -1,0 +1,95 @@
+"""Totals and other summary rows are found by label or by value, and ordinary rows are not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import avgkit as ak
+
+pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+
+RNG = np.random.default_rng(0)
+EXACT = pd.DataFrame(
+    {"y": RNG.normal(size=24), "x": RNG.lognormal(3, 1, 24), "n": RNG.integers(1, 90, 24)}
+)
+DATA = EXACT.round(2)
+DATA.insert(0, "firm", [f"F{row}" for row in range(24)])
+SUM, MEAN = DATA[list(EXACT)].sum(), DATA[list(EXACT)].mean()
+
+
+def row(values, label=None):
+    return pd.DataFrame([{"firm": label, **dict(values)}])
+
+
+def found(*parts, after=""):
+    """The positions of the rows that are taken for summaries."""
+    text = pd.concat(parts).to_csv(index=False, float_format="%.12g") + after
+    return [line - 2 for line in ak.read_table(text.encode()).attrs.get("summary_rows", [])]
+
+
+def by_group(label, first=False):
+    groups = [DATA[start : start + 6] for start in range(0, 24, 6)]
+    pairs = [(group, row(group[list(EXACT)].sum(), label)) for group in groups]
+    return [part for pair in pairs for part in (pair[::-1] if first else pair)]
+
+
+STATISTICS = [
+    row(DATA[list(EXACT)].agg(name).round(2), label)
+    for name, label in [
+        ("min", "Min"),
+        ("max", "Max"),
+        ("mean", "Mean"),
+        ("std", "SD"),
+        ("count", "N"),
+    ]
+]
+FORMS = {
+    "sums": ([DATA, row(SUM)], [24]),
+    "sums under an ordinary name": ([DATA, row(SUM, "EU27")], [24]),
+    "sums of unrounded terms": ([DATA, row(EXACT.sum().round(2))], [24]),
+    "one sum": ([DATA, row(SUM[["n"]])], [24]),
+    "no labels at all": ([DATA[["x", "n"]], row(SUM)[["x", "n"]]], [24]),
+    "a sum, a mean and a ratio": ([DATA, row({"y": 0.31, "x": SUM["x"], "n": MEAN["n"]})], [24]),
+    "means": ([DATA, row(MEAN)], [24]),
+    "rounded means": ([DATA, row(MEAN.round(2))], [24]),
+    "sums, then means": ([DATA, row(SUM), row(MEAN.round(1))], [24, 25]),
+    "five statistics": ([DATA, *STATISTICS], [24, 25, 26, 27, 28]),
+    "a label alone": ([DATA, row(SUM * 1.1, "Insgesamt")], [24]),
+    "a weighted average": ([DATA, row(MEAN * 1.1, "OECD average")], [24]),
+    "a label among years": ([DATA.assign(firm=range(2000, 2024)), row(SUM, "Total")], [24]),
+    "sums on top": ([row(SUM, "World"), DATA], [0]),
+    "subtotals": (by_group(None), [6, 13, 20, 27]),
+    "subtotals and a total": ([*by_group("Region total"), row(SUM)], [6, 13, 20, 27, 28]),
+    "subtotals on top": (by_group("Region", first=True), [0, 7, 14, 21]),
+    "labelled totals of rates": ([DATA[:3], row(MEAN, "Total"), DATA[3:]], [3]),
+    "a person called Max": ([DATA, row(MEAN * 3, "Max")], []),
+    "an answer": ([DATA.assign(firm=["good", "average"] * 12)], []),
+    "a company": ([DATA[:9], row(MEAN * 3, "Total Energies"), DATA[9:]], []),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("after", ["", "\nSource: a survey\n"], ids=["", "source"])
+def test_each_form_is_found(form, after):
+    parts, expected = FORMS[form]
+    assert found(*parts, after=after) == expected
+
+
+def test_the_advice_keeps_the_rows_that_are_already_skipped():
+    text = pd.concat([DATA[:1], DATA, row(SUM)]).to_csv(index=False)
+    assert "skip_rows=[2, 27]" in ak.read_table(text.encode(), skip_rows=[2]).attrs["notes"][0]
+
+
+def test_ordinary_tables_raise_no_alarm():
+    rng = np.random.default_rng(1)
+    draws = [
+        lambda shape: rng.integers(0, 2, shape),
+        lambda shape: rng.integers(1, 6, shape),
+        lambda shape: rng.poisson(0.7, shape),
+        lambda shape: rng.normal(size=shape).round(1),
+        lambda shape: np.sort(rng.lognormal(0, 2, shape).round(2), axis=0),
+    ]
+    shapes = [(rows, columns) for rows in (4, 12, 150) for columns in (1, 2, 5, 12)]
+    tables = [pd.DataFrame(draw(shape)).add_prefix("x") for draw in draws for shape in shapes]
+    tables += [ak.datasets.load(name).iloc[:300] for name in ak.datasets.CREDITS]
+    assert [found(table) for table in tables] == [[]] * len(tables)
