@@ -1,99 +1,164 @@
-"""Slider to picture in Chromium for lessons 1 and 2, and against `interact` on the same figure."""
+"""Figures under a real mouse and real keys, beside the mechanism of the first release.
 
+Every lesson is measured on its first visit, with no frames shared by an earlier one.
+"""
+
+import os
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from contextlib import contextmanager
 from pathlib import Path
 
-import nbformat
-from playwright.sync_api import TimeoutError as PageTimeout
+from avgkit import explorers
+from benchmarks.distant import drag, lead_label, slow_line
+from benchmarks.measure import report
+from tests.browser import Server, Visit, chromium
 
-from benchmarks.measure import report, slider_median
-from tests.browser import Server, Visit, chromium, free_port
+ROOT, RELEASE = Path(__file__).parents[1], "586f3fa"
+LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-68]*.ipynb"))]
+STEPS, MOVES = 3, 1000
 
-# The same computation and the same picture, made the usual way: a new figure for each move.
-INTERACT = """
-from IPython.display import Image
-from ipywidgets import FloatSlider, interact
-from avgkit.explorers import DoubtfulExplorer
-from avgkit.plots.canvas import Canvas
-import io
-
-explorer = DoubtfulExplorer()
-
-@interact(d=FloatSlider(1.5, min=0, max=10, step=0.1))
-def draw(d):
-    canvas, file = Canvas(**explorer.layout), io.BytesIO()
-    explorer.draw(canvas, explorer.settings | {"d": d})
-    canvas._arrange()
-    canvas.figure.savefig(file, format="png", bbox_inches="tight")  # as the inline backend does
-    display(Image(file.getvalue()))
-"""
-INTERACT_MOVE = """() => new Promise(resolve => {
-    const start = performance.now();
-    const done = () => resolve(performance.now() - start);
-    document.addEventListener("load", done, {once: true, capture: true});
-    const press = new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true});
-    document.querySelector(".noUi-handle").dispatchEvent(press);
-})"""
-SLIDERS = ["Misspecification", "Instrument strength", "James-Stein τ ("]
+# Times the next real key press, until its picture has been painted.
+ARM = """figure => {
+    const picture = figure.querySelector(".avgkit-picture");
+    window.step = new Promise(resolve => addEventListener("keydown", key => {
+        picture.addEventListener("load", function shown() {
+            if (figure.classList.contains("avgkit-waiting")) return;
+            picture.removeEventListener("load", shown);
+            requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - key.timeStamp)));
+        });
+    }, {capture: true, once: true}));
+}"""
+COUNT_FRAMES = """() => {
+    const parse = JSON.parse;
+    window.framesCome = 0;
+    JSON.parse = (...text) => { const read = parse(...text); framesCome += !!read?.marks; return read; };
+}"""
 
 
-def interact_page(browser, url, tries=5):
-    """A page with an Output widget sometimes never finishes loading."""
-    for _ in range(tries):
-        try:
-            return Visit(browser, url, ready=".widget-output img", patience=15)
-        except PageTimeout:
-            print("  (the interact page hung; loading it again)")
-    raise RuntimeError(f"The interact page hung {tries} times.")
-
-
-def interact_median(browser):
+@contextmanager
+def released_server():
     with tempfile.TemporaryDirectory() as folder:
-        path, port = Path(folder) / "interact.ipynb", free_port()
-        nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(INTERACT)]), path)
-        options = ["--no-browser", f"--port={port}", "--Voila.ip=127.0.0.1", "--template=avgkit"]
-        voila = subprocess.Popen(
-            [sys.executable, "-m", "voila", path, *options], stderr=subprocess.DEVNULL
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        os.renames(Path(folder, "share/voila-template"), Path(folder, "voila/templates/avgkit"))
+        paths = {"PYTHONPATH": folder, "JUPYTER_PATH": folder}
+        with Server("demo", "--preheat", "0", environment=paths) as server:
+            yield server
+
+
+def labels(visit):
+    return visit.figure().locator(".widget-slider:visible label").all_inner_texts()
+
+
+def timed_press(visit, key):
+    visit.figure().evaluate(ARM)
+    visit.page.keyboard.press(key)
+    return visit.page.evaluate("step")
+
+
+def hovered_step(visit, label):
+    """The median over steps, each after the mouse has rested on the slider for 1.5 s."""
+    times = []
+    for _ in range(STEPS):
+        visit.handle(label).hover()
+        visit.handle(label).focus()
+        visit.page.wait_for_timeout(1500)
+        low, now, high = visit.position(label)
+        key = "ArrowRight" if now - low <= high - now else "ArrowLeft"
+        times.append(timed_press(visit, key))
+    return statistics.median(times)
+
+
+def positions(visit):
+    label = lead_label(visit)
+    kinds = [getattr(explorers, name) for name in explorers.__all__]
+    described = visit.picture().get_attribute("aria-label")
+    kind = next(each for each in kinds if getattr(each, "description", "") == described)
+    return len(next(each for each in kind.controls if each.label == label).values)
+
+
+def far_away(browser):
+    with released_server() as server, slow_line(server.address) as (address, _):
+        before = {}
+        for lesson in LESSONS[:-1]:  # the last is newer
+            with Visit(browser, f"{address}/voila/render/{lesson}", timed=True) as visit:
+                visit.page.wait_for_timeout(5000)
+                before[lesson] = drag(visit)[0]
+    with Server("demo", "--preheat", "0") as server, slow_line(server.address) as (address, sent):
+        for lesson in LESSONS:
+            with Visit(browser, f"{address}/voila/render/{lesson}", timed=True) as visit:
+                visit.page.wait_for_timeout(5000)
+                (rate, different), count = drag(visit), positions(visit)
+                few = count < 60
+                report(f"{lesson}: pictures a second", rate, at_least=None if few else 30)
+                if few:
+                    report(f"  different pictures, of {count} positions", different, at_least=count)
+                if lesson in before:
+                    report("  released mechanism: pictures a second", before[lesson])
+                if before.get(lesson):
+                    report("  times the released rate", rate / before[lesson], at_least=10)
+                visit.page.evaluate(COUNT_FRAMES)
+                start = sent.value
+                for label in labels(visit):
+                    report(f"  hovered step: {label}", hovered_step(visit, label), "ms", at_most=30)
+                size = (sent.value - start) / visit.page.evaluate("framesCome") / 1000
+                report("  on the wire, for each frame", size, "kB", at_most=10)
+
+
+def unseen(browser):
+    """A jump to a slider's end, which nothing has fetched: the slider is not even in focus."""
+    with Server("demo", "--preheat", "0") as server:
+        for lesson in LESSONS:
+            with Visit(browser, server.url(lesson), timed=True) as visit:
+                visit.page.wait_for_timeout(5000)
+                for label in labels(visit)[1:]:
+                    times = []
+                    for key in ("End", "Home", "ArrowRight"):
+                        low, now, high = visit.position(label)
+                        if now != {"End": high, "Home": low}.get(key):
+                            times.append(visit.move(label, key))
+                            visit.settle()
+                    middle = statistics.median(times)
+                    report(
+                        f"{lesson[:2]} unseen: {label} (300 with new draws)",
+                        middle,
+                        "ms",
+                        at_most=100,
+                    )
+
+
+def memory(browser):
+    rng, heaps, kernels = random.Random(0), [], []
+    with (
+        Server("demo", "--preheat", "0") as server,
+        Visit(browser, server.url(LESSONS[0])) as visit,
+    ):
+        tools, names = visit.page.context.new_cdp_session(visit.page), labels(visit)
+        for move in range(1, MOVES + 1):
+            label = rng.choice(names)
+            low, now, high = visit.position(label)
+            right = now == low or (now < high and rng.random() < 0.5)
+            visit.handle(label).focus()
+            timed_press(visit, "ArrowRight" if right else "ArrowLeft")
+            if move % (MOVES // 4) == 0:
+                tools.send("HeapProfiler.collectGarbage")
+                heaps.append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
+                kernels.append(server.kernels()[0].memory_info().rss / 1e6)
+    for what, sizes in [("browser's heap", heaps), ("kernel", kernels)]:
+        print(f"{what} after each quarter, MB:", *(f"{size:.0f}" for size in sizes))
+        report(
+            f"  after {MOVES:,} moves, over that at three quarters",
+            sizes[3] / sizes[2],
+            at_most=1.1,
         )
-        try:
-            time.sleep(5)
-            with interact_page(browser, f"http://127.0.0.1:{port}/") as visit:
-                times = []
-                for _ in range(20):
-                    visit.page.wait_for_timeout(200)
-                    times.append(visit.page.evaluate(INTERACT_MOVE))
-            return statistics.median(times)
-        finally:
-            voila.terminate()
-            voila.wait(30)
-
-
-def main():
-    with chromium() as browser, Server("demo", "--preheat", "0") as server:
-        with Visit(browser, server.url("01_doubtful_instruments.ipynb")) as visit:
-            medians = [slider_median(visit, label) for label in SLIDERS]
-        for label, median in zip(SLIDERS, medians, strict=True):
-            report(f"lesson 1: {label.rstrip(' (')}", median, "ms", at_most=100)
-        report("  times as fast as interact", interact_median(browser) / medians[0], at_least=3)
-        with Visit(browser, server.url("02_finite_samples.ipynb")) as visit:
-            for label in SLIDERS:
-                report(
-                    f"lesson 2: {label.rstrip(' (')}",
-                    slider_median(visit, label),
-                    "ms",
-                    at_most=150,
-                )
-            report(
-                "lesson 2: Sample size", slider_median(visit, "Sample size", 8), "ms", at_most=1000
-            )
-            visit.figure().get_by_role("button", name="The paper's estimator").click()
-            first = slider_median(visit, "Sample size", 8, settle=True)
-            report("  with the paper's weighting, to the first picture", first, "ms", at_most=1000)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"far": far_away, "unseen": unseen, "memory": memory}
+    with chromium() as running:
+        for name in sys.argv[1:] or parts:
+            parts[name](running)

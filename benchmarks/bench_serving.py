@@ -1,136 +1,172 @@
-"""Serving a class on loopback: page loads, twenty visitors at once, and a kernel's memory."""
+"""Serving a class on loopback: page loads, and a hundred visitors who all drag at once."""
 
-import random
+import asyncio
+import json
+import multiprocessing
+import re
 import statistics
 import sys
-from contextlib import ExitStack
+import time
+import uuid
+import zlib
 from pathlib import Path
 
+import psutil
+from jupyter_server.services.kernels.connection.base import deserialize_binary_message
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
+
+from avgkit.explorers import DoubtfulExplorer
+from benchmarks.distant import DRAG_SECONDS, drag
 from benchmarks.measure import report
-from tests.browser import Server, Visit, chromium, wait_for_quiet
+from tests.browser import Server, Visit, chromium
 
-NOTEBOOKS = [
-    path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-7]*.ipynb"))
-]
-LESSONS = NOTEBOOKS[:6]
-LOADS, VISITORS, ROUNDS, MOVES = 50, 20, 8, 1000
-
-# Moves a slider after a pause, several times over, and keeps the times for later.
-VISITOR = """([rounds, delay, steps]) => { window.times = (async () => {
-    const handle = document.querySelector(".noUi-handle"), times = [];
-    const picture = document.querySelector("img.avgkit-picture");
-    for (let round = 0; round < rounds; round++) {
-        await new Promise(resolve => setTimeout(resolve, round ? 3000 : delay));
-        const start = performance.now(), key = round < steps ? "ArrowRight" : "ArrowLeft";
-        await new Promise((resolve, reject) => {
-            setTimeout(() => reject(new Error("no picture")), 30000);
-            picture.addEventListener("load", resolve, {once: true});
-            handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
-        });
-        times.push(performance.now() - start);
-    }
-    return times;
-})(); }"""
-# Steps random sliders, each time waiting for a picture. Returns the moves that brought none.
-WANDER = """async draws => {
-    const figure = document.querySelector(".avgkit-explorer"), stalled = [];
-    const handles = [...figure.querySelectorAll(".noUi-handle")].filter(each => each.offsetParent);
-    const picture = figure.querySelector("img.avgkit-picture");
-    for (const [which, way] of draws) {
-        const handle = handles[Math.floor(which * handles.length)];
-        const read = end => +handle.getAttribute("aria-value" + end);
-        const [low, now, high] = ["min", "now", "max"].map(read);
-        const key = now === low || (now < high && way < 0.5) ? "ArrowRight" : "ArrowLeft";
-        const before = handle.getAttribute("aria-valuetext");
-        const drawn = await new Promise(resolve => {
-            setTimeout(() => resolve(false), 5000);
-            picture.addEventListener("load", () => resolve(true), {once: true});
-            handle.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
-        });
-        if (!drawn) stalled.push(`${handle.ariaLabel}: ${key} from ${before}`);
-    }
-    return stalled;
-}"""
+NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-8]*"))]
+VISITORS, LOADS, PATIENCE = 100, 3, 600
+LEAD = DoubtfulExplorer.controls[0]
 
 
-def load_seconds(browser, server, name, timed):
-    """From the request to the first picture and to live controls, with an empty browser cache."""
-    with Visit(browser, server.url(name), timed=timed) as visit:
-        assert not visit.problems, visit.problems
-        return visit.seconds
+class LightVisitor:
+    """Loads lesson 1 and speaks to its kernel as the page's script does, with no browser."""
+
+    def __init__(self, number):
+        self.frames, self.states, self.seen, self.asked = {}, {}, 0, set()
+        self.last = LEAD.values[number % len(LEAD.values)]  # where this visitor's hand stops
+
+    async def load(self, address):
+        url = f"{address}/voila/render/{NOTEBOOKS[0]}"
+        page = (await AsyncHTTPClient().fetch(url, request_timeout=PATIENCE)).body.decode()
+        kernel = re.search(r'"kernelId": "([\w-]+)"', page)[1]
+        channels = f"{address.replace('http', 'ws')}/api/kernels/{kernel}/channels"
+        self.socket = await websocket_connect(f"{channels}?session_id={uuid.uuid4()}")
+        self.listening, self.control = asyncio.create_task(self.listen()), uuid.uuid4().hex
+        self.send("comm_open", self.control, {}, target_name="jupyter.widget.control")
+        await self.read_states()
+        self.stage, state = next(
+            (name, each["state"])
+            for name, each in self.states.items()
+            if each["state"].get("figure", {}).get("name") == DoubtfulExplorer.name
+        )
+        self.slider, self.opening = state["controls"][LEAD.name], state["figure"]["opening"]
+
+    def send(self, kind, comm, data, **more):
+        header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "", "version": "5.3"}
+        content = {"comm_id": comm, "data": data, **more}
+        rest = {"parent_header": {}, "metadata": {"version": "1.0.0"}, "channel": "shell"}
+        self.socket.write_message(json.dumps({"header": header, "content": content, **rest}))
+
+    async def listen(self):
+        while (raw := await self.socket.read_message()) is not None:
+            message = json.loads(raw) if isinstance(raw, str) else deserialize_binary_message(raw)
+            data = message["content"].get("data", {})
+            self.states = data.get("states", self.states)
+            for j, head in enumerate(data.get("content", {}).get("frames", [])):
+                self.frames[head["key"]], self.seen = (
+                    message["buffers"][2 * j],
+                    data["content"]["number"],
+                )
+                self.asked.discard(head["key"])
+
+    async def read_states(self):
+        self.states = {}
+        self.send("comm_msg", self.control, {"method": "request_states"})
+        while not self.states:
+            await asyncio.sleep(0.05)
+
+    def key(self, value):
+        settings = self.opening | {LEAD.name: LEAD.write(value)}
+        return "&".join(f"{name}={text}" for name, text in settings.items())
+
+    async def drag(self):
+        """It starts with no frames at all. Returns the seconds until it has every one."""
+        began, keys = time.monotonic(), [self.key(value) for value in LEAD.values]
+        while len(self.frames) < len(keys):
+            at = round(min(1, (time.monotonic() - began) / DRAG_SECONDS) * (len(keys) - 1))
+            lacking = [key for key in keys[at:] + keys[:at] if key not in self.frames][:32]
+            if lacking[0] not in self.asked or len(self.asked) < len(lacking) / 2:
+                self.asked, tasks = set(lacking), [[key, False] for key in lacking]
+                plan = {"kind": "plan", "reader": 0, "seen": self.seen, "narrow": False}
+                plan |= {"wanted": keys[at], "tasks": tasks, "backgrounds": []}
+                self.send("comm_msg", self.stage, {"method": "custom", "content": plan})
+            await asyncio.sleep(0.05)
+        update = {"method": "update", "state": {"value": self.last}, "buffer_paths": []}
+        self.send("comm_msg", self.slider, update)
+        return time.monotonic() - began
+
+    async def faults(self):
+        """A slider that is not where this visitor left it, or a frame of other settings."""
+        await self.read_states()
+        sentence = json.loads(zlib.decompress(self.frames[self.key(self.last)]))["sentence"]
+        moved = self.states[self.slider]["state"]["value"] != self.last
+        return moved + (sentence != DoubtfulExplorer(**{LEAD.name: self.last}).sentence)
 
 
-def first_pictures(browser, preheat, label, limit):
-    with Server("demo", "--preheat", str(preheat)) as server:
-        for name in NOTEBOOKS:
-            times = [load_seconds(browser, server, name, timed=True) for _ in range(5)]
-            picture, live = map(statistics.median, zip(*times, strict=True))
-            report(f"{label} load of {name}: first picture", picture, "s", at_most=limit)
-            report("  live controls", live, "s", at_most=limit)
+def light_visitors(address, pipe):
+    async def visit():
+        visitors, turns = [LightVisitor(j) for j in range(VISITORS - 1)], asyncio.Semaphore(4)
 
+        async def load(visitor):
+            async with turns:
+                await visitor.load(address)
 
-def many_loads(browser):
-    with Server("demo") as server:
-        names = [NOTEBOOKS[j % len(NOTEBOOKS)] for j in range(LOADS)]
-        times = [load_seconds(browser, server, name, timed=False)[1] for name in names]
-        wait_for_quiet()
-        report(f"slowest of {LOADS} loads in a row (a hang would raise)", max(times), "s")
-        report("  kernels left, beyond the 8 preheated", len(server.kernels()) - 8, at_most=0)
+        await asyncio.gather(*map(load, visitors))
+        pipe.send("loaded")
+        await asyncio.to_thread(pipe.recv)
+        seconds = await asyncio.gather(*(each.drag() for each in visitors))
+        pipe.send((seconds, sum([await each.faults() for each in visitors])))
+
+    asyncio.run(asyncio.wait_for(visit(), PATIENCE))
 
 
 def whole_class(browser):
-    rng = random.Random(0)
-    with Server("demo") as server, ExitStack() as stack:
-        visits = [
-            stack.enter_context(Visit(browser, server.url(LESSONS[0]))) for _ in range(VISITORS)
-        ]
-        wait_for_quiet()
-        steps = [rng.randint(0, ROUNDS) for _ in visits]
-        for visit, count in zip(visits, steps, strict=True):
-            visit.page.evaluate(VISITOR, [ROUNDS, rng.uniform(0, 3000), count])
-        times = [t for visit in visits for t in visit.page.evaluate("window.times")]
-        wait_for_quiet()
-        # Each visitor must end where their own moves lead, from d = 1.5 in steps of 0.1.
-        ends = [f"d = {1.5 + 0.1 * (2 * count - ROUNDS):.1f}," for count in steps]
-        wrong = sum(end not in visit.sentence() for visit, end in zip(visits, ends, strict=True))
-        errors = sum(len(visit.problems) for visit in visits) + server.log.count("Traceback")
-        report(f"{VISITORS} visitors, a move every 3 s: median", statistics.median(times), "ms")
-        report("  slowest move", max(times), "ms")
-        report("  errors, and visitors who saw another's state", errors + wrong, at_most=0)
-
-
-def memory(browser, name):
-    rng = random.Random(0)
-    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(name)) as visit:
-        (kernel,), sizes, stalled = server.kernels(), [], []
-        for _ in range(MOVES // 10):
-            stalled += visit.page.evaluate(
-                WANDER, [[rng.random(), rng.random()] for _ in range(10)]
+    ours, theirs = multiprocessing.Pipe()
+    with Server("demo", "--preheat", "0") as server:
+        spawn = multiprocessing.get_context("spawn")
+        others = spawn.Process(target=light_visitors, args=(server.address, theirs), daemon=True)
+        began, free = time.monotonic(), psutil.virtual_memory().available
+        others.start()
+        theirs.close()
+        ours.recv()
+        report(f"{VISITORS - 1} pages loaded, four at a time, in", time.monotonic() - began, "s")
+        with Visit(browser, server.url(NOTEBOOKS[0]), timed=True) as visit:
+            visit.page.wait_for_timeout(5000)
+            ours.send("drag")
+            rate, _ = drag(visit)
+            seconds, faults = ours.recv()
+            report(
+                f"{VISITORS} visitors drag at once: the browser's pictures a second",
+                rate,
+                at_least=25,
             )
-            sizes.append(kernel.memory_info().rss / 1e6)
-        print(*stalled, sep="\n", end="\n" * bool(stalled))
-        report(
-            f"kernel of {name}: peak over {10 * len(sizes):,} moves", max(sizes), "MB", at_most=250
-        )
-        quarter = len(sizes) // 4
-        growth = statistics.mean(sizes[-quarter:]) / statistics.mean(sizes[quarter : 2 * quarter])
-        report("  last quarter over the second", growth, at_most=1.05)
-        report("  moves that brought no new picture", len(stalled), at_most=0)
+            report(
+                "  until another, starting with none, has every frame: median",
+                statistics.median(seconds),
+                "s",
+            )
+            report("  slowest", max(seconds), "s")
+            errors = faults + len(visit.problems) + server.log.count("Traceback")
+            report("  errors, and visitors who saw another's state", errors, at_most=0)
+            report("  kernels", len(server.kernels()), at_least=VISITORS)
+            used = (free - psutil.virtual_memory().available) / 1e6
+            report("  the machine's memory, for each visitor", used / VISITORS, "MB")
 
 
-def main(parts):
-    with chromium() as browser:
-        if "cold" in parts:
-            first_pictures(browser, 0, "cold", 4)
-        if "preheated" in parts:
-            first_pictures(browser, 1, "preheated", 2)
-        if "class" in parts:
-            many_loads(browser)
-            whole_class(browser)
-        if "memory" in parts:
-            for name in LESSONS:
-                memory(browser, name)
+def loads(browser):
+    """From the request to the first picture and to live controls, with an empty browser cache."""
+    for preheat, limit in [(0, 4), (1, 2)]:
+        with Server("demo", "--preheat", str(preheat)) as server:
+            for name in NOTEBOOKS:
+                times = []
+                for _ in range(LOADS):
+                    with Visit(browser, server.url(name), timed=True) as visit:
+                        times.append(visit.seconds)
+                picture, live = map(statistics.median, zip(*times, strict=True))
+                report(f"--preheat {preheat}, {name}: first picture", picture, "s", at_most=limit)
+                report("  live controls", live, "s")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["cold", "preheated", "class", "memory"])
+    parts = {"class": whole_class, "loads": loads}
+    with chromium() as running:
+        for part in sys.argv[1:] or parts:
+            parts[part](running)

@@ -7,8 +7,11 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -74,10 +77,10 @@ def chromium():
 class Server:
     """`avgkit demo` or `avgkit lab` on a free port, as a context manager."""
 
-    def __init__(self, *arguments, python=sys.executable, port=None, cwd=None):
+    def __init__(self, *arguments, python=sys.executable, port=None, cwd=None, environment=None):
         port = str(port or free_port())
         self.command = [python, "-m", "avgkit", *arguments, "--no-browser", "--port", port]
-        self.cwd = cwd
+        self.cwd, self.environment = cwd, environment or {}
 
     def __enter__(self):
         self.scratch = Path(tempfile.mkdtemp())
@@ -90,7 +93,9 @@ class Server:
                 stderr=log,
                 stdin=subprocess.DEVNULL,
                 cwd=self.cwd or self.scratch,
-                env=os.environ | {name: str(self.scratch / name) for name in private},
+                env=os.environ
+                | self.environment
+                | {name: str(self.scratch / name) for name in private},
             )
         deadline = time.monotonic() + 90
         while not (found := re.search(r"(http://127\.0\.0\.1:\d+)/\S*?(token=\w+)?\s", self.log)):
@@ -125,6 +130,22 @@ class Server:
     def url(self, notebook, query="", route="voila/render"):
         query = "&".join(filter(None, [query.lstrip("?"), self.token]))
         return f"{self.address}/{route}/{notebook}" + (f"?{query}" if query else "")
+
+
+@contextmanager
+def file_server(folder):
+    """A plain server of files, which compresses nothing. Gives its address."""
+
+    class Quiet(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
 
 
 class Visit:

@@ -12,6 +12,8 @@ from tests.browser import Server, Visit
 FIRST, LEAD = "01_doubtful_instruments.ipynb", DoubtfulExplorer.controls[0].label
 expect.set_options(timeout=30_000)
 
+SHOWN = """(gs, key) => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1)
+    .map(g => g.dataset[key]).filter(Boolean))]"""
 # Holds the kernel's frames back and, on release(), hands them over last first.
 REVERSE = """() => {
     const send = WebSocket.prototype.send;
@@ -79,13 +81,12 @@ def test_a_drag_on_the_plot_moves_the_slider(visit):
 
 def test_a_legend_entry_picks_out_its_curve(visit):
     entry = visit.picture().locator(".avgkit-entry").last
-    shown = "gs => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1).map(g => g.dataset.curve))]"
     curves = visit.picture().locator("[data-curve]")
-    assert len(curves.evaluate_all(shown)) > 2
+    assert len(curves.evaluate_all(SHOWN, "curve")) > 2
     for approach in (entry.hover, entry.focus):
         visit.page.mouse.move(0, 0)
         approach()
-        assert curves.evaluate_all(shown) == [entry.get_attribute("data-entry")]
+        assert curves.evaluate_all(SHOWN, "curve") == [entry.get_attribute("data-entry")]
     entry.blur()
 
 
@@ -120,16 +121,14 @@ def test_a_link_in_the_text_sets_its_scene_with_the_figure_in_sight(visit):
 def test_lecture_view_steps_on_page_down(visit):
     press(visit, "Lecture view")
     expect(visit.figure().locator(".avgkit-steps strong")).to_have_text(DoubtfulExplorer.title)
-    shown = """(gs, key) => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1)
-        .map(g => g.dataset[key]).filter(Boolean))]"""
     assert any(step.ask for step in DoubtfulExplorer.lecture)
     for step in DoubtfulExplorer.lecture:
         visit.page.keyboard.press("PageDown")
         expect(visit.figure().locator(".avgkit-steps p")).to_have_text(step.words)
         visit.settle()
         groups = visit.picture().locator("[data-panel]")
-        assert len(groups.evaluate_all(shown, "panel")) == (step.panels or 3)
-        assert not step.curves or set(groups.evaluate_all(shown, "curve")) <= set(step.curves)
+        assert len(groups.evaluate_all(SHOWN, "panel")) == (step.panels or 3)
+        assert not step.curves or set(groups.evaluate_all(SHOWN, "curve")) <= set(step.curves)
         assert not (step.ask and visit.figure().locator(".avgkit-sentence").is_visible())
     visit.page.keyboard.press("PageUp")
     expect(visit.figure().locator(".avgkit-steps p")).to_have_text(

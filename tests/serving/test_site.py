@@ -1,0 +1,144 @@
+"""`avgkit site`: lesson 1 on a small grid, under a sub-path of a plain file server."""
+
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import expect
+
+from avgkit.cli import main
+from avgkit.errors import InputError
+from avgkit.explorers import DoubtfulExplorer
+from avgkit.live.controls import Slider, Steps
+from avgkit.serving import lessons
+from avgkit.serving.site.folder import SiteFolder
+from avgkit.serving.site.pages import Page
+from tests.browser import Server, Visit, file_server
+
+FIRST, LEAD = "01_doubtful_instruments", DoubtfulExplorer.controls[0].label
+LIVE = "https://example.org/voila/render/{notebook}"
+NOTEBOOKS = sorted(lessons.folder().glob("*.ipynb"))
+
+
+def build(folder, jobs=1):
+    """With each grid cut down to two values a control, besides those of the scenes."""
+    with pytest.MonkeyPatch.context() as patch:
+        for kind in [grid.kind for grid in Page(NOTEBOOKS[1]).grids]:
+            ends = {name: values[-1:] for name, values in kind.grid.items()}
+            patch.setattr(kind, "grid", ends)
+        return main(["site", str(folder), "--lessons", "1", "--live", LIVE, "--jobs", str(jobs)])
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("www") / "econ 101" / "course"
+    assert build(folder, jobs=2) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def address(site):
+    with file_server(site.parents[1]) as server:
+        yield f"{server}/econ%20101/course"
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_notebook_becomes_a_page_with_a_grid_of_bounded_size(path):
+    page = Page(path)
+    html = page.html(None, "")
+    assert not re.search(r'href="[^"]*\.ipynb|(src|<link[^>]*href)="https?:', html)
+    prose = re.sub(r"<(script|pre|code)\b.*?</\1>", "", html, flags=re.S)
+    assert not re.search(r"\\[a-zA-Z]{2,}|\$\$", prose)
+    assert ("This form needs" in html) == (path.name[:2] in ("07", "08"))
+    assert bool(page.grids) == (path.name[:2] not in ("00", "07"))
+    for grid in page.grids:
+        sliders = [c for c in grid.kind.controls if isinstance(c, Slider | Steps) and not c.drawer]
+        assert all(len(grid.values[each.name]) >= 2 for each in sliders)
+        assert sum(map(len, grid.files().values())) < 4000, grid.kind
+
+
+def test_the_site_shows_the_live_figures_picture(browser, address):
+    with Visit(browser, f"{address}/index.html", ready="a img") as visit:
+        visit.page.locator("a img").first.click()
+        visit.settle()
+        for label in (LEAD, "strength"):
+            visit.drag(label, 1)
+        visit.figure().get_by_role("button", name="Another sample").click()
+        expect(visit.page).to_have_url(
+            re.compile(rf"course/{FIRST}\.html\?.*&d=10&(?!.*samples=1$)")
+        )
+        visit.settle()
+        query, drawn = visit.page.url.partition("?")[2], visit.picture().inner_html()
+        with (
+            Server("demo", "--preheat", "0") as server,
+            Visit(browser, server.url(f"{FIRST}.ipynb", query)) as live,
+        ):
+            live.settle()
+            assert (live.picture().inner_html(), live.sentence()) == (drawn, visit.sentence())
+        assert not visit.problems
+
+
+def test_scenes_folds_formulas_and_lecture_view_need_no_kernel(browser, address):
+    with Visit(browser, f"{address}/{FIRST}.html") as visit:
+        figure, page = visit.figure(), visit.page
+        for name, scene in DoubtfulExplorer.scenes.items():
+            figure.get_by_role("button", name=name, exact=True).click()
+            expect(figure.locator(".avgkit-sentence")).to_have_text(
+                DoubtfulExplorer(**scene).sentence
+            )
+        figure.get_by_role("button", name="More settings").click()
+        onward = figure.get_by_role("link", name="Open the live course")
+        assert onward.get_attribute("href") == LIVE.format(notebook=f"{FIRST}.ipynb")
+        figure.get_by_role("button", name="Lecture view").click()
+        for step in DoubtfulExplorer.lecture:
+            page.keyboard.press("PageDown")
+            visit.settle()
+            assert visit.sentence() == DoubtfulExplorer(**step.settings).sentence
+        page.keyboard.press("Escape")
+        page.get_by_text("Show code").first.click()
+        assert page.locator("details[open] pre").is_visible()
+        above, below = (
+            each.bounding_box() for each in page.locator("mfrac").first.locator("> *").all()
+        )
+        assert above["y"] + above["height"] <= below["y"]
+        assert not visit.problems
+
+
+def test_a_link_off_the_grid_opens_the_nearest_with_a_notice(browser, address):
+    with Visit(browser, f"{address}/{FIRST}.html?d=9.95&band=true&tau=99&<i>x</i>=1") as visit:
+        assert visit.sentence() == DoubtfulExplorer(d=10).sentence
+        notice = visit.figure().locator(".avgkit-notice").first.inner_text()
+        assert all(part in notice for part in ("10 for 9.95", "false for true", "99", "<i>x</i>"))
+
+
+def test_a_build_resumes_and_leaves_other_files_alone(site, tmp_path, capsys):
+    folder = shutil.copytree(site, tmp_path / "copy")
+    lost, *kept = sorted(folder.rglob("*.bin"), key=lambda path: path.stat().st_size)
+    content, times = lost.read_bytes(), [path.stat().st_mtime_ns for path in kept]
+    lost.unlink()
+    (folder / "syllabus.html").write_text("mine")
+    assert build(folder) == 0
+    assert lost.read_bytes() == content and [path.stat().st_mtime_ns for path in kept] == times
+    (folder / "index.html").write_text("edited")
+    assert build(folder) == 1 and "index.html is in the way" in capsys.readouterr().err
+    assert [(folder / f"{n}.html").read_text() for n in ("index", "syllabus")] == ["edited", "mine"]
+
+
+def test_only_a_builds_own_unchanged_files_are_deleted(tmp_path):
+    folder = SiteFolder(tmp_path)
+    for name in ("old", "edited", "needed"):
+        folder.write(name, b"built")
+    for name in ("edited", "foreign"):
+        (tmp_path / name).write_text("mine")
+    SiteFolder(tmp_path).keep_only({"needed"})
+    assert {path.name for path in tmp_path.glob("[a-z]*")} == {"edited", "foreign", "needed"}
+    with pytest.raises(InputError, match="foreign is in the way"):
+        folder.write("foreign", b"built")
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [(["--lessons", "9"], "lesson"), (["--live", "javascript:x"], "https://")]
+)
+def test_bad_options_are_named_and_nothing_is_written(options, cause, tmp_path, capsys):
+    assert main(["site", str(tmp_path / "site"), *options]) == 1
+    assert cause in capsys.readouterr().err and not list(tmp_path.iterdir())
