@@ -28,14 +28,19 @@ ARM = """figure => {
         picture.addEventListener("load", function shown() {
             if (figure.classList.contains("avgkit-waiting")) return;
             picture.removeEventListener("load", shown);
-            requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - key.timeStamp)));
+            const painted = () => resolve(performance.now() - key.timeStamp);
+            requestAnimationFrame(() => setTimeout(painted));
         });
     }, {capture: true, once: true}));
 }"""
 COUNT_FRAMES = """() => {
     const parse = JSON.parse;
     window.framesCome = 0;
-    JSON.parse = (...text) => { const read = parse(...text); framesCome += !!read?.marks; return read; };
+    JSON.parse = (...text) => {
+        const read = parse(...text);
+        framesCome += !!read?.marks;
+        return read;
+    };
 }"""
 
 

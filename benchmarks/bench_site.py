@@ -1,4 +1,4 @@
-"""The static site: a whole build, its size, and its figures over a slow line with no compression."""
+"""The static site: a whole build, its size, and its figures over a slow, uncompressed line."""
 
 import json
 import sys

@@ -17,7 +17,7 @@ WATCH = """picture => {
     window.pictures = [];
     picture.addEventListener("load", () => fresh = true);
     (function painted() {
-        if (fresh) pictures.push(picture.src ?? picture.nextSibling.textContent + picture.innerHTML);
+        if (fresh) pictures.push(picture.src ?? picture.innerHTML);
         fresh = false;
         requestAnimationFrame(painted);
     })();
