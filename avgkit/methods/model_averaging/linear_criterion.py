@@ -5,7 +5,7 @@ least squares of ``target`` (the sample moments μ̂) on ``slope`` (μ(θ) = slo
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,23 @@ class LinearCriterion:
 
     def minimise(self) -> Array:
         return simplex_weights(self.gaps, self.penalty)
+
+    def __getitem__(self, index: Any) -> "LinearCriterion":
+        """Part of a batch."""
+        return LinearCriterion(*(values[index] for values in vars(self).values()))
+
+    def between(self, shares: Array) -> "LinearCriterion":
+        """From two outcomes, on the second axis, to y₀ + share × (y₁ − y₀) for each share.
+
+        y₁ − y₀ must be a combination of the regressors, so that the residuals are the same.
+        """
+        mix = np.column_stack([1 - shares, shares])
+        return LinearCriterion(
+            *(
+                (mix @ values.reshape(len(values), 2, -1)).reshape(-1, len(mix), *values.shape[2:])
+                for values in vars(self).values()
+            )
+        )
 
     def with_noise_times(self, factor: Array) -> "LinearCriterion":
         return replace(self, penalty=self.penalty * factor[..., None])

@@ -1,9 +1,9 @@
-"""Figures 1 and 2 and Tables 1 to 3 of Zhang."""
+"""Figures 1 and 2 of Zhang, at each of his first-stage R², and his Tables 1 to 3."""
 
 import numpy as np
 import pandas as pd
 
-from avgkit.methods.model_averaging.estimator import VARIANCES, average_models
+from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS
 from avgkit.methods.model_averaging.simulation.design import ManyModels
 from avgkit.methods.model_averaging.simulation.housing import OPTIONAL, HousingStudy, housing_model
@@ -14,6 +14,7 @@ from avgkit.plots.style import AVERAGE, SAFE, SELECT
 
 SIZES = (30, 80, 150, 300)
 R2 = np.arange(2, 9) / 10
+STRENGTHS = (0.2, 0.5, 0.8)  # the first is in the paper, and the others in its supplement
 FIGURES = {1: ("I", 0, "endogenous", "MSE"), 2: ("II", 1, "moments", "loss (3.3)")}
 STYLES = {"selection": SELECT.named("Selection"), "averaging": AVERAGE.named("Averaging")}
 
@@ -42,8 +43,9 @@ TABLE_3 = {20: (2.6015, 0.5914, 0.5482), 30: (0.1845, 0.1529, 0.1400), 40: (0.14
 
 def reproduce(job: Job) -> None:
     for number in FIGURES:
-        for variance in VARIANCES:
-            _figure(job, number, variance)
+        for strength in STRENGTHS:
+            _figure(job, number, strength, "structural")
+        _figure(job, number, STRENGTHS[0], "projected")
     job.table("table_1", table_1(), "Estimates and weights, with variance='projected'.")
     study, reps = HousingStudy(), job.reps(quick=10_000, full=10_000)
     _table_2(job, study, reps)
@@ -63,17 +65,18 @@ def table_1() -> pd.DataFrame:
     return pd.concat([estimates, weights]).rename_axis(["item", "estimator or model"])
 
 
-def _figure(job: Job, number: int, variance: str) -> None:
+def _figure(job: Job, number: int, strength: float, variance: str) -> None:
     name, misspecification, loss, words = FIGURES[number]
-    design, reps = ManyModels(misspecification, strength=0.2), job.reps(quick=1000, full=10_000)
+    design, reps = ManyModels(misspecification, strength), job.reps(quick=1000, full=10_000)
     studies = {
         n: design.simulate(R2, n, reps, job.seed, loss=loss, variance=variance, keep=0)
         for n in SIZES
     }
     file = f"figure_{number}" + "_projected" * (variance == "projected")
+    file += f"_strength_{100 * strength:.0f}" * (strength != STRENGTHS[0])
     caption = (
-        f"Design {name}, first-stage R² of 0.2, variance='{variance}': {words} relative to the "
-        f"full model's; {reps:,} replications, ±2 s.e."
+        f"Design {name}, first-stage R² of {strength:g}, variance='{variance}': {words} relative "
+        f"to the full model's; {reps:,} replications, ±2 s.e."
     )
     job.figure(file, _panels(studies, words), caption)
     job.risks(file, studies)

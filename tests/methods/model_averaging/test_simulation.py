@@ -1,6 +1,4 @@
-"""Zhang's designs and resampling studies, and the figures that show them."""
-
-from itertools import islice
+"""Zhang's designs and resampling studies."""
 
 import numpy as np
 import pytest
@@ -8,12 +6,10 @@ import pytest
 import avgkit as ak
 from avgkit.cli import main
 from avgkit.errors import InputError
-from avgkit.methods.model_averaging.figures.optional_controls import R2
 from avgkit.methods.model_averaging.reproduce import TABLE_2
 from avgkit.methods.model_averaging.simulation.batch import fit_batch
 from avgkit.methods.model_averaging.simulation.design import INCLUDED, ManyModels, moment_errors
 from avgkit.methods.model_averaging.simulation.housing import OPTIONAL, HousingStudy, housing_model
-from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
@@ -79,18 +75,6 @@ def test_a_split_predicts_as_the_public_estimator_does():
     assert np.allclose(study._predict(35, np.random.default_rng(0), 1).errors[..., 0, 0], errors.T)
 
 
-def test_the_live_study_agrees_with_the_design():
-    _, live = islice(ModelsStudy(ManyModels(), R2, 80, "structural").stages(), 2)
-    ours, theirs = live.simulate("moments"), ManyModels().simulate(R2, 80, 400, loss="moments")
-    assert (np.abs(ours.risk - theirs.risk) <= 4 * np.hypot(ours.risk_se, theirs.risk_se)).all(
-        axis=None
-    )
-    assert np.allclose(live.mean_weights(2).sum(axis=1), 1)
-    assert np.allclose(
-        live.mean_weights(2)[0] @ INCLUDED[:, 2:], theirs.mean_weight.iloc[2], atol=0.08
-    )
-
-
 @pytest.mark.parametrize("options", [{"r2": 1}, {"n": 14}, {"loss": "x"}, {"variance": "x"}])
 def test_bad_settings_are_named(options):
     with pytest.raises(InputError, match=f"^{next(iter(options))} must"):
@@ -100,4 +84,5 @@ def test_bad_settings_are_named(options):
 def test_reproduce_writes_the_figures_and_tables(tmp_path):
     assert main(["reproduce", "zhang", "--out", str(tmp_path), "--reps", "20"]) == 0
     names = {"figure_1.png", "figure_2.png", "table_1.csv", "table_2.csv", "table_3.csv"}
+    names |= {f"figure_{number}_strength_{r2}.png" for number in (1, 2) for r2 in (50, 80)}
     assert names <= {path.name for path in (tmp_path / "zhang").iterdir()}

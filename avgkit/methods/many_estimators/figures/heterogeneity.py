@@ -9,27 +9,28 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.live.controls import Choice, Slider, Steps
 from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
 from avgkit.methods.many_estimators.figures.one_per_instrument import REPS, STYLES, TAU_LABEL
 from avgkit.methods.many_estimators.simulation.examples import MEAN_EFFECT, heterogeneous_errors
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.panel import Panel
-from avgkit.plots.style import GUIDE, SAFE
+from avgkit.plots.samples import draw_estimates
+from avgkit.plots.style import SAFE, TRUTH
 
 SPREADS = np.linspace(0, 1.5, 7)
-EDGES = np.linspace(-1.025, 2.025, 62)
+SHOWN = 100  # samples
 WAYS = {
     "estimates": STYLES["equal"].but(width=3.6, label="Average the estimates"),
-    "moments": SAFE.named("Combine the moments (GMM)"),
+    "moments": SAFE.named("Combine the moments"),
 }
 MOMENTS = {"exponential": "y − exp θ", "linear": "y − θ"}
 
 
 class HeterogeneityExplorer(Explorer):
     name = "heterogeneity"
+    title = "When the effects differ"
     description = (
-        "Left: the bias, for the mean effect, of the equal-weighted average and of GMM, against "
-        "the spread of the effects. Right: the distribution of their errors at the chosen spread. "
-        "The sentence below gives the numbers."
+        "Left: the equal-weighted average and GMM in a hundred samples, against the mean effect. "
+        "Right: their bias against the spread of the effects. The sentence below gives the numbers."
     )
     controls = (
         Slider("spread", "Spread of the effects σ", 1.0, 0, 1.5, 0.05),
@@ -37,32 +38,45 @@ class HeterogeneityExplorer(Explorer):
         Steps("n", "Sample size n", 1000, (5, 10, 25, 100, 1000)),
         Choice("moment", "Moment", "exponential", MOMENTS),
     )
-    layout: ClassVar = {"widths": (1, 1), "size": (11, 4.2), "footer": True, "margins": (0.9, 1.1)}
+    layout: ClassVar = {"widths": (1, 1), "size": (11, 4.2), "footer": True, "margins": (0.3, 1.1)}
     scenes: ClassVar = {"One common effect": {"spread": 0}, "A linear moment": {"moment": "linear"}}
+    lecture = (
+        Step("With one common effect, both ways find it.", settings={"spread": 0}),
+        Step(
+            "Let the effects differ. Which way finds their mean?", ask=True, settings={"spread": 0}
+        ),
+        Step("The average of the estimates. The log of a mean is not the mean of the logs."),
+    )
+    grid: ClassVar = {
+        "spread": tuple(j / 10 for j in range(16)),
+        "tau": (5, 50),
+        "n": (5, 25, 1000),
+    }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         (left, right), spread = canvas.panels, settings["spread"]
-        normals, noise = _draws(settings["tau"], settings["n"])
         linear = settings["moment"] == "linear"
         *curve, here = (
-            heterogeneous_errors(MEAN_EFFECT + each * normals, noise, linear=linear)
-            for each in [*SPREADS, spread]
+            _errors(s, settings["tau"], settings["n"], linear) for s in [*SPREADS, spread]
         )
-        labels = {"xlabel": "Spread of the effects σ", "ylabel": "Bias"}
-        left.frame((0, 1.5), (-0.2, 1.2), title="Bias for the mean effect", **labels)
-        left.hline(0, GUIDE)
-        left.vline(spread)
+        rows = {style: MEAN_EFFECT + here[name][:SHOWN] for name, style in WAYS.items()}
+        labels = {"title": f"Estimates in {SHOWN} samples", "xlabel": "Estimate of the mean effect"}
+        draw_estimates(left, MEAN_EFFECT, rows, (-0.2, 4), joined=False, xticks=range(5), **labels)
+        right.frame((0, 1.5), (-0.2, 1.2), title="Bias", xlabel="Spread of the effects σ")
+        right.hline(0, TRUTH)
+        right.cursor("spread", spread)
         for name, style in WAYS.items():
             errors = np.array([each[name] for each in curve])
-            left.line(SPREADS, errors.mean(axis=1), style, 2 * errors.std(axis=1) / np.sqrt(REPS))
-            left.points(spread, here[name].mean(), style.named(""))
-        _draw_errors(right, here)
-        canvas.footnote(f"{REPS:,} replications, each with new effects; bands ±2 s.e.")
+            right.line(SPREADS, errors.mean(axis=1), style, 2 * errors.std(axis=1) / np.sqrt(REPS))
+            right.points(spread, here[name].mean(), style.named(""))
+        canvas.footnote(f"Bias: {REPS:,} samples, each with new effects; bands ±2 s.e.")
         means = {name: MEAN_EFFECT + errors.mean() for name, errors in here.items()}
         return (
             f"The mean effect is {MEAN_EFFECT:g}. At σ = {spread:.2f} the average of "
-            f"{settings['tau']} estimates centres on {means['estimates']:.2f}, and GMM on "
-            f"{means['moments']:.2f}.{' Here they are the same estimator.' * linear}"
+            f"{settings['tau']} estimates centres on {means['estimates']:.2f}, and GMM, which "
+            f"combines the moments, on {means['moments']:.2f}."
+            + " Here they are the same estimator."
+            * linear
         )
 
 
@@ -73,13 +87,7 @@ def _draws(tau: int, n: int) -> tuple[Array, Array]:
     return effects.standard_normal((tau, REPS)), errors.gamma(n, 1 / n, (tau, REPS))
 
 
-def _draw_errors(panel: Panel, errors: Mapping[str, Array]) -> None:
-    shares = {name: np.histogram(each, EDGES)[0] / REPS for name, each in errors.items()}
-    top = 0.25 if max(share.max() for share in shares.values()) < 0.25 else 1.05
-    labels = {"xlabel": "Estimate less mean effect", "ylabel": "Share of samples"}
-    panel.frame((EDGES[0], EDGES[-1]), (0, top), title="Errors at this σ", **labels)
-    panel.vline(0)
-    for name, style in WAYS.items():
-        x, y = np.repeat(EDGES, 2)[1:-1], np.repeat(shares[name], 2)
-        panel.band(x, 0, y, style.named(""), alpha=0.25)
-        panel.line(x, y, style.but(dash="-", width=1.5))
+@lru_cache(maxsize=32)
+def _errors(spread: float, tau: int, n: int, linear: bool) -> dict[str, Array]:
+    normals, noise = _draws(tau, n)
+    return heterogeneous_errors(MEAN_EFFECT + spread * normals, noise, linear=linear)

@@ -1,4 +1,4 @@
-"""Lesson 6: truncated risk against the number of estimators, and the weights' distribution."""
+"""Lesson 6: a sample's estimates, one for each instrument, and the risk of combining them."""
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -7,15 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Steps
 from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.methods.many_estimators.simulation.batch import ESTIMATORS
 from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, ManyInstruments
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, THIRD, Style
-from avgkit.plots.weights import ceiling
+from avgkit.plots.samples import GOLDEN
+from avgkit.plots.style import AVERAGE, BOLD, GUIDE, MUTED, RIVAL, SAFE, THIRD, TRUTH, Style
 
 REPS = 1000
 TRUNCATION = 1.0  # ζ: an error as large as the true slope
@@ -24,7 +26,7 @@ STYLES = {
     "2sls": SAFE.named("2SLS"),
     "optimal": AVERAGE.named("Optimal weights"),
     "inverse-variance": RIVAL.named("Inverse-variance"),
-    "equal": THIRD.named("Equal weights"),
+    "equal": THIRD.named("Equal"),
 }
 DESIGNS = {
     "a": "30 instruments, equally strong",
@@ -34,30 +36,63 @@ DESIGNS = {
 }
 BASES = {"power": "powers of u", "bounded": "powers of u / (1 + |u|)"}
 SHOWN = {"optimal": "optimal", "inverse-variance": "inverse-variance"}
+SINGLE = Style(MUTED, label="Instrument j")
+SLOPES = (-0.5, 2.5)  # that the first panel has room for; the truth is 1
+WEIGHTS = (-0.3, 1.03)
 TAU_LABEL = "Number of estimators τ"
 
 
 class ManyEstimatorsExplorer(Explorer):
     name = "many"
+    title = "One estimate for each instrument"
     description = (
-        "Left: the truncated risk of OLS, 2SLS and three weighted averages of single-instrument "
-        "estimates, against the number of estimators τ. Right: the distribution of each "
-        "estimator's weight at the chosen τ. The sentence below gives the numbers."
+        "Left: one sample's estimates of the slope, one for each instrument, with their weighted "
+        "averages and the truth. Middle: the truncated risk of OLS, 2SLS and three averages, "
+        "against the number of estimators τ. Right: each estimator's weight. The sentence below "
+        "gives the numbers."
     )
     controls = (
         Slider("tau", TAU_LABEL, 8, 1, 30, 1),
+        Samples(),
         Steps("strength", "Instrument strength R²", 0.3, (0.01, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7)),
         Slider("endogeneity", "Endogeneity φ", 0.8, 0, 0.9, 0.1),
-        Steps("n", "Sample size n", 100, (15, 25, 50, 100, 200)),
+        Steps("n", "Sample size n", 200, (15, 25, 50, 100, 200)),
         Choice("design", "Design", "c", DESIGNS, drawer=True),
         Choice("basis", "Basis (dummy regressor only)", "power", BASES, drawer=True),
         Choice("weight", "Weights shown", "optimal", SHOWN, drawer=True),
     )
-    layout: ClassVar = {"widths": (3, 2), "size": (11, 4.2), "footer": True, "margins": (1, 1)}
+    layout: ClassVar = {
+        "widths": (4.3, 3, 2.4),
+        "size": (11, 4.1),
+        "margins": (0.8, 1, 0.7),
+        "footer": True,
+    }
     scenes: ClassVar = {
-        "No endogeneity": {"endogeneity": 0},
-        "More instruments than rows": {"tau": 30, "n": 15},
+        "All thirty": {"tau": 30, "samples": 100},
+        "No endogeneity": {"endogeneity": 0, "tau": 30, "samples": 100},
+        "More instruments than rows": {"tau": 30, "n": 15, "samples": 100},
         "Powers of one instrument": {"design": "dummy", "strength": 0.5, "n": 200, "tau": 4},
+    }
+    lecture = (
+        Step("Each instrument gives its own estimate of the slope.",
+             panels=1, curves=("Truth", "Instrument j")),
+        Step("A weighted sum of them lands near the truth. OLS does not.", panels=1),
+        Step("The strong instruments carry the weight.", settings={"samples": 100}),
+        Step("All thirty instruments are valid. Should you use them all?", ask=True,
+             settings={"samples": 100}),
+        Step("No. The cloud tightens, but it drifts toward OLS.",
+             settings={"tau": 30, "samples": 100}),
+        Step("With 15 rows, 2SLS breaks down. Can an average escape that?", ask=True,
+             settings={"tau": 30, "samples": 100}),
+        Step("Every average can be computed, and none escapes the bias.",
+             settings={"tau": 30, "n": 15, "samples": 100}),
+    )  # fmt: skip
+    grid: ClassVar = {
+        "tau": (*range(1, 17), 18, 20, 22, 24, 26, 28, 30),
+        "samples": (1, 2, 3, 100),
+        "strength": (0.1, 0.3, 0.7),
+        "endogeneity": (0.0, 0.8),
+        "n": (15, 200),
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
@@ -67,71 +102,96 @@ class ManyEstimatorsExplorer(Explorer):
             if settings["design"] == "dummy"
             else ManyInstruments(model=settings["design"], **shared)
         )
-        for study in _study(design, settings["n"], REPS, TRUNCATION).stages():
-            yield _draw(canvas, study, settings)
+        study = _study(design, settings["n"], REPS, TRUNCATION)
+        return study.pictures(lambda: _draw(canvas, study, settings))
 
 
-_study = lru_cache(maxsize=1)(ManyStudy)  # each holds 11 MB
+_study = lru_cache(maxsize=2)(ManyStudy)  # each holds 11 MB
 
 
 def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:
-    (left, right), result, rule = canvas.panels, study.result, settings["weight"]
-    count = study.design.count
-    tau = min(settings["tau"], count)
-    axis = {"xlim": (0.3, count + 0.7), "xticks": (1, 10, 20, 30) if count > 8 else (1, 2, 4, 6, 8)}
-    _draw_risk(left, result, tau, axis)
-    weights = study.weights(rule, tau)
-    _draw_weights(right, weights, STYLES[rule], axis)
+    (left, middle, right), rule, count = canvas.panels, settings["weight"], study.design.count
+    tau, drawn = min(settings["tau"], count), min(settings["samples"], study.errors.shape[-1])
+    ticks = (1, 10, 20, 30) if count > 8 else (1, 2, 4, 6, 8)
+    slopes = dict(zip(ESTIMATORS, 1 + study.errors[:, tau - 1, :drawn], strict=True))
+    singles, weights = 1 + study.singles[:, drawn - 1], study.weights(rule, tau)
+    shown = {STYLES[name]: slopes[name] for name in (rule, "equal", "ols")}
+    _draw_singles(left, singles, tau, ticks)
+    _draw_combined(left, shown, count)
+    _draw_risk(middle, study.result, tau, ticks)
+    _draw_weights(right, weights, drawn - 1, STYLES[rule], ticks)
     canvas.footnote(
-        f"{weights.shape[1]:,} replications. Risk: mean squared error cut off at {TRUNCATION:g}, "
-        "±2 s.e. Weights: median, middle 50% and 90%."
+        f"Risk: squared error cut off at {TRUNCATION:g}, in {weights.shape[1]:,} samples, ±2 s.e. "
+        "Weights: this sample's, and the range of 90% of samples."
     )
-    risk = result.risk
-    at, best = risk.loc[tau], risk["optimal"].round(5).idxmin()
+    at, used = study.result.risk.loc[tau], singles[:tau]
+    spread = (
+        f"The {tau} estimates run from {used.min():.2f} to {used.max():.2f}, and {rule} weights "
+        f"combine them into {slopes[rule][-1]:.2f}"
+        if tau > 1
+        else f"The first instrument alone gives {used[0]:.2f}"
+    )
     return (
         f"{f'This design has only {count} estimators. ' * (settings['tau'] > count)}"
-        f"At τ = {tau} the risk is {at['optimal']:#.2g} with optimal weights and "
-        f"{at['equal']:#.2g} with equal ones, against {at['2sls']:#.2g} for 2SLS and "
-        f"{at['ols']:#.2g} for OLS. Optimal weights do best at τ = {best}. "
-        f"Here {np.mean(weights < 0):.0%} of the {rule} weights are negative."
+        f"{spread}; the truth is 1. In the long run the risk is {at[rule]:#.2g} with {rule} "
+        f"weights, {at['equal']:#.2g} with equal ones, and {at['ols']:#.2g} for OLS."
     )
 
 
-def _draw_risk(panel: Panel, result: Simulation, tau: int, axis: Mapping[str, Any]) -> None:
+def _draw_singles(panel: Panel, slopes: Array, tau: int, ticks: tuple[int, ...]) -> None:
+    """Those beyond the first τ are faint, and one that is off the scale is an arrow."""
+    count = len(slopes)
+    names = {at: str(at) for at in ticks} | {round(1.28 * count, 1): "combined"}
+    labels = {"title": "Estimates in samples", "xlabel": "Instrument j", "ylabel": "Slope"}
+    panel.frame((0, 1.48 * count), SLOPES, xticks=names, yticks=(0, 1, 2), **labels)
+    panel.hline(1, TRUTH)
+    at, seen = np.arange(1, count + 1), slopes.clip(*SLOPES)
+    for marker, kind in [("o", seen == slopes), ("^", seen < slopes), ("v", seen > slopes)]:
+        style = SINGLE.but(marker=marker, label=SINGLE.label * (marker == "o"))
+        panel.points(at[kind & (at <= tau)], seen[kind & (at <= tau)], style, size=8)
+    panel.points(at[tau:], seen[tau:], SINGLE.named(""), size=5, alpha=0.25)
+
+
+def _draw_combined(panel: Panel, slopes: Mapping[Style, Array], count: int) -> None:
+    """A column for each estimator, with the latest sample large. The first also crosses the
+    single estimates as a line."""
+    panel.vline(1.07 * count, GUIDE)
+    for column, (style, values) in enumerate(slopes.items()):
+        at, seen, plain = count * (1.15 + 0.13 * column), values.clip(*SLOPES), style.named("")
+        across = 0.09 * count * (np.arange(len(seen) - 1) * GOLDEN % 1 - 0.5)
+        panel.points(at + across, seen[:-1], plain, size=5, alpha=0.25)
+        panel.points(at, seen[-1], plain, size=12)
+        if not column:
+            panel.line([0, at], [seen[-1]] * 2, style)
+
+
+def _draw_risk(panel: Panel, result: Simulation, tau: int, ticks: tuple[int, ...]) -> None:
     risk, error = result.risk, result.risk_se
-    bottom = 1 / ceiling(1.1 / risk.min().min(), (10, 100, 1000, 10_000))
-    ticks = [at for at in (1e-4, 1e-3, 0.01, 0.1, 1) if at >= bottom]
     panel.frame(
-        ylim=(bottom, 1.15 * TRUNCATION),
-        title="Risk as estimators are added",
+        (0.3, ticks[-1] + 0.7),
+        (0.001, 1.15 * TRUNCATION),
+        title="Risk (log scale)",
         xlabel=TAU_LABEL,
-        ylabel="Truncated risk (log scale)",
         ylog=True,
-        yticks=sorted(ticks + [3 * at for at in ticks[:-1] if len(ticks) < 4]),
-        **axis,
+        xticks=ticks,
+        yticks=(0.001, 0.01, 0.1, 1),
     )
-    panel.vline(tau)
+    panel.cursor("tau", tau)
     for name, style in STYLES.items():
-        panel.line(risk.index, risk[name], style, 2 * error[name])
+        values = risk[name].to_numpy()
+        panel.line(risk.index, values, style, 2 * error[name].to_numpy())
         if name == "2sls":  # on top, since it runs along the optimal weights' wider curve
             panel.axes.lines[-1].set_zorder(2.5)
-        panel.points(tau, risk[name][tau], style.named(""))
+        panel.points(tau, values[tau - 1], style.named(""))
 
 
-def _draw_weights(panel: Panel, weights: Array, style: Style, axis: Mapping[str, Any]) -> None:
-    low, lower, median, upper, high = np.quantile(weights, [0.05, 0.25, 0.5, 0.75, 0.95], axis=1)
-    top = ceiling(max(high.max(), -low.min()), (0.6, 1.5, 3, 10, 30, 100, 1000, 1e4, 1e6))
-    panel.frame(
-        ylim=(-top if low.min() < -top / 3 else -top / 3, top),
-        title=f"{style.label.split()[0]} weights",
-        xlabel="Estimator j",
-        ylabel="Its weight",
-        **axis,
-    )
+def _draw_weights(
+    panel: Panel, weights: Array, sample: int, style: Style, ticks: tuple[int, ...]
+) -> None:
+    labels = {"title": "Weight on each", "xlabel": "Instrument j"}
+    panel.frame((0.3, ticks[-1] + 0.7), WEIGHTS, xticks=ticks, yticks=(0, 0.5, 1), **labels)
     panel.hline(0, GUIDE)
-    at, gap = np.arange(1, len(weights) + 1), np.full(len(weights), np.nan)
-    for ends, width in [((low, high), 1.3), ((lower, upper), 5.5)]:
-        x, y = np.column_stack([at, at, gap]).ravel(), np.column_stack([*ends, gap]).ravel()
-        panel.line(x, y, style.but(dash="-", width=width, label=""))
-        panel.axes.lines[-1].set_solid_capstyle("butt")
-    panel.points(at, median, SAFE.but(marker="o"), size=4.5)
+    at, (low, high) = np.arange(1, len(weights) + 1), np.quantile(weights, [0.05, 0.95], axis=1)
+    edges = (at[:, None] + [-0.5, 0.5]).ravel()
+    panel.band(edges, low.repeat(2), high.repeat(2), style.named(""))
+    panel.bars(at, weights[:, sample], style.named(""))

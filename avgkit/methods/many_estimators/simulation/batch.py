@@ -20,8 +20,11 @@ RIDGE = 1e-12  # on a unit diagonal: a pseudo-inverse, at the price of a plain s
 
 @dataclass(frozen=True, eq=False)
 class Paths:
+    """A failed sample is NaN in ``draws``, and is left out of the rest."""
+
     draws: Draws
     weights: dict[tuple[str, int], Array]  # by rule and τ, each (τ, reps)
+    singles: Array  # each instrument's own error, (instruments, reps)
 
 
 def paths(z: Array, x: Array, error: Array, taus: Sequence[int]) -> Paths:
@@ -53,7 +56,7 @@ def paths(z: Array, x: Array, error: Array, taus: Sequence[int]) -> Paths:
     errors = np.where(failed, np.nan, np.array(rows).transpose(1, 0, 2))[:, None]
     causes = {"The regressor does not vary.": int(failed.sum())} if failed.any() else {}
     kept = {key: values[:, ~failed] for key, values in weights.items()}
-    return Paths(Draws(errors, causes=causes), kept)
+    return Paths(Draws(errors, causes=causes), kept, singles[:, ~failed])
 
 
 def _powers(b: Array) -> Array:

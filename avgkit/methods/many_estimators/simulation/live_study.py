@@ -36,7 +36,11 @@ class ManyStudy(GrowingStudy[Paths]):
         return np.hstack([part.weights[rule, tau] for part in self._parts])
 
     def _gather(self, parts: list[Paths]) -> None:
-        self.result = Simulation.of(Draws.join([part.draws for part in parts]), self._layout)
+        draws = Draws.join([part.draws for part in parts])
+        self.result = Simulation.of(draws, self._layout)
+        # The errors in the samples that did not fail: (estimators, τ, reps), (instruments, reps).
+        self.errors = draws.errors[:, 0][..., np.isfinite(draws.errors[0, 0, 0])]
+        self.singles = np.hstack([part.singles for part in parts])
 
 
 class PowerStudy(GrowingStudy[Array]):

@@ -1,125 +1,120 @@
 """Lesson 4: averaging 64 models, against selecting one and against keeping every control."""
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.wording import compared
-from avgkit.methods.model_averaging.simulation.design import SUBSETS, THETA, ManyModels
+from avgkit.live.lecture import Step
+from avgkit.methods.model_averaging.figures import panels
+from avgkit.methods.model_averaging.simulation.design import ManyModels
 from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
-from avgkit.montecarlo.simulation import Simulation
+from avgkit.methods.model_averaging.simulation.populations import Designed
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import AVERAGE, SAFE, SELECT
 
-R2 = np.arange(2, 9) / 10
-SHOWN_MODELS = 6
-STYLES = {"averaging": AVERAGE.named("Averaging"), "selection": SELECT.named("Selection")}
-DESIGNS = {0: "Design I", 1: "Design II"}
-LOSSES = {"moments": "the fitted moments", "endogenous": "the coefficient of x"}
+D = tuple(j / 10 for j in range(13))  # where the risk is simulated
+LOSSES = {
+    "controls": "the six coefficients",
+    "moments": "the fitted moments",
+    "endogenous": "the coefficient of x",
+}
 VARIANCES = {"structural": "structural, y − Xθ", "projected": "projected, as in Table 1"}
+SINGLE = ("Truth", "Full model", "Selection")
 
-MISSPECIFICATION = Slider("bend", "Misspecification m", 0.0, 0, 6, 0.5, live=False)
-STRENGTH = Slider("strength", "Instrument strength ρ²", 0.2, 0.1, 0.9, 0.1, live=False)
-FIT = Slider("r2", "Signal R²", 0.3, 0.2, 0.8, 0.1)
-SIZE = Steps("n", "Sample size n", 80, (30, 50, 80, 150, 300, 600), live=False)
+CURVATURE = Slider("bend", "Curvature m", 0.0, 0, 6, 0.5)
+STRENGTH = Slider("strength", "Instrument strength ρ²", 0.2, 0.1, 0.9, 0.1)
+FIT = Slider("r2", "Signal R²", 0.3, 0.2, 0.8, 0.1, drawer=True)
+SIZE = Steps("n", "Sample size n", 80, (30, 50, 80, 150, 300, 600))
 
 
 class ModelAveragingExplorer(Explorer):
     name = "models"
+    title = "Pick one model, or average all 64?"
     description = (
-        "Left: the simulated risk of averaging and of selection over 64 models, relative to the "
-        "full model, against R². Middle: the mean weight on each of six controls. Right: the "
-        "models with the most weight. The sentence below gives the numbers."
+        "Left: the coefficients of six controls in a sample, under the full model, selection and "
+        "averaging, against the truth. Middle: their risk relative to the full model, against "
+        "misspecification. Right: the weight on each control. The sentence below gives the numbers."
     )
     controls = (
-        MISSPECIFICATION,
-        STRENGTH,
-        FIT,
+        Slider("d", panels.MISSPECIFICATION, 0.0, 0, D[-1], 0.02),
+        Samples(),
         SIZE,
-        Choice("loss", "Risk counts the error in", "moments", LOSSES, drawer=True, live=False),
-        Choice("variance", "Residuals for σ²", "structural", VARIANCES, drawer=True, live=False),
+        STRENGTH,
+        CURVATURE,
+        FIT,
+        Choice("loss", "Risk counts the error in", "controls", LOSSES, drawer=True),
+        Choice("variance", "Residuals for σ²", "structural", VARIANCES, drawer=True),
     )
     layout: ClassVar = {
-        "widths": (3.2, 3, 2.6),
-        "size": (11, 4.2),
-        "margins": (0.9, 1.1, 0.35),
+        "widths": (4.5, 3, 2.3),
+        "size": (11, 4.1),
+        "margins": (0.85, 0.9, 0.6),
         "footer": True,
     }
     scenes: ClassVar = {
-        "A strong nonlinearity": {"bend": 6.0, "r2": 0.8},
+        "Borderline controls": {"d": 0.42, "samples": 100},
+        "Every control matters": {"d": 1.2, "samples": 100},
         "Only x matters to me": {"loss": "endogenous"},
         "Too large a penalty": {"variance": "projected", "r2": 0.8},
+        "A strong nonlinearity": {"bend": 6.0, "r2": 0.8},
+    }
+    lecture = (
+        Step("One sample, six controls. The full model estimates all six, with noise.",
+             panels=1, curves=SINGLE[:2]),
+        Step("Selection sets the doubtful ones to zero. Averaging only shrinks them.", panels=1),
+        Step("A hundred samples: where the truth is near zero, both beat the full model.",
+             panels=2, settings={"samples": 100}),
+        Step("Make the five doubtful controls matter a little. What does selection do?", ask=True,
+             panels=2, settings={"samples": 100}),
+        Step("It splits between zero and too large, and its risk has a hump.",
+             panels=2, settings={"d": 0.42, "samples": 100}),
+        Step("Averaging gives each borderline control part of the weight.",
+             settings={"d": 0.42, "samples": 100}),
+        Step("Can averaging ever do worse than the full model?", ask=True,
+             settings={"d": 0.42, "samples": 100}),
+        Step("Yes. When every control matters, it still shrinks each one a little.",
+             settings={"d": 1.2, "samples": 100}),
+    )  # fmt: skip
+    grid: ClassVar = {
+        "d": tuple(round(0.06 * j, 2) for j in range(21)),
+        "samples": (1, 2, 3, 100),
+        "n": (30, 80, 300),
+        "strength": (0.2, 0.8),
+        "bend": (0.0, 6.0),
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         design = ManyModels(settings["bend"], settings["strength"])
-        for study in _study(design, settings["n"], settings["variance"]).stages():
-            yield _draw(canvas, study, settings)
+        population = Designed(settings["n"], design, settings["r2"])
+        study = panels.study_of(population, D, settings["variance"])
+        return study.pictures(lambda: _draw(canvas, population, study, settings))
 
 
-@lru_cache(maxsize=2)
-def _study(design: ManyModels, n: int, variance: str) -> ModelsStudy:
-    return ModelsStudy(design, R2, n, variance)
-
-
-def _draw(canvas: Canvas, study: ModelsStudy, settings: Mapping[str, Any]) -> str:
-    left, middle, right = canvas.panels
-    result, row = study.simulate(settings["loss"]), int(np.abs(R2 - settings["r2"]).argmin())
-    _draw_risk(left, result, row)
-    _draw_controls(middle, study.mean_weights(row) @ SUBSETS)
-    _draw_models(right, study.mean_weights(row))
-    design = DESIGNS.get(settings["bend"], "Curved controls")
+def _draw(
+    canvas: Canvas, population: Designed, study: ModelsStudy, settings: Mapping[str, Any]
+) -> str:
+    (left, middle, right), d, loss = canvas.panels, settings["d"], settings["loss"]
+    shown = panels.shown_samples(population, settings, settings["variance"])
+    truth = population.truth(np.array([d]))[0]
+    panels.draw_coefficients(
+        left, shown, truth, population.optional, ylim=(-0.9, 2.1), xlabel="Control"
+    )
+    risk = panels.draw_risk(middle, study, loss, d)
+    _draw_weights(right, shown.totals[:, :, 0].mean(axis=1))
     canvas.footnote(
-        f"{design}; {result.reps:,} replications, bands ±2 s.e.; weights at R² = {R2[row]:g}"
+        f"Risk: {study.reps:,} samples, ±2 s.e. The short model has q3 alone. "
+        "Weights: the mean over the samples drawn."
     )
-    risk, error = result.risk.iloc[row], 200 * result.risk_se.iloc[row]
-    return (
-        f"Against the full model at R² = {R2[row]:g} and n = {study.n}, averaging has "
-        f"{compared(risk['averaging'])} (±{error['averaging']:.1f} points) and selection has "
-        f"{compared(risk['selection'])} (±{error['selection']:.1f} points), for "
-        f"{LOSSES[settings['loss']]}."
-    )
+    return panels.sentence(shown, risk, loss, LOSSES[loss])
 
 
-def _draw_risk(panel: Panel, result: Simulation, row: int) -> None:
-    risk, error = result.risk, 2 * result.risk_se
-    top = max(1.2, 0.6 * np.ceil(1.03 * risk.max(axis=None) / 0.6))
-    bottom = min(0.6, 0.2 * np.floor(risk.min(axis=None) / 0.2))
-    labels = {"title": "Risk", "xlabel": "Signal R²", "ylabel": "Relative risk"}
-    panel.frame((0.18, 0.82), (bottom, top), xticks=(0.2, 0.4, 0.6, 0.8), **labels)
-    panel.vline(R2[row])
-    panel.hline(1, SAFE.named("Full model"))
-    for name, style in STYLES.items():
-        panel.line(R2, risk[name], style, error[name])
-        panel.points(R2[row], risk[name].iloc[row], style.named(""), size=10)
-
-
-def _draw_controls(panel: Panel, totals: Array) -> None:
-    names = ManyModels.optional
-    ticks = {j: f"{name}\n{THETA[2 + j].round(2) + 0:g}" for j, name in enumerate(names)}
-    panel.frame(
-        (-0.6, 5.6), (0, 1.03), title="Controls, and true θ", ylabel="Mean weight", xticks=ticks
-    )
-    for shift, style, total in zip((-0.2, 0.2), STYLES.values(), totals, strict=True):
-        panel.bars(np.arange(len(names)) + shift, total, style.named(""), width=0.38)
-
-
-def _draw_models(panel: Panel, weights: Array) -> None:
-    heaviest = np.argsort(-weights[0], kind="stable")[:SHOWN_MODELS]
-    shown = np.column_stack([weights[:, heaviest], 1 - weights[:, heaviest].sum(axis=1)])
-    names = [" ".join(np.array(ManyModels.optional)[SUBSETS[m]]) or "no control" for m in heaviest]
-    rows = -np.arange(SHOWN_MODELS + 1)
-    limits = (0, 1), (rows[-1] - 0.55, 0.55)
-    panel.frame(*limits, title="Models", xlabel="Mean weight", xticks=(0, 0.5, 1), yticks=())
-    for shift, style, lengths in zip((0.19, -0.19), STYLES.values(), shown, strict=True):
-        panel.bars(rows + shift, lengths, style.named(""), width=0.36, horizontal=True)
-    labels = [*names, f"the other {len(SUBSETS) - SHOWN_MODELS}"]
-    box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
-    for row, label in zip(rows.tolist(), labels, strict=True):
-        panel.text(1, row, label, ha="right", va="center", bbox=box)
+def _draw_weights(panel: Panel, totals: Array) -> None:
+    ticks = dict(enumerate(ManyModels.optional))
+    labels = {"title": "Weight on each", "xlabel": "Control"}
+    panel.frame((-0.6, 5.6), (0, 1.03), xticks=ticks, yticks=(0, 0.5, 1), **labels)
+    for shift, name, total in zip((0.2, -0.2), ("selection", "averaging"), totals, strict=True):
+        panel.bars(np.arange(len(ticks)) + shift, total, panels.STYLES[name], width=0.38)

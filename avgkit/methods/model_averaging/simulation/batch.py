@@ -1,6 +1,7 @@
 """`average_models` on a stack of samples at once, with 2SLS and a homoskedastic V̂."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,11 +21,19 @@ class BatchFit:
     """Replications come first, and then the outcomes that share a sample's regressors."""
 
     criterion: LinearCriterion
-    weights: Array  # (reps, outcomes, M)
-    selected: Array  # the position of the best single candidate, (reps, outcomes)
     whitener: Array  # the root of Ω = (Z'Z/n)⁻¹, (reps, r, r)
 
-    @property
+    @cached_property
+    def weights(self) -> Array:
+        """(reps, outcomes, M)."""
+        return self.criterion.minimise()
+
+    @cached_property
+    def selected(self) -> Array:
+        """The position of the best single candidate, (reps, outcomes)."""
+        return self.criterion.scores().argmin(axis=-1)
+
+    @cached_property
     def estimates(self) -> Array:
         """In the order of `ESTIMATORS`, (3, reps, outcomes, p)."""
         each = self.criterion.estimates
@@ -42,5 +51,4 @@ def fit_batch(y: Array, x: Array, z: Array, included: Array, variance: str) -> B
     if variance == "projected":
         x = slope.mT @ whitener @ z
     squares = np.sum((y - criterion.full @ x) ** 2, axis=-1)
-    criterion = criterion.with_noise_times(squares / (n - p))
-    return BatchFit(criterion, criterion.minimise(), criterion.scores().argmin(axis=-1), whitener)
+    return BatchFit(criterion.with_noise_times(squares / (n - p)), whitener)

@@ -1,66 +1,83 @@
-"""Zhang's design as a study that a slider can query."""
+"""Selection and averaging in samples from a population, as a study that a slider can query."""
 
-from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.methods.model_averaging.simulation.batch import fit_batch
-from avgkit.methods.model_averaging.simulation.design import (
-    INCLUDED,
-    LOSSES,
-    SUBSETS,
-    ManyModels,
-    Samples,
-    draws,
-    layout,
-)
-from avgkit.montecarlo.draws import Draws
+from avgkit.methods.model_averaging.candidates import all_subsets
+from avgkit.methods.model_averaging.simulation import batch
+from avgkit.methods.model_averaging.simulation.design import Samples, moment_errors
+from avgkit.methods.model_averaging.simulation.populations import CHUNK, Population
+from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.simulation import Simulation
 
-CHUNKS = (60, 140, *[150] * 12)  # replications in each step: a quick picture, and then 2,000
-ROWS = 15_000  # drawn at once, which bounds the memory
+ESTIMATORS = (*batch.ESTIMATORS, "short")
+CHUNKS = 10  # a figure shows the samples of the first
+_subsets = cache(all_subsets)
 
 
-class _Totals(NamedTuple):
-    errors: dict[str, Draws]  # by loss
-    weights: Array  # averaging's and selection's, summed over the samples, (2, values of R², 64)
+class Trials(NamedTuple):
+    """In the order of `ESTIMATORS`. The axes that follow are samples, and then values of d."""
 
-    @classmethod
-    def join(cls, parts: Sequence["_Totals"]) -> "_Totals":
-        errors = {loss: Draws.join([part.errors[loss] for part in parts]) for loss in LOSSES}
-        return cls(errors, np.sum([part.weights for part in parts], axis=0))
+    estimates: Array  # (4, ..., p)
+    totals: Array  # selection's and averaging's weight on each optional control, (2, ..., J)
+    losses: dict[str, Array]  # squared errors, by what they count, (4, ...)
 
 
-class ModelsStudy(GrowingStudy[_Totals]):
-    """Holds the errors at each R² under both losses. Every design uses the same random numbers."""
-
-    def __init__(self, design: ManyModels, r2: Array, n: int, variance: str) -> None:
-        self.r2, self.n = r2, n
-        super().__init__(_chunks(design, r2, n, variance))
-
-    def simulate(self, loss: str) -> Simulation:
-        return Simulation.of(self._totals.errors[loss], layout(self.r2, loss))
-
-    def mean_weights(self, row: int) -> Array:
-        """Averaging's and selection's mean weight on each model at one R², (2, 64)."""
-        return self._totals.weights[:, row] / self._totals.weights[1, row].sum()
-
-    def _gather(self, parts: list[_Totals]) -> None:
-        self._totals = _Totals.join(parts)
-
-
-def _chunks(design: ManyModels, r2: Array, n: int, variance: str) -> Iterator[_Totals]:
-    for seed, count in enumerate(CHUNKS):
-        rng, most = np.random.default_rng(seed), ROWS // n
-        sizes = [min(most, count - done) for done in range(0, count, most)]
-        yield _Totals.join([_fit(design.draw(r2, n, rng, size), variance) for size in sizes])
+def trials(population: Population, d: Array, variance: str, seed: int, count: int) -> Trials:
+    """The first ``count`` of a seed's samples."""
+    samples, ends = _at_zero_and_one(population, variance, seed)
+    fit = batch.BatchFit(ends.criterion[:count].between(d), ends.whitener[:count])
+    truth, optional = population.truth(d), population.optional
+    subsets, at_zero = _subsets(len(optional)), Samples(*(part[:count] for part in samples))
+    short = (subsets != np.isin(optional, population.doubtful)).all(axis=1).argmax()
+    estimates = np.array([*fit.estimates, fit.criterion.estimates[..., short, :]])
+    errors = {
+        "controls": (estimates - truth)[..., -len(optional) :],
+        "moments": moment_errors(at_zero, fit, estimates - truth + population.theta),
+        "endogenous": (estimates - truth)[..., 1:2],
+    }
+    losses = {name: np.vecdot(each, each) for name, each in errors.items()}
+    return Trials(estimates, np.array([subsets[fit.selected], fit.weights @ subsets]), losses)
 
 
-def _fit(samples: Samples, variance: str) -> _Totals:
-    fit = fit_batch(*samples[:3], INCLUDED, variance)
-    errors = {loss: Draws(draws(samples, fit, loss).errors) for loss in LOSSES}
-    chosen = fit.selected[..., None] == np.arange(len(SUBSETS))
-    return _Totals(errors, np.array([fit.weights.sum(axis=0), chosen.sum(axis=0)]))
+@lru_cache(maxsize=2)
+def _at_zero_and_one(
+    population: Population, variance: str, seed: int
+) -> tuple[Samples, batch.BatchFit]:
+    """Every candidate's estimate is linear in d, so that two fits serve all values of it."""
+    samples = population.samples(np.array([0.0, 1.0]), seed)
+    subsets = _subsets(len(population.optional))
+    included = np.ones((len(subsets), len(population.theta)), dtype=bool)
+    included[:, -subsets.shape[1] :] = subsets
+    fit = batch.fit_batch(*samples[:3], included, variance)
+    return samples._replace(signal=samples.signal[:, :1]), fit
+
+
+class Risks(NamedTuple):
+    """Relative to the full model, at each d, by estimator."""
+
+    mean: dict[str, Array]
+    error: dict[str, Array]
+
+
+class ModelsStudy(GrowingStudy[Trials]):
+    """``risks`` by loss, at each of the values ``d``."""
+
+    def __init__(self, population: Population, d: tuple[float, ...], variance: str) -> None:
+        self.d = values = np.array(d)
+        chunks = (trials(population, values, variance, seed, CHUNK) for seed in range(CHUNKS))
+        super().__init__(chunks, step=3)
+
+    def _gather(self, parts: list[Trials]) -> None:
+        self.reps, self.risks = CHUNK * len(parts), {}
+        layout = Layout(pd.Index(self.d), ESTIMATORS, ["distance"], baseline="full")
+        for name in parts[0].losses:
+            distances = np.sqrt(np.hstack([part.losses[name] for part in parts]))
+            result = Simulation.of(Draws(distances.mT[:, None]), layout)
+            tables = (result.risk, result.risk_se)
+            self.risks[name] = Risks(*({e: t[e].to_numpy() for e in ESTIMATORS} for t in tables))

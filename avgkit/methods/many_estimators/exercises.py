@@ -1,0 +1,58 @@
+"""The answers to lesson 6's exercises."""
+
+import warnings
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from avgkit import datasets
+from avgkit.core.linear import iv
+from avgkit.errors import AvgkitWarning
+from avgkit.live.exercise import Exercise
+from avgkit.methods.many_estimators.estimator import combine
+from avgkit.methods.many_estimators.result import Combined
+from avgkit.methods.many_estimators.simulation.design import ManyInstruments
+from avgkit.methods.many_estimators.simulation.examples import quantile_models
+
+
+def _quietly(*arguments: Any, **options: Any) -> Combined:
+    with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
+        return combine(*arguments, **options)
+
+
+def _screened_returns() -> list[float]:
+    instruments = "nearc4 + nearc2 + fatheduc + motheduc + libcrd14 + momdad14"
+    formula = f"lwage ~ exper + expersq + black + south + smsa + [educ ~ {instruments}]"
+    wages = iv(formula, datasets.load("card"))
+    screens = [{}, {"min_t": 2}, {"min_t": 2, "screen": "first-stage"}]
+    return [_quietly(wages, "equal", **screen).params["educ"] for screen in screens]
+
+
+def _quantile_variances() -> list[float]:
+    sample = np.random.default_rng(0).standard_normal(5000)
+    fits = [_quietly(quantile_models(sample, tau), smooth=False) for tau in (1, 9)]
+    return [len(sample) * fit.cov.iloc[0, 0] for fit in fits]
+
+
+@cache
+def _errors_by_group_size() -> list[float]:
+    design = ManyInstruments(model="c", r2=0.3, endogeneity=0.8)
+    models = [iv(design.formula(tau=12), design.sample(200, seed)) for seed in range(20)]
+    slopes = [[_quietly(m, "equal", groups=size).params["x"] for m in models] for size in (1, 3)]
+    return np.median(np.abs(np.subtract(slopes, 1)), axis=1).tolist()
+
+
+EXERCISES = {
+    "6.1": Exercise(
+        _screened_returns,
+        "Call ak.combine(wages, 'equal'), then add min_t=2, and then screen='first-stage' too.",
+    ),
+    "6.2": Exercise(
+        _quantile_variances, "Pass smooth=False, and multiply each result's cov by the 5,000 rows."
+    ),
+    "6.3": Exercise(
+        _errors_by_group_size,
+        "Pass groups=1 and then groups=3, and take the median of |slope − 1| over the seeds.",
+    ),
+}

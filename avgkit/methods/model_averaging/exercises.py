@@ -1,0 +1,48 @@
+"""The answers to lesson 4's exercises."""
+
+import warnings
+
+from avgkit.core.gmm import gmm
+from avgkit.core.linear import iv
+from avgkit.errors import WeakInstrumentsWarning
+from avgkit.live.exercise import Exercise
+from avgkit.methods.model_averaging.estimator import average_models
+from avgkit.methods.model_averaging.simulation.design import ManyModels
+from avgkit.methods.model_averaging.simulation.housing import housing_model
+
+
+def _weight_on_west() -> float:
+    with warnings.catch_warnings(action="ignore", category=WeakInstrumentsWarning):
+        return average_models(housing_model(), ["region4"]).variable_weights["region4"]
+
+
+def _lowest_criteria() -> list[float]:
+    design, order = ManyModels(), ["q3", "q1", "q5", "q4", "q6", "q2"]
+    model = iv(design.formula, design.sample(r2=0.2, n=30, seed=1))
+    with warnings.catch_warnings(action="ignore", category=WeakInstrumentsWarning):
+        fits = [average_models(model, each, candidates="nested") for each in (order, order[::-1])]
+    return [fit.criterion(fit.weights) for fit in fits]
+
+
+def _slopes_under_curvature() -> list[float]:
+    design = ManyModels(misspecification=6)
+    fit = gmm(iv(design.formula, design.sample(r2=0.5, n=50_000, seed=0)))
+    return fit.params[["x", "q5"]].tolist()
+
+
+EXERCISES = {
+    "4.1": Exercise(
+        _weight_on_west,
+        "Take t from 2SLS with cov='homoskedastic', and multiply t² by (n − p)/n = 44/50.",
+        tolerance=0.005,
+    ),
+    "4.2": Exercise(
+        _lowest_criteria,
+        "Pass candidates='nested', and read fit.criterion(fit.weights). Give the good order first.",
+    ),
+    "4.3": Exercise(
+        _slopes_under_curvature,
+        "Fit bent.formula with ak.gmm, and give the coefficient of x first.",
+        tolerance=0.02,
+    ),
+}

@@ -1,0 +1,98 @@
+"""What lesson 4's figures share: a sample's coefficients, the risk, and the sentence on both."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.live.wording import compared
+from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy, Trials, trials
+from avgkit.methods.model_averaging.simulation.populations import Population
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, SELECT, TRUTH, Style
+
+STYLES = {
+    "full": SAFE.named("Full model"),
+    "selection": SELECT.named("Selection"),
+    "averaging": AVERAGE.named("Averaging"),
+    "short": BOLD.named("Short model"),
+}
+MISSPECIFICATION = "Misspecification d"
+PLACES = (-0.27, 0.27, 0)  # across a control's column: the average stands between the other two
+LEVELS = 45  # in a cloud, over the height of the panel
+TOP = 2  # of the relative risk
+
+study_of = lru_cache(maxsize=8)(ModelsStudy)
+
+
+def shown_samples(population: Population, settings: Mapping[str, Any], variance: str) -> Trials:
+    """The study's first samples, at the slider's own d."""
+    return trials(population, np.array([settings["d"]]), variance, 0, settings["samples"])
+
+
+def draw_coefficients(
+    panel: Panel, shown: Trials, truth: Array, names: Sequence[str], **frame: Any
+) -> None:
+    """The latest sample's estimates of the optional controls, over a cloud of all the samples'."""
+    count, ylim = len(names), frame["ylim"]
+    at, estimates = np.arange(count), shown.estimates[:3, :, 0, -count:].clip(*ylim)
+    labels = {"title": "Estimates in samples", "ylabel": "Coefficient"}
+    panel.frame((-0.55, count - 0.45), xticks=dict(enumerate(names)), **labels, **frame)
+    panel.hline(0, GUIDE)
+    dashes(panel, at, truth[-count:], 0.45, TRUTH)
+    for style, place, values in zip(STYLES.values(), PLACES, estimates, strict=False):
+        if len(values) > 1:
+            _draw_cloud(panel, at + place, values, style)
+        panel.points(at + place, values[-1], style, size=9)
+
+
+def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:
+    """A sideways histogram for each column of ``values``. A bar's area would hide selection's
+    heap at zero or all the rest, so its length is the root of its count."""
+    step = np.ptp(panel.setting.ylim) / LEVELS
+    cells = np.stack(np.broadcast_arrays(at, np.round(values / step) * step), axis=-1)
+    places, counts = np.unique(cells.reshape(-1, 2), axis=0, return_counts=True)
+    half = np.minimum(0.032 * np.sqrt(counts), 0.25)
+    dashes(panel, places[:, 0], places[:, 1], half, style.but(width=4, label=""))
+    panel.axes.lines[-1].set(alpha=0.5, zorder=1.5)
+
+
+def dashes(panel: Panel, x: Array, y: Array, half: Array | float, style: Style) -> None:
+    """A level stroke through each point, all as one line."""
+    gap = np.full(len(x), np.nan)
+    ends = np.column_stack([x - half, x + half, gap]), np.column_stack([y, y, gap])
+    panel.line(ends[0].ravel(), ends[1].ravel(), style.but(dash="-"))
+    panel.axes.lines[-1].set_solid_capstyle("butt")
+
+
+def draw_risk(panel: Panel, study: ModelsStudy, loss: str, d: float) -> dict[str, float]:
+    """Against d. Returns each estimator's risk at the slider."""
+    (risk, error), here = study.risks[loss], {}
+    labels = {"title": "Risk", "xlabel": MISSPECIFICATION, "ylabel": "Relative to the full model"}
+    panel.frame((0, study.d[-1]), (0, TOP), yticks=(0, 0.5, 1, 1.5, 2), **labels)
+    panel.cursor("d", d)
+    for name, style in STYLES.items():
+        panel.line(study.d, risk[name], style, 0 if name == "full" else 2 * error[name])
+        here[name] = float(np.interp(d, study.d, risk[name]))
+        if name != "full":
+            panel.points(d, here[name], style.named(""), size=10)
+    return here
+
+
+def sentence(shown: Trials, risk: Mapping[str, float], loss: str, what: str) -> str:
+    full, selection, averaging, _ = shown.losses[loss].mean(axis=(1, 2))
+    count = shown.estimates.shape[1]
+    which = "this sample the" if count == 1 else f"these {count} samples the mean"
+    return (
+        f"In {which} squared error in {what} is {_digits(full)} for the full model, "
+        f"{_digits(selection)} for selection and {_digits(averaging)} for averaging. In the long "
+        f"run averaging has {compared(risk['averaging'])} and selection "
+        f"{compared(risk['selection'])}, against the full model."
+    )
+
+
+def _digits(value: float) -> str:
+    """Two significant digits, and never a power of ten."""
+    return f"{value:.{max(0, 1 - int(np.floor(np.log10(value))))}f}"
