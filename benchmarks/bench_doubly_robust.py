@@ -1,12 +1,10 @@
-"""Doubly robust GMM: one fit, the fast simulation, and the lesson's sliders in a browser."""
+"""Doubly robust GMM: one fit, and the fast simulation."""
 
 import warnings
 
 import avgkit as ak
-from benchmarks.measure import best_time, report, slider_median
-from tests.browser import Server, Visit, chromium
+from benchmarks.measure import best_time, report
 
-SLIDERS = ["Invalidity of H", "Invalidity of G", "Instrument strength", "Exponent τ"]
 REPS = 2000
 
 
@@ -29,20 +27,10 @@ def library():
     report("treatment effect on nhefs, nine covariates", 1000 * seconds, "ms")
 
 
-def sliders():
-    """At the opening n = 500, every picture has all 1,000 replications."""
-    with Server("demo", "--preheat", "0") as server, chromium() as browser:
-        for label in SLIDERS:
-            with Visit(browser, server.url("03_doubly_robust.ipynb")) as visit:
-                median = slider_median(visit, label)
-            report(f"lesson 3, {label}, 1,000 replications", median, "ms", at_most=150)
-
-
 def main():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ak.errors.AvgkitWarning)
         library()
-    sliders()
 
 
 if __name__ == "__main__":

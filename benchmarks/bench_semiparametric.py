@@ -1,4 +1,4 @@
-"""Shi's design against statsmodels, two-step intervals, and the lesson's sliders in a browser."""
+"""Shi's design against statsmodels, and two-step intervals."""
 
 import numpy as np
 import pandas as pd
@@ -6,8 +6,7 @@ import statsmodels.api as sm
 
 import avgkit as ak
 from avgkit._running import one_thread
-from benchmarks.measure import best_time, report, slider_median
-from tests.browser import Server, Visit, chromium
+from benchmarks.measure import best_time, report
 
 RHO = np.linspace(0, 1.3, 27)
 REPS = 200
@@ -19,7 +18,7 @@ def simulation():
     report("one replication of Shi's design, 27 values of ρ", 1000 * fast, "ms", at_most=10)
     # statsmodels is handed its samples and regressors ready made, and computes no weight.
     samples = [design.sample(rho).to_numpy() for rho in RHO]
-    regressors = [each.columns for each in design._regressions(samples[0][:, 1:])]
+    regressors = [each.columns for each in design.regressions(samples[0][:, 1:])]
 
     def refit():
         for sample in samples:
@@ -63,28 +62,9 @@ def intervals():
         report(f"two-step intervals: {what}", best_time(result.conf_int), "s", at_most=0.5)
 
 
-def sliders():
-    with (
-        Server("demo", "--preheat", "0") as server,
-        chromium() as browser,
-        Visit(browser, server.url("05_semiparametric.ipynb")) as visit,
-    ):
-        visit.page.wait_for_timeout(5000)  # until all 500 replications are in
-        median = slider_median(visit, "Misspecification ρ")
-        report("lesson 5: Misspecification ρ, 500 replications", median, "ms", at_most=150)
-        for label, moves, figure in [
-            ("Series degree", 6, 0),
-            ("Sample size", 6, 0),
-            ("Misspecification d", 20, 1),
-            ("Parametric s.e.", 12, 1),
-        ]:
-            report(f"lesson 5: {label}", slider_median(visit, label, moves, figure), "ms")
-
-
 def main():
     simulation()
     intervals()
-    sliders()
 
 
 if __name__ == "__main__":

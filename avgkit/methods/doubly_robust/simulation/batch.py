@@ -64,8 +64,11 @@ class RivalFits:
     @classmethod
     def of(cls, moments: Array, z: Array, u: Array, n: int) -> "RivalFits":
         """From the base, ``z``, (5, 6), builds the instruments and ``u``, (3, 6), (ε, 1, W)."""
-        mean, square = _instruments_times(moments, z, u)
-        gram = _second(moments, z, z)
+        return cls.of_products(*_instruments_times(moments, z, u), _second(moments, z, z), n)
+
+    @classmethod
+    def of_products(cls, mean: Array, square: Array, gram: Array, n: int) -> "RivalFits":
+        """From the means of zᵢuₖ, (5, 3, reps), of their products, and of zᵢzⱼ, (5, 5, reps)."""
         errors, j_stats, influences = zip(
             *(_two_step(mean, square, gram, chosen) for chosen in INSTRUMENTS), strict=True
         )

@@ -1,21 +1,43 @@
 """The design of Lewbel, Choi and Zhou as a study that a slider can query."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.methods.doubly_robust.simulation.batch import RivalFits, fourth_moments
 from avgkit.methods.doubly_robust.simulation.design import ESTIMATORS, RivalInstruments, averaged
-from avgkit.montecarlo.draws import Layout
+from avgkit.methods.doubly_robust.weights import gdr_weights
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.runner import streams
-from avgkit.montecarlo.simulation import Simulation
 
 CHUNK = 100
 STEP_ROWS = 500_000  # simulated rows in one step
+SHOWN = ("G", "H", "F", "GDR")
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """What the figures show of one setting's samples. Rows follow `SHOWN`."""
+
+    errors: Array  # (4, reps)
+    std_errors: Array  # (4, reps)
+    weights: Array  # on G, H and F, (3, reps)
+    tau: float  # its mean
+    both_rejected: float  # the share of samples in which both J tests reject
+
+    @classmethod
+    def of(cls, fits: RivalFits, tau: float | str) -> Self:
+        draws = averaged([fits], tau)
+        return cls(
+            draws.errors[[ESTIMATORS.index(name) for name in SHOWN], 1, 0],
+            np.array([draws.extras[f"s.e. {name} w"][0] for name in SHOWN]),
+            gdr_weights(draws.weights["W_g"][0], draws.weights["W_f"][0]),
+            float(draws.extras["tau"].mean()),
+            float(draws.extras["both rejected"].mean()),
+        )
 
 
 class RivalStudy(GrowingStudy[Array]):
@@ -26,34 +48,32 @@ class RivalStudy(GrowingStudy[Array]):
         chunks = (fourth_moments(rng, n, count) for _, count, rng in streams(reps, 0, CHUNK))
         super().__init__(chunks, first=step, step=step)
 
-    def simulate(
-        self,
-        design: RivalInstruments,
-        points: Sequence[tuple[float, float]],
-        tau: float | str,
-        truncate: float,
-    ) -> Simulation:
-        """A row for each (ρ_g, ρ_h). The loss is the slope's squared error, cut off at
-        ``truncate``, over F's large-sample variance with valid instruments."""
-        fits = [_fits(self, self.moments.shape[1], design, *point) for point in points]
-        scale = self.n * design.strength**2 * np.sum(np.square(design.first_stage))
-        layout = Layout(
-            pd.RangeIndex(len(fits)),
-            ESTIMATORS,
-            design.parameters,
-            loss=np.diag([0.0, 1.0]),
-            scale=scale,
-            truncate=truncate * scale,
-        )
-        return Simulation.of(averaged(fits, tau), layout)
+    def slopes(
+        self, design: RivalInstruments, rho_g: float, rho_h: float, tau: float | str
+    ) -> Slopes:
+        return _slopes(self, self.moments.shape[1], design, rho_g, rho_h, tau)
 
     def _gather(self, parts: list[Array]) -> None:
         self.moments = np.hstack(parts)
+
+
+# Both are kept, because most sliders leave most points of a curve where they were.
+
+
+@lru_cache(maxsize=48)
+def _slopes(
+    study: RivalStudy,
+    reps: int,
+    design: RivalInstruments,
+    rho_g: float,
+    rho_h: float,
+    tau: float | str,
+) -> Slopes:
+    return Slopes.of(_fits(study, reps, design, rho_g, rho_h), tau)
 
 
 @lru_cache(maxsize=32)
 def _fits(
     study: RivalStudy, reps: int, design: RivalInstruments, rho_g: float, rho_h: float
 ) -> RivalFits:
-    """Kept, because most sliders leave most points of the curve where they were."""
     return RivalFits.of(study.moments[:, :reps], *design.loadings(rho_g, rho_h), study.n)

@@ -1,4 +1,4 @@
-"""Lesson 5: a series estimator, a linear one, and their average, as the truth bends."""
+"""Lesson 5: a series, a line and their average, as the truth bends."""
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
@@ -6,103 +6,138 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Choice, Slider, Steps
+from avgkit._checks import Array
+from avgkit.live.controls import Choice, Samples, Slider, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.wording import compared
+from avgkit.live.lecture import Step
+from avgkit.methods.semiparametric.figures.shared import STYLES, compared_with_series, draw_weights
+from avgkit.methods.semiparametric.simulation import slices
 from avgkit.methods.semiparametric.simulation.design import PartiallyLinear
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
-from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import AVERAGE, BOLD, FOURTH, SAFE, THIRD
-from avgkit.plots.weights import draw_atoms, draw_density, weight_frame
+from avgkit.plots.style import FOURTH, GUIDE, MUTED, TRUTH
 
-REPS = 500
-RHO = np.r_[0:0.1:0.01, 0.1:0.3:0.025, np.linspace(0.3, 1.3, 21)]
-STYLES = {
-    "series": SAFE.named("Series"),
-    "parametric": BOLD.named("Parametric"),
-    "average": AVERAGE.named("Averaging"),
-}
-SPLIT = {"average": "averaging", "series": "series", "parametric": "parametric"}
+RHO = np.r_[0:0.1:0.0125, 0.1:0.4:0.03, np.linspace(0.4, 1.3, 10)]
+REPS = {250: 400, 500: 400, 1000: 400, 2000: 200, 4000: 100}  # by sample size
+SPARSE = [0, 2, 5, 9, 14, 20, 26, 31, 35]  # the points of `slices.T` in an earlier sample's curve
+SPLIT = {"average": "the average", "series": "the series", "parametric": "the line"}
 ERRORS = {"HC0": "HC0 (the paper's)", "HC2": "HC2", "HC3": "HC3"}
-AXES: dict[str, Any] = {"xlabel": "Misspecification ρ", "xticks": (0, 0.5, 1)}
+HUNDRED = {"samples": 100}
 
 
 class SemiparametricExplorer(Explorer):
     name = "semiparametric"
+    title = "A line, a series, or both?"
     description = (
-        "Left: the simulated mean squared error of a series estimator, a parametric one and their "
-        "average, against the misspecification ρ. Middle: one of them split into variance and "
-        "squared bias. Right: the histogram of the weight. The sentence below gives the numbers."
+        "Left: a sample, the true curve, a fitted line, a fitted series and their average. Middle: "
+        "the risk of the three estimators as the truth bends. Right: the histogram of the weight "
+        "on the line. The sentence below gives the numbers."
     )
     controls = (
         Slider("rho", "Misspecification ρ", 0.2, 0, 1.3, 0.01),
         Slider("degree", "Series degree", 4, 2, 5, 1),
-        Steps("n", "Sample size n", 1000, (250, 500, 1000, 2000, 4000)),
-        Choice("split", "Estimator in the middle panel", "average", SPLIT, drawer=True),
+        Steps("n", "Sample size n", 1000, tuple(REPS)),
+        Samples(),
+        Choice("split", "Shade the squared bias of", "average", SPLIT, drawer=True),
         Choice("cov", "Variances in the weight", "HC0", ERRORS, drawer=True),
     )
     layout: ClassVar = {
-        "widths": (6, 5, 5),
-        "size": (11, 4.2),
-        "margins": (0.9, 0.65, 0.85),
+        "widths": (6, 4, 2.8),
+        "size": (11, 4.3),
+        "margins": (0.8, 0.9, 0.3),
         "footer": True,
     }
     scenes: ClassVar = {
-        "The line is right": {"rho": 0},
-        "The line is wrong": {"rho": 1},
-        "A small series": {"degree": 2, "rho": 0.03},
+        "The line is right": {"rho": 0, **HUNDRED},
+        "The line is wrong": {"rho": 1, **HUNDRED},
+        "A small series": {"degree": 2, "rho": 0.03, **HUNDRED},
+    }
+    lecture = (
+        Step("We want the slope at zero, far from the data. Would you fit a line?", ask=True, panels=1, curves=("Data", "Truth")),
+        Step("The line misses the bend, in every sample.", panels=1, curves=("Data", "Truth", "Line"), settings=HUNDRED),
+        Step("The series is right on average, and wild in any one sample.", panels=1, curves=("Data", "Truth", "Line", "Series"), settings=HUNDRED),
+        Step("Their average gives up a little aim for a steadier hand.", panels=2, settings=HUNDRED),
+        Step("If the line is right, it gets about half the weight.", settings=scenes["The line is right"]),
+        Step("Bend the truth hard. Does the line drag the average with it?", ask=True, settings=scenes["The line is right"]),
+        Step("No. The two fits disagree, so the line's weight falls toward zero.", settings=scenes["The line is wrong"]),
+    )  # fmt: skip
+    grid: ClassVar = {
+        "rho": (0, 0.03, *(step / 20 for step in range(1, 11)), 0.6, 0.7, 0.8, 1, 1.3),
+        "degree": (2, 3, 4),
+        "n": (250, 1000),
+        "samples": (1, 2, 3, 100),
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
-        design = PartiallyLinear(settings["degree"])
-        for study in _study(design, settings["n"], settings["cov"], REPS).stages():
-            yield _draw(canvas, study, settings)
+        study = study_of(settings["degree"], settings["n"], settings["cov"])
+        return study.pictures(lambda: _draw(canvas, study, settings))
 
 
-_study = lru_cache(maxsize=6)(SeriesStudy)
+@lru_cache(maxsize=6)
+def study_of(degree: int, n: int, cov: str) -> SeriesStudy:
+    return SeriesStudy(PartiallyLinear(degree), n, cov, REPS[n])
 
 
 def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> str:
     (left, middle, right), rho = canvas.panels, settings["rho"]
-    result = study.simulate(np.r_[RHO, rho])
-    risk, error = result.risk, result.risk_se
-    left.frame((0, 1.3), (0, 1.5), title="Risk", ylabel="Relative risk", **AXES)
+    here, count = study.simulate(np.array([rho])), min(settings["samples"], len(study.slices))
+    _draw_fits(left, study.slices[:count], rho, here.draws.weights["average"][0, :count])
+
+    labels = {"title": "Risk of β", "xlabel": "Misspecification ρ", "ylabel": "1 = the series"}
+    middle.frame((-0.02, 1.3), (0, 1.5), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1, 1.5), **labels)
+    curves, risk = _curves(study, here.reps), here.risk.iloc[0]
     for name, style in STYLES.items():
-        left.line(RHO, risk[name].iloc[:-1], style, 2 * error[name].iloc[:-1])
-    left.vline(rho)
-    _draw_split(middle, result, settings["split"])
-    middle.vline(rho)
+        middle.line(RHO, curves[name][0], style, curves[name][1])
+        middle.points(rho, risk[name], style.named(""))
+    total, _, variance = curves[settings["split"]]
+    middle.band(RHO, variance, total, FOURTH.named("Squared bias"), alpha=0.4)
+    middle.cursor("rho", rho)
 
-    weights, style = result.weight_distribution("average", rho), AVERAGE.named("")
-    weight_frame(right, [weights], title="Averaging weight", xlabel="Weight on parametric")
-    draw_density(right, weights, style, steps=True)
-    draw_atoms(right, weights, style)
-    own = float(f"{result.absolute_risk['series'].iloc[-1]:.3g}")
+    weight = draw_weights(right, here, "Weight on the line", count - 1)
+    own = float(f"{here.absolute_risk['series'].iloc[0]:.2g}")
     canvas.footnote(
-        f"{result.reps:,} replications, bands ±2 s.e.; {study.design.terms} series terms; "
-        f"the series estimator's own MSE is {own:,g}"
+        f"Risk and weight: {here.reps} samples, bands ±2 s.e. The series has {study.design.terms} "
+        f"terms, and a mean squared error of {own:,g}"
     )
-    here = risk.iloc[-1]
     return (
-        f"Against the series at ρ = {rho:.2f}, the parametric fit has "
-        f"{_compared(here['parametric'])} and averaging has {compared(here['average'])} "
-        f"(±{200 * error['average'].iloc[-1]:.1f} points). The parametric fit's mean weight is "
-        f"{weights.mean:.2f}."
+        f"At ρ = {rho:.2f} the line has {compared_with_series(risk['parametric'])}. The average "
+        f"gives it a mean weight of {weight:.2f}, and has {compared_with_series(risk['average'])}."
     )
 
 
-def _compared(risk: float) -> str:
-    return "under 1% of the risk" if risk < 0.01 else compared(risk)
+@lru_cache(maxsize=6)
+def _curves(study: SeriesStudy, reps: int) -> dict[str, tuple[Array, ...]]:
+    """Each estimator's risk along `RHO`, twice its s.e., and the part that is variance."""
+    result = study.simulate(RHO)
+    risk, error, unit = result.risk, result.risk_se, result.absolute_risk["series"]
+    parts = {
+        name: (risk[name], 2 * error[name], result.variance[name].sum(axis=1) / unit)
+        for name in STYLES
+    }
+    return {name: tuple(part.to_numpy() for part in each) for name, each in parts.items()}
 
 
-def _draw_split(panel: Panel, result: Simulation, name: str) -> None:
-    unit = result.absolute_risk["series"].to_numpy()
-    variance = (result.variance[name].to_numpy().sum(axis=1) / unit)[:-1]
-    total = result.risk[name].to_numpy()[:-1]
-    panel.frame((0, 1.3), (0, 1.5), title=f"{SPLIT[name].capitalize()}, in parts", **AXES)
-    panel.band(RHO, 0, variance, FOURTH.named("Variance"), alpha=0.3)
-    panel.band(RHO, variance, total, THIRD.named("Squared bias"), alpha=0.45)
-    panel.line(RHO, variance, FOURTH.but(width=1.8))
-    panel.line(RHO, total, STYLES[name])
+def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: Array) -> None:
+    """The last sample with its three fits, over the earlier samples' fits."""
+    labels = {"xlabel": "Regressors x₁ and z₁, together", "ylabel": "y, less its trend"}
+    panel.frame((-0.04, 3.5), (-6, 13), title="Samples", xticks=(0, 1, 2, 3), **labels)
+    series, line = np.array([each.fitted @ [1, rho] for each in samples]).transpose(1, 0, 2)
+    fits = series, line, series + weights[:, None] * (line - series)
+    panel.points(
+        samples[-1].at,
+        samples[-1].heights @ [1, rho],
+        GUIDE.but(marker="o", label="Data"),
+        size=4.5,
+        alpha=0.6,
+    )
+    panel.line(slices.T, slices.truth(slices.T) @ [1, rho], TRUTH.but(width=4))
+    for style, curves in zip(STYLES.values(), fits, strict=True):
+        kept = [0, -1] if curves is line else SPARSE
+        x = np.tile(np.r_[slices.T[kept], np.nan], len(curves) - 1)
+        y = np.pad(curves[:-1, kept], [(0, 0), (0, 1)], constant_values=np.nan).ravel()
+        panel.axes.plot(
+            x, y, color=style.color, linewidth=0.7, alpha=0.25, zorder=1, label=f"_{style.color}"
+        )
+        panel.line(slices.T, curves[-1], style.but(width=min(style.width, 2.8)))
+    panel.note("↑ β is measured here", "lower left", color=MUTED)

@@ -6,6 +6,7 @@ is quadratic. A replication keeps the coefficients of those polynomials.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from avgkit.methods.semiparametric.least_squares import inflation
 from avgkit.methods.semiparametric.weights import gain_and_noise
 from avgkit.risk import optimal_weight
 
-K = 4  # coefficients of interest
+K = 4  # coefficients of interest in Shi's design; the classes here take any number
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,19 @@ class Regression:
     columns: Array  # (n, terms)
     contrasts: Array  # (K, terms): from coefficients to slopes at the origin
 
+    @cached_property
+    def _lower(self) -> Array:
+        return np.linalg.cholesky(self.columns.T @ self.columns)
+
+    def coefficients(self, outcomes: Array) -> Array:
+        return linalg.cho_solve((self._lower, True), self.columns.T @ outcomes, check_finite=False)
+
     def fit(self, outcomes: Array, cov: str) -> tuple[Array, Array]:
         """Slopes, (2, K), and influence functions, (n, 2, K), for two outcomes, (n, 2)."""
-        x, (n, terms) = self.columns, self.columns.shape
-        lower = np.linalg.cholesky(x.T @ x)
+        x, (n, terms), k, lower = self.columns, self.columns.shape, len(self.contrasts), self._lower
         right = np.hstack([self.contrasts.T, x.T @ outcomes])
         fitted = x @ linalg.cho_solve((lower, True), right, check_finite=False)
-        weights, residuals, leverage = fitted[:, :K], outcomes - fitted[:, K:], np.zeros(n)
+        weights, residuals, leverage = fitted[:, :k], outcomes - fitted[:, k:], np.zeros(n)
         if cov in ("HC2", "HC3"):
             leverage = np.sum(linalg.solve_triangular(lower, x.T, lower=True) ** 2, axis=0)
         residuals *= n * inflation(cov, leverage, terms)[:, None]
@@ -78,7 +85,8 @@ class Replications:
 
     def weights(self, rho: Array) -> Array:
         """Shi's (2.2) under the identity loss, (reps, settings)."""
-        gain, noise = (trace @ powers(rho, 3).T for trace in gain_and_noise(self.joint, np.eye(K)))
+        traces = gain_and_noise(self.joint, np.eye(self.joint.shape[-1] // 2))
+        gain, noise = (trace @ powers(rho, 3).T for trace in traces)
         return optimal_weight(gain, noise, distance(self.estimates(rho), self.n))
 
 
@@ -87,7 +95,8 @@ def powers(rho: Array, count: int) -> Array:
 
 
 def distance(estimates: Array, n: int) -> Array:
-    return n * np.sum((estimates[..., K:] - estimates[..., :K]) ** 2, axis=-1)
+    series, parametric = np.split(estimates, 2, axis=-1)
+    return n * np.sum((parametric - series) ** 2, axis=-1)
 
 
 def weights_from(estimates: Array, joint: Array, n: int) -> Array:
@@ -97,4 +106,5 @@ def weights_from(estimates: Array, joint: Array, n: int) -> Array:
 
 def averaged(estimates: Array, weights: Array) -> Array:
     """(..., K), from both estimates, (..., 2K), and the weight on the second, (...)."""
-    return estimates[..., :K] + weights[..., None] * (estimates[..., K:] - estimates[..., :K])
+    series, parametric = np.split(estimates, 2, axis=-1)
+    return series + weights[..., None] * (parametric - series)

@@ -50,7 +50,7 @@ class PartiallyLinear:
 
     @property
     def terms(self) -> int:
-        return len(self._basis[0].terms)
+        return len(self.basis.terms)
 
     @property
     def specification(self) -> dict[str, Any]:
@@ -63,7 +63,7 @@ class PartiallyLinear:
     ) -> pd.DataFrame:
         """One data set."""
         check_count("n", n)
-        x, outcomes = _draw(np.random.default_rng(seed), n)
+        x, outcomes = draw_sample(np.random.default_rng(seed), n)
         y = outcomes[:, 0] + finite("rho", rho) * outcomes[:, 1]
         return pd.DataFrame(np.column_stack([y, x]), columns=["y", *self.regressors])
 
@@ -96,20 +96,20 @@ class PartiallyLinear:
         return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
 
     @cached_property
-    def _basis(self) -> tuple[Polynomial, Array]:
-        """The series, and the map from its coefficients to β, the slopes at the origin."""
+    def basis(self) -> Polynomial:
         terms = monomials([self.degree] * 2 * K, self.degree, INTERACTIONS, 1000)
-        basis = Polynomial(terms, np.full(2 * K, MEAN), np.full(2 * K, SPREAD))
-        return basis, basis.slopes(np.zeros(2 * K))[:K]
+        return Polynomial(terms, np.full(2 * K, MEAN), np.full(2 * K, SPREAD))
 
-    def _regressions(self, x: Array) -> list[Regression]:
-        basis, slopes = self._basis
-        columns, linear = basis.values(x), 1 + 2 * K  # the linear terms come first
+    @cached_property
+    def _to_slopes(self) -> Array:
+        """From the series' coefficients to β, the slopes at the origin."""
+        return self.basis.slopes(np.zeros(2 * K))[:K]
+
+    def regressions(self, x: Array) -> list[Regression]:
+        """The series and the parametric regression, on the rows of x, (n, 8)."""
+        columns, slopes = self.basis.values(x), self._to_slopes
+        linear = 1 + 2 * K  # the linear terms come first
         return [Regression(columns, slopes), Regression(columns[:, :linear], slopes[:, :linear])]
-
-    def replicate(self, rng: np.random.Generator, n: int, cov: str) -> Replications:
-        x, outcomes = _draw(rng, n)
-        return Replications.of_sample(self._regressions(x), outcomes, cov)
 
     def layout(self, rho: Array, averages: list[str]) -> Layout:
         names = ["series", "parametric", *averages]
@@ -128,8 +128,8 @@ class PartiallyLinear:
     ) -> Draws:
         parts, resampled, (resampling, simulating) = [], [], rng.spawn(2)
         for _ in range(count):
-            x, outcomes = _draw(rng, n)
-            regressions = self._regressions(x)
+            x, outcomes = draw_sample(rng, n)
+            regressions = self.regressions(x)
             parts.append(Replications.of_sample(regressions, outcomes, cov))
             if resamples:
                 slopes = _resample(regressions, outcomes, resamples, resampling)
@@ -145,22 +145,33 @@ class PartiallyLinear:
         return draws(estimates, weights, extras)
 
 
-def draws(estimates: Array, weights: Mapping[str, Array], extras: Mapping[str, Array]) -> Draws:
+def draws(
+    estimates: Array,
+    weights: Mapping[str, Array],
+    extras: Mapping[str, Array],
+    truth: Array | float = BETA,
+) -> Draws:
     """From both fits' estimates, (reps, settings, 2K), and each average's weights."""
     averages = [averaged(estimates, each) for each in weights.values()]
-    errors = np.array([estimates[..., :K], estimates[..., K:], *averages]) - BETA
+    errors = np.array([*np.split(estimates, 2, axis=-1), *averages]) - truth
     by_setting = {name: each.T for name, each in weights.items()}
     return Draws(np.ascontiguousarray(errors.transpose(0, 3, 2, 1)), by_setting, extras)
 
 
-def _draw(rng: np.random.Generator, n: int) -> tuple[Array, Array]:
+def draw_sample(rng: np.random.Generator, n: int) -> tuple[Array, Array]:
     """The regressors, (n, 8), and the outcome's constant and coefficient in ρ, (n, 2)."""
     normals = rng.standard_normal((n, 2 * K + 1))
     regressors = MEAN + normals[:, 1:] @ ROOT.T
+    outcomes = regression_function(regressors)
+    outcomes[:, 0] += SPREAD * normals[:, 0]
+    return regressors, outcomes
+
+
+def regression_function(regressors: Array) -> Array:
+    """The outcome's mean at each row: its linear part, and the bend that ρ multiplies, (n, 2)."""
     x, z = regressors[:, :K], regressors[:, K:]
-    linear = x @ BETA + z.sum(axis=1) + SPREAD * normals[:, 0]
     bend = np.exp(z) @ [1, 2, 3, 4] + (x * z) @ [5, 6, 7, 8]
-    return regressors, np.column_stack([linear, bend])
+    return np.column_stack([x @ BETA + z.sum(axis=1), bend])
 
 
 def _resample(

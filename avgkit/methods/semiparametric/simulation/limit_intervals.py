@@ -79,6 +79,19 @@ class OneCoefficient:
             table["length", name] = chances @ (upper - lower) / usual
         return pd.DataFrame(table, means)
 
+    def intervals(self, mean: float, normals: Array) -> dict[str, Array]:
+        """Each interval's two limits less the truth, (2, samples), from ``normals``, (2, samples).
+
+        The first normal is the noise in z, and the second that in the restricted estimate.
+        """
+        z = mean + normals[0]
+        restricted = self.ratio * normals[1] + self._gap * mean
+        errors = restricted - (1 - self.observed.weight((self._gap * z) ** 2)) * self._gap * z
+        return {
+            name: errors + np.array([np.interp(z, Z, end) for end in ends])
+            for name, ends in self.margins.items()
+        }
+
     def chances(self, means: Array) -> Array:
         """The probability of each z, (g, z)."""
         return STEP * normal_density(Z - means[:, None])

@@ -1,0 +1,95 @@
+"""Lesson 3: samples of Card's data, in which one instrument is given a direct effect on wages."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from avgkit.live.controls import Choice, Slider, Steps
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.methods.doubly_robust.figures import shared
+from avgkit.methods.doubly_robust.figures.shared import F, G, H, against
+from avgkit.methods.doubly_robust.simulation.card import CardSamples
+from avgkit.methods.doubly_robust.simulation.live_study import Slopes
+from avgkit.plots.canvas import Canvas
+
+REPS, SHOWN = 500, 100
+EFFECTS = np.array([0, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2])
+SPOILED = {"g": "G: mother's schooling", "h": "H: the library card", "both": "Both models"}
+
+
+class SpoiledInstrumentExplorer(Explorer):
+    name = "robust-card"
+    title = "Spoiling an instrument in Card's data"
+    description = (
+        "Left: each estimator's error in the return to schooling, in a hundred samples of Card's "
+        "data. Middle: their risk as one instrument is given a direct effect on wages. Right: "
+        "the mean weight on each model. The sentence below gives the numbers."
+    )
+    controls = (
+        Slider("effect", "Direct effect on log wage", 0.1, 0, 0.2, 0.01),
+        Choice("wrong", "Spoil", "g", SPOILED),
+        Steps("n", "Sample size n", 1000, (250, 500, 1000, 2000)),
+    )
+    layout: ClassVar = {
+        "widths": (5, 4, 3),
+        "margins": (0.25, 1.0, 0.65),
+        "size": (11, 4.0),
+        "footer": True,
+    }
+    scenes: ClassVar = {
+        "The data as they are": {"effect": 0.0},
+        "Spoil the library card": {"wrong": "h"},
+        "Spoil both": {"wrong": "both"},
+    }
+    lecture = (
+        Step("As the data stand, the two models agree, and pooling is best.", settings={"effect": 0.0}),
+        Step("Let mother's schooling raise wages directly. The average moves over to H."),
+        Step("Will it survive a spoiled library card too?", ask=True),
+        Step("No. H has just one strong instrument, so nothing contradicts it.", settings={"wrong": "h"}),
+    )  # fmt: skip
+    grid: ClassVar = {
+        "effect": tuple(step / 100 for step in range(21)),
+        "n": (250, 500, 1000, 2000),
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+        (left, middle, right), at, wrong = canvas.panels, settings["effect"], settings["wrong"]
+        along = [slopes(settings["n"], wrong, effect) for effect in [*EFFECTS.tolist(), at]]
+        labels = {"title": "Samples", "xlabel": "Error in the return to schooling"}
+        shared.draw_samples(left, along[-1], 0, SHOWN, (-0.2, 0.35), **labels)
+
+        axis: dict[str, Any] = {"xlim": (-0.005, 0.205), "xticks": (0, 0.1, 0.2)}
+        axis["xlabel"], ylabel = "Direct effect", "1 = pooling, unspoiled"
+        ticks = (1, 10, 100, 1000)
+        middle.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **axis)
+        losses = np.square([each.errors for each in along])
+        risk = shared.draw_curves(middle, EFFECTS, at, losses / losses[0, F].mean())
+        shared.draw_weights(right, EFFECTS, at, along, **axis)
+        for panel in (middle, right):
+            panel.cursor("effect", at)
+        canvas.footnote(
+            f"Errors are from the pooled estimate on all the rows. Curves: {REPS} samples, "
+            "bands ±2 s.e."
+        )
+        average = f"The doubly robust average has {against(risk, F, 'pooling')}"
+        if not at:
+            return f"Nothing is spoiled. {average}, and {against(risk, G, 'G alone')}."
+        if wrong == "both":
+            return f"Both models are spoiled, and every estimator is biased. {average}."
+        spoiled, sound = (G, H) if wrong == "g" else (H, G)
+        return (
+            f"{'GH'[spoiled]} is spoiled, and keeps a mean weight of "
+            f"{along[-1].weights[spoiled].mean():.2f}. {average}, and "
+            f"{against(risk, sound, 'GH'[sound] + ' alone')}."
+        )
+
+
+samples_of = lru_cache(maxsize=3)(CardSamples)
+
+
+@lru_cache(maxsize=64)
+def slopes(n: int, wrong: str, effect: float) -> Slopes:
+    return Slopes.of(samples_of(n, wrong, REPS).fits(effect), shared.TAU.value)

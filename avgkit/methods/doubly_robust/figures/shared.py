@@ -1,0 +1,93 @@
+"""What lesson 3's figures share: the estimators' names, the controls, and the panels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.live.controls import Choice, Slider, Steps, Switch
+from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
+from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy, Slopes
+from avgkit.plots.panel import Panel
+from avgkit.plots.samples import draw_estimates
+from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD
+
+REPS = 1000
+G, H, F, GDR = range(4)  # rows of `Slopes`
+STYLES = (
+    SAFE.named("Model G"),
+    THIRD.named("Model H"),
+    BOLD.named("Pooled F"),
+    AVERAGE.named("Doubly robust"),
+)
+EQUAL = (4, 1, 2.5**0.5, 2.5**0.5)  # H's instruments, as strong together as the paper's
+RHO = np.array([0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.28, 0.4, 0.6])  # where curves bend
+RHO_AXIS: dict[str, Any] = {"xlim": (-0.015, 0.615), "xticks": (0, 0.3, 0.6)}
+WRONG = Choice("wrong", "The wrong model", "g", {"g": "G", "h": "H"})
+SIZE = Steps("n", "Sample size n", 1000, (50, 100, 250, 500, 1000, 2500, 5000))
+TAU = Slider("tau", "Exponent τ", 0.9, 0.05, 0.95, 0.05)
+WALD = Switch("wald", "The Wald rule sets τ", False, drawer=True)
+
+study_of = lru_cache(maxsize=7)(RivalStudy)
+
+
+def design_of(strength: float = 1.0, equal: bool = False) -> RivalInstruments:
+    design = RivalInstruments(strength)
+    return replace(design, first_stage=EQUAL) if equal else design
+
+
+def exponent(settings: Mapping[str, Any]) -> float | str:
+    return "wald" if settings["wald"] else float(settings["tau"])
+
+
+def draw_samples(
+    panel: Panel, slopes: Slopes, truth: float, count: int, xlim: tuple[float, float], **frame: Any
+) -> None:
+    """The first ``count`` samples. In the last, each model pulls the average by its weight."""
+    estimates, weights = truth + slopes.errors[:, :count], slopes.weights[:, count - 1]
+    labels = [f"{style.label}, weight {w:.2f}" for style, w in zip(STYLES, weights, strict=False)]
+    styles = [style.named(label) for style, label in zip(STYLES, labels, strict=False)]
+    rows = dict(zip([*styles, STYLES[GDR]], estimates, strict=True))
+    draw_estimates(panel, truth, rows, xlim, joined=False, **frame)
+    latest = np.clip(estimates[:, -1], *xlim)
+    for row, weight in enumerate(weights):
+        pull = GUIDE.but(width=round(0.3 + 4 * weight, 1))
+        panel.line(latest[[row, GDR]], [-row, -GDR], pull)
+
+
+def draw_curves(
+    panel: Panel, grid: Array, at: float, values: Array, rows: Sequence[int] = (G, H, F, GDR)
+) -> Array:
+    """Means over samples, ±2 s.e., of ``values``, (grid and then ``at``, estimators, reps).
+
+    Each curve passes through its mean at the slider, and those means are returned.
+    """
+    means, errors = values.mean(axis=-1), values.std(axis=-1) / np.sqrt(values.shape[-1])
+    x = np.r_[grid, at]
+    order = np.argsort(x)
+    for row in rows:
+        band = np.minimum(2 * errors[order, row], 0.9 * means[order, row])
+        panel.line(x[order], means[order, row], STYLES[row], band)
+        panel.points(at, means[-1, row], STYLES[row].named(""))
+    return means[-1]
+
+
+def draw_weights(
+    panel: Panel, grid: Array, at: float, along: Sequence[Slopes], **frame: Any
+) -> None:
+    panel.frame(ylim=(-0.03, 1.03), title="Mean weight", yticks=(0, 0.5, 1), **frame)
+    draw_curves(panel, grid, at, np.array([each.weights for each in along]), (G, H, F))
+
+
+def against(risk: Array, row: int, name: str) -> str:
+    """The doubly robust estimator's risk beside another's, in words."""
+    ratio = risk[GDR] / risk[row]
+    if ratio < 0.5:
+        return f"{f'{ratio:.0%}' if ratio >= 0.01 else 'under 1%'} of the risk of {name}"
+    if ratio >= 2:
+        return f"{ratio:,.{0 if ratio >= 10 else 1}f} times the risk of {name}"
+    change = f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'} risk than"
+    return f"{'the same risk as' if abs(ratio - 1) < 0.005 else change} {name}"

@@ -1,0 +1,99 @@
+"""Lesson 5: samples of Card's data, in which the wage curve is given an extra bend."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.live.controls import Slider, Steps
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.methods.semiparametric.figures.shared import STYLES, compared_with_series, draw_weights
+from avgkit.methods.semiparametric.simulation import card
+from avgkit.methods.semiparametric.simulation.design import draws
+from avgkit.montecarlo.draws import Layout
+from avgkit.montecarlo.simulation import Simulation
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.samples import draw_estimates
+
+REPS, SHOWN = 500, 100
+BENDS = np.r_[0:0.02:0.0025, np.linspace(0.02, 0.12, 21)]
+ROWS = ("series", "average", "parametric")
+
+
+class WageCurveExplorer(Explorer):
+    name = "semiparametric-card"
+    title = "Bending the wage curve in Card's data"
+    description = (
+        "Left: the errors of a cubic series, the usual wage equation and their average, in a "
+        "hundred samples of Card's data. Middle: their risk as a bend is added to the wage curve. "
+        "Right: the histogram of the weight. The sentence below gives the numbers."
+    )
+    controls = (
+        Slider("bend", "Added bend (the line's extra bias)", 0.0, 0, 0.12, 0.005),
+        Steps("n", "Sample size n", 200, (100, 200, 500, 1000, 3000)),
+    )
+    layout: ClassVar = {
+        "widths": (5, 4, 2.8),
+        "size": (11, 4.0),
+        "margins": (0.25, 0.9, 0.3),
+        "footer": True,
+    }
+    scenes: ClassVar = {
+        "A moderate bend": {"bend": 0.07},
+        "As many rows as Card": {"n": 3000},
+    }
+    lecture = (
+        Step("In samples of 200 the line is steady, and the average borrows some of that."),
+        Step("Can the average do worse than the series?", ask=True),
+        Step("Yes, with one coefficient and a bend that is hard to detect.", settings={"bend": 0.07}),
+    )  # fmt: skip
+    grid: ClassVar = {
+        "bend": tuple(step / 200 for step in range(25)),
+        "n": (100, 200, 500, 1000, 3000),
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+        (left, middle, right), bend, n = canvas.panels, settings["bend"], settings["n"]
+        here = simulate(n, np.array([bend]))
+        errors = dict(zip(STYLES, here.draws.errors[:, 0, 0, :SHOWN], strict=True))
+        rows = {STYLES[name]: errors[name] for name in ROWS}
+        labels = {"title": "Samples", "xlabel": "Error in the return to schooling"}
+        draw_estimates(left, 0, rows, (-0.18, 0.12), xticks=(-0.1, 0, 0.1), **labels)
+
+        labels = {"title": "Risk", "xlabel": "Added bend", "ylabel": "1 = the series"}
+        middle.frame(
+            (-0.002, 0.122), (0, 1.5), xticks=(0, 0.05, 0.1), yticks=(0, 0.5, 1, 1.5), **labels
+        )
+        (curves, bands), risk = _curves(n), here.risk.iloc[0]
+        for name, style in STYLES.items():
+            middle.line(BENDS, curves[name], style, bands[name])
+            middle.points(bend, risk[name], style.named(""))
+        middle.cursor("bend", bend)
+        draw_weights(right, here, "Weight on the line", SHOWN - 1)
+        canvas.footnote(
+            f"Errors are from the series' estimate on all the rows. Risk and weight: {REPS} "
+            "samples, bands ±2 s.e."
+        )
+        return (
+            f"In samples of {n:,} men, the line has {compared_with_series(risk['parametric'])}. "
+            f"The average has {compared_with_series(risk['average'])}."
+        )
+
+
+samples_of = lru_cache(maxsize=5)(card.CardSamples)
+
+
+def simulate(n: int, bends: Array) -> Simulation:
+    fits = samples_of(n, REPS).fits
+    batch = draws(fits.estimates(bends), {"average": fits.weights(bends)}, {}, card.full_sample())
+    return Simulation.of(batch, Layout(pd.Index(bends), list(STYLES), ["educ"], "series"))
+
+
+@lru_cache(maxsize=5)
+def _curves(n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    result = simulate(n, BENDS)
+    return result.risk, 2 * result.risk_se

@@ -1,0 +1,41 @@
+"""What lesson 5's figures share: the estimators' names, and the panel of weights."""
+
+from avgkit.live.wording import compared
+from avgkit.montecarlo.simulation import Simulation
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import AVERAGE, BOLD, SAFE
+from avgkit.plots.weights import draw_atoms, draw_density
+from avgkit.risk.weights import WeightDistribution
+
+STYLES = {
+    "series": SAFE.named("Series"),
+    "parametric": BOLD.named("Line"),
+    "average": AVERAGE.named("Average"),
+}
+BINS = 20
+
+
+def draw_weights(panel: Panel, result: Simulation, xlabel: str, latest: int) -> float:
+    """The histogram at a study's one setting, and one sample's weight. Returns the mean."""
+    fine, style = result.weight_distribution("average"), AVERAGE.named("")
+    mass = fine.mass.reshape(BINS, -1).sum(axis=1)
+    weights = WeightDistribution(mass, fine.at_zero, fine.at_one, fine.mean)
+    panel.frame(
+        (-0.12, 1.12), (0, 12), title="Weight", xlabel=xlabel, xticks=(0, 0.5, 1), yticks=()
+    )
+    draw_density(panel, weights, style, steps=True)
+    draw_atoms(panel, weights, style)
+    own = result.draws.weights["average"][0, latest]
+    panel.points(own, 0, style, size=14)
+    panel.note(
+        f"mean {weights.mean:.2f}\n● this sample {own:.2f}", "upper right", color=style.color
+    )
+    return weights.mean
+
+
+def compared_with_series(risk: float) -> str:
+    if risk < 0.01:
+        return "under 1% of the risk of the series"
+    words = compared(round(risk, 2))
+    joint = "as" if "same" in words else "of" if "times" in words else "than"
+    return f"{words.replace('.0%', '%')} {joint} the series"
