@@ -42,10 +42,19 @@ class RobustCoverageExplorer(Explorer):
         "Too small a τ": {"wrong": "g", "n": 5000, "tau": 0.3},
     }
     lecture = (
-        Step("With both models right, the 95% interval keeps its word.", panels=1, settings={"rho": 0.0}),
-        Step("Make H wrong. The estimate is still consistent. How often does the interval cover?", ask=True, panels=1, settings={"rho": 0.0}),
+        Step(
+            "With both models right, the 95% interval keeps its word.",
+            panels=1,
+            settings={"rho": 0.0},
+        ),
+        Step(
+            "Make H wrong. The estimate is still consistent. How often does the interval cover?",
+            ask=True,
+            panels=1,
+            settings={"rho": 0.0},
+        ),
         Step("Little more than half the time: it ignores the weight left on H."),
-    )  # fmt: skip
+    )
     grid: ClassVar = {
         "rho": tuple(step / 25 for step in range(16)),
         "n": (250, 1000, 5000),

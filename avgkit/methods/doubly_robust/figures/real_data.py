@@ -36,7 +36,7 @@ class SpoiledInstrumentExplorer(Explorer):
     layout: ClassVar = {
         "widths": (5, 4, 3),
         "margins": (0.25, 1.0, 0.65),
-        "size": (11, 4.0),
+        "size": (11, 4.2),
         "footer": True,
     }
     scenes: ClassVar = {
@@ -45,11 +45,17 @@ class SpoiledInstrumentExplorer(Explorer):
         "Spoil both": {"wrong": "both"},
     }
     lecture = (
-        Step("As the data stand, the two models agree, and pooling is best.", settings={"effect": 0.0}),
+        Step(
+            "As the data stand, the two models agree, and pooling is best.",
+            settings={"effect": 0.0},
+        ),
         Step("Let mother's schooling raise wages directly. The average moves over to H."),
         Step("Will it survive a spoiled library card too?", ask=True),
-        Step("No. H has just one strong instrument, so nothing contradicts it.", settings={"wrong": "h"}),
-    )  # fmt: skip
+        Step(
+            "No. H has just one strong instrument, so nothing contradicts it.",
+            settings={"wrong": "h"},
+        ),
+    )
     grid: ClassVar = {
         "effect": tuple(step / 100 for step in range(21)),
         "n": (250, 500, 1000, 2000),
@@ -59,7 +65,7 @@ class SpoiledInstrumentExplorer(Explorer):
         (left, middle, right), at, wrong = canvas.panels, settings["effect"], settings["wrong"]
         along = [slopes(settings["n"], wrong, effect) for effect in [*EFFECTS.tolist(), at]]
         labels = {"title": "Samples", "xlabel": "Error in the return to schooling"}
-        shared.draw_samples(left, along[-1], 0, SHOWN, (-0.2, 0.35), **labels)
+        shared.draw_samples(left, along[-1], 0, SHOWN, (-0.22, 0.33), **labels)
 
         axis: dict[str, Any] = {"xlim": (-0.005, 0.205), "xticks": (0, 0.1, 0.2)}
         axis["xlabel"], ylabel = "Direct effect", "1 = pooling, unspoiled"

@@ -44,26 +44,56 @@ class DoublyRobustExplorer(Explorer):
     layout: ClassVar = {
         "widths": (5, 4, 3),
         "margins": (0.25, 1.0, 0.65),
-        "size": (11, 4.0),
+        "size": (11, 4.2),
         "footer": True,
     }
     scenes: ClassVar = {
         "Both right": {"rho_g": 0.0, "samples": 100},
         "H is wrong": {"wrong": "h", "samples": 100},
-        "A slight error": {"rho_g": 0.08, "samples": 100},
+        "A slight error": {"wrong": "h", "rho_g": 0.08, "samples": 100},
         "Wrong, but fits": {"wrong": "h", "equal": True, "samples": 100},
         "Both wrong": {"rho_h": 0.4, "samples": 100},
     }
     lecture = (
-        Step("G and H disagree, and one is right. Can the data tell which?", ask=True, panels=1, curves=RIVALS),
-        Step("They can. G's instruments disagree with each other, so G loses its weight.", panels=1),
-        Step("In a hundred samples, pooling is off target and the average is on it.", panels=1, settings={"samples": 100}),
-        Step("What does it cost not to know which model is right?", ask=True, panels=1, settings={"samples": 100}),
-        Step("Here, little: the risk stays near that of H alone.", panels=2, settings={"samples": 100}),
-        Step("If both are right, the weight moves to the pooled model.", settings=scenes["Both right"]),
-        Step("Now let H be the wrong one. Is it caught as easily?", ask=True, settings=scenes["Both right"]),
-        Step("No. H's error is harder to see, so H keeps a little weight.", settings=scenes["H is wrong"]),
-    )  # fmt: skip
+        Step(
+            "G and H disagree, and one is right. Can the data tell which?",
+            ask=True,
+            panels=1,
+            curves=RIVALS,
+        ),
+        Step(
+            "They can. G's instruments disagree with each other, so G loses its weight.", panels=1
+        ),
+        Step(
+            "In a hundred samples, pooling is off target and the average is on it.",
+            panels=1,
+            settings={"samples": 100},
+        ),
+        Step(
+            "What does it cost not to know which model is right?",
+            ask=True,
+            panels=1,
+            settings={"samples": 100},
+        ),
+        Step(
+            "Here, little: the risk stays near that of H alone.",
+            panels=2,
+            settings={"samples": 100},
+        ),
+        Step(
+            "If both are right, the weight moves to the pooled model.",
+            settings=scenes["Both right"],
+        ),
+        Step(
+            "Now let H be the wrong one. Is it caught as easily?",
+            ask=True,
+            settings=scenes["Both right"],
+        ),
+        Step(
+            "No. H's error is harder to see, so H keeps a little weight.",
+            settings=scenes["H is wrong"],
+        ),
+    )
     grid: ClassVar = {
         "rho_g": tuple(step / 25 for step in range(15)),
         "n": (250, 1000),
@@ -94,7 +124,7 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     here, best = along[-1], 1 / (study.n * design.strength**2 * np.square(design.first_stage).sum())
 
     reach = ceiling(0.2 / design.strength + 2 * np.sqrt(best), (0.25, 0.6, 1.5))
-    xlim = 1 - 0.6 * reach, 1 + reach
+    xlim = 1 - 0.7 * reach, 1 + reach
     shared.draw_samples(
         left, here, 1, settings["samples"], xlim, title="Samples", xlabel="Estimate of the slope"
     )

@@ -15,7 +15,7 @@ from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD
 
-REPS = 1000
+REPS = 600
 G, H, F, GDR = range(4)  # rows of `Slopes`
 STYLES = (
     SAFE.named("Model G"),
@@ -48,14 +48,13 @@ def draw_samples(
 ) -> None:
     """The first ``count`` samples. In the last, each model pulls the average by its weight."""
     estimates, weights = truth + slopes.errors[:, :count], slopes.weights[:, count - 1]
-    labels = [f"{style.label}, weight {w:.2f}" for style, w in zip(STYLES, weights, strict=False)]
-    styles = [style.named(label) for style, label in zip(STYLES, labels, strict=False)]
-    rows = dict(zip([*styles, STYLES[GDR]], estimates, strict=True))
+    rows = dict(zip(STYLES, estimates, strict=True))
     draw_estimates(panel, truth, rows, xlim, joined=False, **frame)
     latest = np.clip(estimates[:, -1], *xlim)
     for row, weight in enumerate(weights):
         pull = GUIDE.but(width=round(0.3 + 4 * weight, 1))
         panel.line(latest[[row, GDR]], [-row, -GDR], pull)
+        panel.text(xlim[1], 0.33 - row, f"weight {weight:.2f}", ha="right", color=STYLES[row].color)
 
 
 def draw_curves(

@@ -14,7 +14,7 @@ from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.runner import streams
 
 CHUNK = 100
-STEP_ROWS = 500_000  # simulated rows in one step
+STEP_ROWS = 600_000  # simulated rows in one step
 SHOWN = ("G", "H", "F", "GDR")
 
 

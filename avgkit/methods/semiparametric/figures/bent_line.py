@@ -10,20 +10,28 @@ from avgkit._checks import Array
 from avgkit.live.controls import Choice, Samples, Slider, Steps
 from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
-from avgkit.methods.semiparametric.figures.shared import STYLES, compared_with_series, draw_weights
+from avgkit.methods.semiparametric.figures.shared import (
+    STYLES,
+    compared_with_series,
+    draw_samples,
+    draw_weights,
+)
 from avgkit.methods.semiparametric.simulation import slices
-from avgkit.methods.semiparametric.simulation.design import PartiallyLinear
+from avgkit.methods.semiparametric.simulation.design import BETA, PartiallyLinear
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import FOURTH, GUIDE, MUTED, TRUTH
+from avgkit.plots.style import GUIDE, MUTED, THIRD, TRUTH
+from avgkit.plots.weights import ceiling
 
 RHO = np.r_[0:0.1:0.0125, 0.1:0.4:0.03, np.linspace(0.4, 1.3, 10)]
 REPS = {250: 400, 500: 400, 1000: 400, 2000: 200, 4000: 100}  # by sample size
 SPARSE = [0, 2, 5, 9, 14, 20, 26, 31, 35]  # the points of `slices.T` in an earlier sample's curve
 SPLIT = {"average": "the average", "series": "the series", "parametric": "the line"}
 ERRORS = {"HC0": "HC0 (the paper's)", "HC2": "HC2", "HC3": "HC3"}
+FIRST = {"curves": "The fitted curves", "slopes": "The estimates of β₁"}
 HUNDRED = {"samples": 100}
+SLOPES = {"first": "slopes", **HUNDRED}
 
 
 class SemiparametricExplorer(Explorer):
@@ -39,6 +47,7 @@ class SemiparametricExplorer(Explorer):
         Slider("degree", "Series degree", 4, 2, 5, 1),
         Steps("n", "Sample size n", 1000, tuple(REPS)),
         Samples(),
+        Choice("first", "First panel", "curves", FIRST, drawer=True),
         Choice("split", "Shade the squared bias of", "average", SPLIT, drawer=True),
         Choice("cov", "Variances in the weight", "HC0", ERRORS, drawer=True),
     )
@@ -49,19 +58,49 @@ class SemiparametricExplorer(Explorer):
         "footer": True,
     }
     scenes: ClassVar = {
+        "From curves to slopes": SLOPES,
         "The line is right": {"rho": 0, **HUNDRED},
         "The line is wrong": {"rho": 1, **HUNDRED},
-        "A small series": {"degree": 2, "rho": 0.03, **HUNDRED},
+        "A small series": {"degree": 2, "rho": 0.03, **SLOPES},
     }
     lecture = (
-        Step("We want the slope at zero, far from the data. Would you fit a line?", ask=True, panels=1, curves=("Data", "Truth")),
-        Step("The line misses the bend, in every sample.", panels=1, curves=("Data", "Truth", "Line"), settings=HUNDRED),
-        Step("The series is right on average, and wild in any one sample.", panels=1, curves=("Data", "Truth", "Line", "Series"), settings=HUNDRED),
-        Step("Their average gives up a little aim for a steadier hand.", panels=2, settings=HUNDRED),
-        Step("If the line is right, it gets about half the weight.", settings=scenes["The line is right"]),
-        Step("Bend the truth hard. Does the line drag the average with it?", ask=True, settings=scenes["The line is right"]),
-        Step("No. The two fits disagree, so the line's weight falls toward zero.", settings=scenes["The line is wrong"]),
-    )  # fmt: skip
+        Step(
+            "We want the slope at zero, far from the data. Would you fit a line?",
+            ask=True,
+            panels=1,
+            curves=("Data", "Truth"),
+        ),
+        Step(
+            "The line misses the bend, in every sample.",
+            panels=1,
+            curves=("Data", "Truth", "Line"),
+            settings=HUNDRED,
+        ),
+        Step(
+            "The series is right on average, and wild in any one sample.",
+            panels=1,
+            curves=("Data", "Truth", "Line", "Series"),
+            settings=HUNDRED,
+        ),
+        Step(
+            "The average of their slopes takes on a little bias, and sheds much noise.",
+            panels=2,
+            settings=SLOPES,
+        ),
+        Step(
+            "If the line is right, it gets about half the weight.",
+            settings=scenes["The line is right"],
+        ),
+        Step(
+            "Bend the truth hard. Does the line drag the average with it?",
+            ask=True,
+            settings=scenes["The line is right"],
+        ),
+        Step(
+            "No. The two fits disagree, so the line's weight falls toward zero.",
+            settings=scenes["The line is wrong"],
+        ),
+    )
     grid: ClassVar = {
         "rho": (0, 0.03, *(step / 20 for step in range(1, 11)), 0.6, 0.7, 0.8, 1, 1.3),
         "degree": (2, 3, 4),
@@ -82,7 +121,12 @@ def study_of(degree: int, n: int, cov: str) -> SeriesStudy:
 def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> str:
     (left, middle, right), rho = canvas.panels, settings["rho"]
     here, count = study.simulate(np.array([rho])), min(settings["samples"], len(study.slices))
-    _draw_fits(left, study.slices[:count], rho, here.draws.weights["average"][0, :count])
+    if settings["first"] == "curves":
+        _draw_fits(left, study.slices[:count], rho, here.draws.weights["average"][0, :count])
+    else:
+        reach = ceiling(3 * here.draws.errors[0, 0].std(), (1.5, 5, 15, 50, 200, 1000))
+        xlim = BETA[0] - reach, BETA[0] + reach
+        draw_samples(left, here, BETA[0], count, xlim, xlabel="Estimate of β₁")
 
     labels = {"title": "Risk of β", "xlabel": "Misspecification ρ", "ylabel": "1 = the series"}
     middle.frame((-0.02, 1.3), (0, 1.5), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1, 1.5), **labels)
@@ -91,10 +135,10 @@ def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> st
         middle.line(RHO, curves[name][0], style, curves[name][1])
         middle.points(rho, risk[name], style.named(""))
     total, _, variance = curves[settings["split"]]
-    middle.band(RHO, variance, total, FOURTH.named("Squared bias"), alpha=0.4)
+    middle.band(RHO, variance, total, THIRD.named("Squared bias"), alpha=0.4)
     middle.cursor("rho", rho)
 
-    weight = draw_weights(right, here, "Weight on the line", count - 1)
+    weight = draw_weights(right, here, count - 1)
     own = float(f"{here.absolute_risk['series'].iloc[0]:.2g}")
     canvas.footnote(
         f"Risk and weight: {here.reps} samples, bands ±2 s.e. The series has {study.design.terms} "
@@ -121,7 +165,7 @@ def _curves(study: SeriesStudy, reps: int) -> dict[str, tuple[Array, ...]]:
 def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: Array) -> None:
     """The last sample with its three fits, over the earlier samples' fits."""
     labels = {"xlabel": "Regressors x₁ and z₁, together", "ylabel": "y, less its trend"}
-    panel.frame((-0.04, 3.5), (-6, 13), title="Samples", xticks=(0, 1, 2, 3), **labels)
+    panel.frame((-0.04, 3.5), (-5, 11), title="Samples", xticks=(0, 1, 2, 3), **labels)
     series, line = np.array([each.fitted @ [1, rho] for each in samples]).transpose(1, 0, 2)
     fits = series, line, series + weights[:, None] * (line - series)
     panel.points(
@@ -140,4 +184,6 @@ def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: A
             x, y, color=style.color, linewidth=0.7, alpha=0.25, zorder=1, label=f"_{style.color}"
         )
         panel.line(slices.T, curves[-1], style.but(width=min(style.width, 2.8)))
+    words = f"weight on the line {weights[-1]:.2f}"
+    panel.text(2, 10, words, ha="center", va="top", color=STYLES["average"].color)
     panel.note("↑ β is measured here", "lower left", color=MUTED)

@@ -51,11 +51,16 @@ class IntervalExplorer(Explorer):
         "The price": {"third": "length"},
     }
     lecture = (
-        Step("Take the average, ± 1.96 standard errors. How many of fifty such intervals miss, once the line is biased?", ask=True, panels=1, settings={"d": 0}),
+        Step(
+            "Report the average ± 1.96 s.e. How many of fifty miss, once the line is biased?",
+            ask=True,
+            panels=1,
+            settings={"d": 0},
+        ),
         Step("Far more than 5%. The shortest intervals are the ones in the wrong place.", panels=1),
         Step("The two-step interval covers, whatever the bias."),
         Step("Its price: it is longer than the series' own.", settings={"third": "length"}),
-    )  # fmt: skip
+    )
     grid: ClassVar = {
         "d": (*(step / 2 for step in range(9)), 5, 6, 8),
         "ratio": (0.1, 0.3, 0.6, 0.9),

@@ -11,17 +11,20 @@ from avgkit._checks import Array
 from avgkit.live.controls import Slider, Steps
 from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
-from avgkit.methods.semiparametric.figures.shared import STYLES, compared_with_series, draw_weights
+from avgkit.methods.semiparametric.figures.shared import (
+    STYLES,
+    compared_with_series,
+    draw_samples,
+    draw_weights,
+)
 from avgkit.methods.semiparametric.simulation import card
 from avgkit.methods.semiparametric.simulation.design import draws
 from avgkit.montecarlo.draws import Layout
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.samples import draw_estimates
 
 REPS, SHOWN = 500, 100
 BENDS = np.r_[0:0.02:0.0025, np.linspace(0.02, 0.12, 21)]
-ROWS = ("series", "average", "parametric")
 
 
 class WageCurveExplorer(Explorer):
@@ -49,8 +52,10 @@ class WageCurveExplorer(Explorer):
     lecture = (
         Step("In samples of 200 the line is steady, and the average borrows some of that."),
         Step("Can the average do worse than the series?", ask=True),
-        Step("Yes, with one coefficient and a bend that is hard to detect.", settings={"bend": 0.07}),
-    )  # fmt: skip
+        Step(
+            "Yes, with one coefficient and a bend that is hard to detect.", settings={"bend": 0.07}
+        ),
+    )
     grid: ClassVar = {
         "bend": tuple(step / 200 for step in range(25)),
         "n": (100, 200, 500, 1000, 3000),
@@ -59,10 +64,8 @@ class WageCurveExplorer(Explorer):
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         (left, middle, right), bend, n = canvas.panels, settings["bend"], settings["n"]
         here = simulate(n, np.array([bend]))
-        errors = dict(zip(STYLES, here.draws.errors[:, 0, 0, :SHOWN], strict=True))
-        rows = {STYLES[name]: errors[name] for name in ROWS}
-        labels = {"title": "Samples", "xlabel": "Error in the return to schooling"}
-        draw_estimates(left, 0, rows, (-0.18, 0.12), xticks=(-0.1, 0, 0.1), **labels)
+        xlabel = "Error in the return to schooling"
+        draw_samples(left, here, 0, SHOWN, (-0.18, 0.12), xlabel=xlabel, xticks=(-0.1, 0, 0.1))
 
         labels = {"title": "Risk", "xlabel": "Added bend", "ylabel": "1 = the series"}
         middle.frame(
@@ -73,7 +76,7 @@ class WageCurveExplorer(Explorer):
             middle.line(BENDS, curves[name], style, bands[name])
             middle.points(bend, risk[name], style.named(""))
         middle.cursor("bend", bend)
-        draw_weights(right, here, "Weight on the line", SHOWN - 1)
+        draw_weights(right, here, SHOWN - 1)
         canvas.footnote(
             f"Errors are from the series' estimate on all the rows. Risk and weight: {REPS} "
             "samples, bands ±2 s.e."

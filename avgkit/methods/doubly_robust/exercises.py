@@ -1,0 +1,44 @@
+"""The answers to lesson 3's exercises."""
+
+import warnings
+
+import numpy as np
+
+from avgkit.core.linear import iv
+from avgkit.datasets import load
+from avgkit.errors import AvgkitWarning
+from avgkit.live.exercise import Exercise
+from avgkit.methods.doubly_robust.estimator import doubly_robust
+from avgkit.methods.doubly_robust.pairs import heteroskedasticity
+from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
+from avgkit.methods.doubly_robust.weights import doubt_in_union
+
+
+def _bias_left() -> list[float]:
+    n = 10**6
+    return [float(np.sqrt(n) * (1 - doubt_in_union(np.array(0.05), n, tau))) for tau in (0.3, 0.9)]
+
+
+def _coverage() -> list[float]:
+    study = RivalInstruments().simulate(rho_g=[0.1, 0.4], n=500, reps=1000, tau=0.9)
+    return list(study.extras["coverage"])
+
+
+def _engel() -> list[float]:
+    formula = "sfood ~ age + agesq + kids + [ltotexpend ~ income + I(income**2)]"
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AvgkitWarning)  # Lewbel's instruments are weak here
+        pair = heteroskedasticity(iv(formula, load("expendshares")), generated="given")
+        result = doubly_robust(*pair, params=["ltotexpend"])
+    return [result.params["ltotexpend"], result.tau]
+
+
+EXERCISES = {
+    "3.1": Exercise(_bias_left, "F's weight is 1 − W_f = 1 / (n**tau * Q_f + 1). Multiply by √n."),
+    "3.2": Exercise(
+        _coverage,
+        "Give design.simulate both values of rho_g and tau=0.9, and read .extras['coverage'].",
+        tolerance=0.07,
+    ),
+    "3.3": Exercise(_engel, "Pass params=['ltotexpend'], and read .params and .tau."),
+}
