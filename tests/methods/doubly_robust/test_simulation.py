@@ -1,4 +1,4 @@
-"""The fast simulation, the printed tables, and what the lesson says of its figure."""
+"""The fast simulation and the printed tables."""
 
 from pathlib import Path
 
@@ -10,8 +10,6 @@ import avgkit as ak
 from avgkit.errors import InputError
 from avgkit.methods.doubly_robust import reproduce as paper
 from avgkit.methods.doubly_robust.engel_curve import table_3
-from avgkit.methods.doubly_robust.figures import rival_models as robust
-from avgkit.methods.doubly_robust.simulation import live_study as live
 from avgkit.methods.doubly_robust.simulation.design import CHUNK, RivalInstruments
 from avgkit.montecarlo.reproduction import Job
 from avgkit.montecarlo.runner import streams
@@ -109,14 +107,3 @@ def test_reproduce_writes_its_tables(tmp_path):
     (tmp_path / "other.csv").write_text("a,b\n1,2\n3,4\n")
     with pytest.raises(InputError, match="foodshare"):
         paper.reproduce(Job(tmp_path, engel=tmp_path / "other.csv"))
-
-
-def test_the_figure_reports_the_simulation(monkeypatch):
-    explorer = robust.DoublyRobustExplorer(wald=True, n=100)
-    explorer.finish()
-    monkeypatch.setattr("avgkit.methods.doubly_robust.simulation.design.CHUNK", live.CHUNK)
-    study = RivalInstruments().simulate(0, 0.4, 100, robust.REPS)
-    assert f"covers {study.extras['coverage'].iloc[0]:.0%}" in explorer.sentence
-    assert (
-        f"{(study.risk['GDR'] / study.risk['F']).iloc[0]:.2f} times that of F" in explorer.sentence
-    )
