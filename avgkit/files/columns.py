@@ -1,6 +1,7 @@
 """From cells to typed columns: numbers, true and false, or text."""
 
 import re
+import unicodedata
 from decimal import Decimal
 
 import numpy as np
@@ -196,7 +197,7 @@ def _unit(column: Contents) -> str:
 
 def _text(column: Contents, options: Options) -> pd.Series:
     present, values = ~column.absent, np.full(len(column.cells), np.nan, dtype=object)
-    texts = [str(cell) for cell in column.cells[present]]
+    texts = [unicodedata.normalize("NFC", str(cell)) for cell in column.cells[present]]
     if column.name not in options.text_columns and all(t.lower() in _TRUTH for t in texts):
         values[present] = [_TRUTH[text.lower()] for text in texts]
         return pd.Series(values.astype(bool if present.all() else float)[column.codes])

@@ -13,6 +13,7 @@ TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 INTEGER = re.compile(r"[+-]?[0-9]+")
 YEAR = re.compile(r"(1[89]|20)\d\d")
 _SPELLINGS = str.maketrans("−–－\u2009\u202f’．，０１２３４５６７８９", "---  '.,0123456789")
+_MINUS_LAST = re.compile(r"[\d.,]*[.,]\d+-")  # as in accounts; "65-" is more likely an age group
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥%])")
 
 
@@ -34,6 +35,8 @@ def split_unit(text: str) -> tuple[str, str]:
     text, sign = text.translate(_SPELLINGS), ""
     if text.startswith("(") and text.endswith(")"):
         text, sign = text[1:-1], "-"
+    elif _MINUS_LAST.fullmatch(text):
+        text, sign = text[:-1], "-"
     if match := _UNIT.fullmatch(text):
         return sign + (match[4] or match[1] + match[3]), match[2] or match[5]
     return sign + text, ""

@@ -5,6 +5,7 @@ import gzip
 import io
 import pickle
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,8 @@ FORMS = {
     "1 234,5": grouped("\u202f", ",", ";"),
     "1'234.5": grouped("’", ".", ";"),
     "minus sign": csv().replace(",-", ",−"),
+    "accents as letters of their own": unicodedata.normalize("NFD", csv()),
+    "minus last": re.sub(r"-([\d.]+)", r"\1-", csv()),
     "no-break spaces": csv().replace(" ", "\xa0"),
     "full-width digits": csv().replace("1", "１"),
     "title": "Wages\n\n" + csv(),
