@@ -1,101 +1,166 @@
 """From terms and data to named columns of numbers, on the rows where all are known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
+from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.materializers import PandasMaterializer
+from formulaic.materializers.types import FactorValues
+from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import Array, quoted
-from avgkit.core.formula import Terms, label
+from avgkit.core.expressions import Evaluated, evaluate
+from avgkit.core.formula import INTERCEPT, Terms, label
 from avgkit.core.sample import Sample
-from avgkit.core.variables import used_variables, without_unused_levels
+from avgkit.core.variables import is_single_precision, tame
 from avgkit.errors import InputError
+
+SINGLE = 2 * float(np.finfo(np.float32).eps)  # allows for a few operations in single precision
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """An (n, k) matrix, with each column's name and the term that it came from."""
+    """An (n, k) matrix of its own, with each column's name and the term that it came from."""
 
     values: Array
     names: tuple[str, ...]
     terms: tuple[str, ...]
+    rounded: frozenset[str] = frozenset()  # terms known to single precision only
+    notes: tuple[str, ...] = ()
 
     def take(self, positions: Sequence[int]) -> "Columns":
-        if list(positions) == list(range(len(self.names))):
+        chosen = list(positions)
+        if chosen == list(range(len(self.names))):
             return self
-        return Columns(
-            self.values[:, list(positions)],
-            tuple(self.names[j] for j in positions),
-            tuple(self.terms[j] for j in positions),
+        run = bool(chosen) and chosen == list(range(chosen[0], chosen[-1] + 1))  # needs no copy
+        return replace(
+            self,
+            values=self.values[:, slice(chosen[0], chosen[-1] + 1) if run else chosen],
+            names=tuple(self.names[j] for j in chosen),
+            terms=tuple(self.terms[j] for j in chosen),
         )
+
+    def precision(self) -> Array:
+        """Each column's rounding error beyond a double's, as a share of its length, (k,)."""
+        return SINGLE * np.array([term in self.rounded for term in self.terms], dtype=float)
 
 
 def materialise(parts: Sequence[Terms], sample: Sample) -> tuple[list[Columns], Sample]:
-    """One matrix for each list of terms, and the sample less the rows with a missing value."""
-    frame = used_variables([term for part in parts for term in part], sample.data)
-    unused = np.ones(len(frame), dtype=bool)
-    unused[sample.rows] = False
-    dropped = set(np.flatnonzero(unused).tolist())
-    matrices = _evaluate(parts, frame, dropped)  # adds the incomplete rows to `dropped`
-    unused[list(dropped)] = True
-    sample = sample.on_rows(sample.rows[~unused[sample.rows]])
-    pruned = without_unused_levels(frame, sample.rows)
-    if pruned is not frame:
-        matrices = _evaluate(parts, pruned, dropped)
-    if (np.diff(sample.rows) < 0).any():  # matched to another model's rows, in that model's order
-        order = np.searchsorted(np.sort(sample.rows), sample.rows)
-        matrices = [replace(matrix, values=matrix.values[order]) for matrix in matrices]
-    for matrix in matrices:
-        _refuse_infinite(matrix, sample)
-    return matrices, sample
+    """One matrix for each list of terms, and the sample less its incomplete rows and singletons.
+
+    The columns are neither weighted nor demeaned.
+    """
+    factors = dict.fromkeys(factor for part in parts for factor in _variables(part))
+    found = {factor.expr: evaluate(factor, sample) for factor in factors}
+    sample = _complete(found, sample).without_singletons()
+    whole = np.array_equal(sample.rows, np.arange(len(sample.data)))
+    return [_build(part, found, slice(None) if whole else sample.rows, sample) for part in parts], sample
 
 
-def _evaluate(
-    parts: Sequence[Terms], frame: pd.DataFrame, dropped: set[int], output: str = "pandas"
-) -> list[Columns]:
-    formulas = {f"part{j}": SimpleFormula(part, _ordering="none") for j, part in enumerate(parts)}
-    try:
-        with np.errstate(all="ignore"):  # log(0) and its kind are reported by name below
-            built = PandasMaterializer(frame).get_model_matrix(
-                Formula(**formulas, _ordering="none"), drop_rows=dropped, output=output
-            )
-    except (FormulaicError, ValueError, TypeError, IndexError) as error:
-        if len(dropped) < len(frame):
-            raise InputError(f"Cannot build the model's columns: {error}") from None
-    if len(dropped) == len(frame):
-        gaps = frame.isna().sum().sort_values(ascending=False)
-        where = f"{quoted(gaps.index[gaps > 0], 4)} or " if gaps.any() else ""
+def _variables(terms: Terms) -> list[Factor]:
+    return [f for term in terms for f in term.factors if f.eval_method.value != "literal"]
+
+
+def _complete(found: Mapping[str, Evaluated], sample: Sample) -> Sample:
+    unknown = np.zeros(len(sample.data), dtype=bool)
+    for each in found.values():
+        unknown |= each.unknown
+    if unknown[sample.rows].all():
+        counts = {name: np.sum(each.unknown) for name, each in found.items()}
+        worst = sorted(filter(counts.__getitem__, counts), key=lambda name: -counts[name])
+        lags = " In a panel, lag() goes back by 1 in the time column." * bool(sample.panel)
         raise InputError(
-            f"No row is complete: each has a missing value in {where}a transformed column. "
-            "Leave out the emptiest column, or drop its missing rows before center() or scale()."
+            f"No row is complete: each has a missing value in {quoted(worst, 4)}. Leave out the "
+            f"emptiest column, or drop its missing rows before center() or scale().{lags}"
         )
-    matrices = [_named(built[key]) for key in formulas]
-    if any(len(each.names) != each.values.shape[1] for each in matrices):
-        # A frame is much faster to build, but it loses a column whose name is already taken.
-        return _evaluate(parts, frame, dropped, "numpy")
-    return matrices
+    return sample.on_rows(sample.rows[~unknown[sample.rows]])
 
 
-def _named(matrix: Any) -> Columns:
-    structure = matrix.model_spec.structure
-    names = tuple(str(name) for item in structure for name in item.columns)
-    terms = tuple(label(item.term) for item in structure for _ in item.columns)
+def _build(terms: Terms, found: Mapping[str, Evaluated], rows: Any, sample: Sample) -> Columns:
+    used = {factor.expr: found[factor.expr] for factor in _variables(terms)}
+    numbers = {name: _numbers(each.values) for name, each in used.items()}
+    plain = {name: values for name, values in numbers.items() if values is not None}
+    if all(term == INTERCEPT or all(f.expr in plain for f in term.factors) for term in terms):
+        labels = tuple(map(label, terms))
+        built = Columns(_products(terms, plain, rows, sample.nobs), labels, labels)
+    else:
+        values = {name: _cut(each.values, rows) for name, each in used.items()}
+        built = _encoded(terms, values, sample.nobs)
+    _refuse_infinite(built, sample)
+    single = {name for name, values in plain.items() if is_single_precision(values, sample.rows)}
+    return replace(
+        built,
+        rounded=frozenset(label(t) for t in terms if any(f.expr in single for f in t.factors)),
+        notes=tuple(note for each in used.values() for note in each.notes),
+    )
+
+
+def _numbers(values: Any) -> Array | None:
+    """A factor that is one column of numbers, as an array."""
+    if type(values) in (pd.Series, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
+        return tame(pd.Series(values, copy=False)).to_numpy()
+    return None
+
+
+def _products(terms: Terms, plain: Mapping[str, Array], rows: Any, nobs: int) -> Array:
+    """Terms of numbers alone need no encoding, and are written straight into their matrix."""
+    matrix = np.empty((nobs, len(terms)), order="F")
+    for target, term in zip(matrix.T, terms, strict=True):
+        first, *others = [plain[factor.expr][rows] for factor in _variables((term,))] or [1.0]
+        target[:] = first
+        with np.errstate(all="ignore"):
+            for values in others:
+                target *= values
+    return matrix
+
+
+def _cut(values: Any, rows: Any) -> Any:
+    """A factor's values in these rows, renumbered, less the categories that the rows lack."""
+    if isinstance(values, FactorValues):
+        return FactorValues(_cut(values.__wrapped__, rows), values.__formulaic_metadata__)
+    if isinstance(values, dict):
+        return {key: _cut(part, rows) for key, part in values.items()}
+    if np.ndim(values) == 2:
+        return values.iloc[rows].reset_index(drop=True) if hasattr(values, "iloc") else values[rows]
+    kept = pd.Series(values).iloc[rows].reset_index(drop=True)
+    return kept.cat.remove_unused_categories() if kept.dtype == "category" else kept
+
+
+def _encoded(terms: Terms, values: Mapping[str, Any], nobs: int) -> Columns:
+    """Dummies and their interactions, by formulaic, which only has to look the factors up."""
+    looked_up = [
+        Term([Factor(f.expr, eval_method="lookup") if f.expr in values else f for f in t.factors])
+        for t in terms
+    ]
+    formula, frame = SimpleFormula(looked_up, _ordering="none"), pd.DataFrame(index=range(nobs))
     try:
-        return Columns(np.asarray(matrix.__wrapped__, dtype=float), names, terms)
+        # A frame is much faster to build, but it loses a column whose name is already taken.
+        for output in ("pandas", "numpy"):
+            materialiser = PandasMaterializer(frame, context=values)
+            with np.errstate(all="ignore"):
+                matrix = materialiser.get_model_matrix(formula, output=output, na_action="ignore")
+            structure = matrix.model_spec.structure
+            names = tuple(str(name) for item in structure for name in item.columns)
+            if len(names) == matrix.shape[1]:
+                break
+    except (FormulaicError, ValueError, TypeError, IndexError) as error:
+        raise InputError(f"Cannot build the model's columns: {error}") from None
+    owners = tuple(label(item.term) for item in structure for _ in item.columns)
+    try:
+        return Columns(np.array(matrix.__wrapped__, dtype=float, order="F"), names, owners)
     except (TypeError, ValueError):
         raise InputError(f"One of {quoted(names)} is not numeric. Wrap it in C(...).") from None
 
 
 def _refuse_infinite(matrix: Columns, sample: Sample) -> None:
-    good = np.isfinite(matrix.values)
-    if not good.all():
-        row, position = np.argwhere(~good)[0]
-        raise InputError(
-            f"{matrix.names[position]!r} is infinite in row {sample.index[row]} (a division by "
-            "zero, or the log of zero?). Correct the value, or set it to NaN to drop the row."
-        )
+    for name, values in zip(matrix.names, matrix.values.T, strict=True):
+        good = np.isfinite(values)
+        if not good.all():
+            raise InputError(
+                f"{name!r} is infinite in row {sample.index[good.argmin()]} (a division by zero, "
+                "or the log of zero?). Correct the value, or set it to NaN to drop the row."
+            )

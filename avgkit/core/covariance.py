@@ -6,27 +6,31 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from avgkit._checks import Array, check_choice, check_count
-from avgkit.core.linalg import BLOCK_ROWS, triangular_inverse
+from avgkit.core.clusters import MENDED, Block, one_way, two_way
+from avgkit.core.linalg import triangular_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError, InputError
+from avgkit.errors import IdentificationError, InputError, warn
 
 # A moment has no variance of its own if the moments before it leave less than this share.
 SINGULAR = 1e-13
+RIDGE = 1e-8  # the share of the moments' variance that is added to singular controls'
 
 
 @dataclass(frozen=True)
 class Covariance:
-    """How Ω is estimated. No small-sample correction is made."""
+    """How Ω is estimated. Only `of_estimates` makes the small-sample correction."""
 
     kind: str = "robust"
     center: bool = True
     lags: int | None = None
+    small_sample: bool = False
 
     def __post_init__(self) -> None:
         check_choice("cov", self.kind, ("robust", "homoskedastic", "hac"))
         check_choice("center", self.center, (True, False))
+        check_choice("small_sample", self.small_sample, (True, False))
         if self.lags is not None:
             check_count("lags", self.lags, least=0)
             if self.kind != "hac":
@@ -37,47 +41,88 @@ class Covariance:
         if self.kind != "homoskedastic":
             if isinstance(model, LinearModel):
                 return self.of_products(model, model.residuals(theta))
-            return self.of_rows(model.moments(theta), model.sample)
+            return self.of_rows(model.moments(theta), model.sample, _controls(model))
         if not isinstance(model, LinearModel):
             raise InputError("cov='homoskedastic' needs a linear model. Use cov='robust'.")
         residuals = model.residuals(theta)
-        variance = residuals.var() if self.center else np.mean(residuals**2)
-        return variance * np.eye(len(model.moment_names))
+        residuals = model.sample.centred(residuals) if self.center else residuals
+        return np.mean(residuals**2) * np.eye(len(model.moment_names))
+
+    def of_estimates(
+        self, model: Model, theta: Array, sensitivity: Array
+    ) -> tuple[Array, tuple[str, ...]]:
+        """The sandwich ΓΩΓ'/n, (p, p), with the small-sample `correction`, and any note on it."""
+        sample, mended = model.sample, False
+        if self.kind == "homoskedastic":
+            middle = sensitivity @ self.of_moments(model, theta) @ sensitivity.T
+        else:
+            block: Block
+            if isinstance(model, LinearModel):
+                block = model.products(model.residuals(theta), sensitivity)
+            else:
+                block = (model.moments(theta) @ sensitivity.T).__getitem__
+            if len(sample.clusters) == 2 and self.kind == "robust":
+                middle, mended = two_way(block, sample, self.center, model.dummies)
+            else:
+                middle = self.of_blocks(block, sample)
+        variance = self.correction(model) * (middle + middle.T) / (2 * model.nobs)
+        return variance, (warn(MENDED),) if mended else ()
 
     def of_products(self, model: LinearModel, errors: Array) -> Array:
         """`of_rows` for the orthonormal instruments times ``errors``, (n,)."""
-        if self.kind == "hac" or model.sample.groups is not None:
-            return self.of_rows(model.products(errors), model.sample)
-        # Independent rows can be taken a block at a time, which stays in the cache.
-        r = len(model.moment_names)
-        total, mean = np.zeros((r, r)), np.zeros(r)
-        for start in range(0, model.nobs, BLOCK_ROWS):
-            block = model.products(errors, slice(start, start + BLOCK_ROWS))
-            total, mean = total + block.T @ block, mean + np.ones(len(block)) @ block
-        return (total - self.center * np.outer(mean, mean) / model.nobs) / model.nobs
+        return self.of_blocks(model.products(errors), model.sample, _controls(model))
 
-    def of_rows(self, rows: Array, sample: Sample) -> Array:
-        """n times the variance of the average of ``rows``, (n, k). Overwrites ``rows``."""
+    def of_rows(self, rows: Array, sample: Sample, minor: Array | None = None) -> Array:
+        """n times the variance of the average of ``rows``, (n, k). Overwrites ``rows``.
+
+        With two-way clusters, columns marked ``minor`` cannot spoil the others' covariance.
+        """
         if self.center:
             rows -= rows.mean(axis=0)
-        if sample.groups is not None:
-            rows = self._cluster_sums(rows, sample)
-        total = rows.T @ rows
-        lags = self.bandwidth(sample.nobs)
+        if self.kind != "hac" or sample.clusters:
+            return self.of_blocks(rows.__getitem__, sample, minor)
+        if sample.panel and len(sample.panel.keys.unique(0)) > 1:
+            unit = sample.panel.unit
+            raise InputError(f"cov='hac' is for one series. In a panel, cluster by {unit!r}.")
+        total, lags = rows.T @ rows, self.bandwidth(sample.nobs)
         for lag in range(1, lags + 1):
             cross = rows[lag:].T @ rows[:-lag]
             total += (1 - lag / (lags + 1)) * (cross + cross.T)
         return total / sample.nobs
 
-    def _cluster_sums(self, rows: Array, sample: Sample) -> Array:
-        assert sample.groups is not None
+    def of_blocks(self, block: Block, sample: Sample, minor: Array | None = None) -> Array:
+        """`of_rows` for rows that ``block`` gives a slice at a time, and are never all held."""
         if self.kind == "hac":
-            raise InputError("cov='hac' cannot be combined with cluster=. Choose one.")
-        if sample.groups.max() == 0:
-            raise IdentificationError(
-                f"{sample.cluster!r} has a single cluster. Cluster by a column that varies."
-            )
-        return np.column_stack([np.bincount(sample.groups, column) for column in rows.T])
+            if sample.clusters:
+                raise InputError("cov='hac' cannot be combined with cluster=. Choose one.")
+            return self.of_rows(block(slice(None)), sample)
+        if len(sample.clusters) == 2:
+            return two_way(block, sample, self.center, minor)[0]
+        return one_way(block, sample, self.center)
+
+    def clusters(self, sample: Sample) -> int | None:
+        """How many clusters the covariance rests on, if it uses them."""
+        return sample.n_clusters if self.kind == "robust" else None
+
+    def absorbed(self, sample: Sample) -> int:
+        """The degrees of freedom that the effects cost. Those nested in clusters are free."""
+        return sample.absorbed_df if self.clusters(sample) else sample.absorbed
+
+    def correction(self, model: Model) -> float:
+        """Stata's factor on a variance: n/(n − k), or G/(G − 1) · (n − 1)/(n − k) with clusters."""
+        if not self.small_sample:
+            return 1.0
+        n, clusters = model.nobs, self.clusters(model.sample)
+        spare = n - len(model.param_names) - self.absorbed(model.sample)
+        return clusters / (clusters - 1) * (n - 1) / spare if clusters else n / spare
+
+    def df(self, model: Model) -> float:
+        """The degrees of freedom of t: G − 1 or n − k in a small sample, and otherwise infinite."""
+        if not self.small_sample:
+            return np.inf
+        clusters = self.clusters(model.sample)
+        spare = model.nobs - len(model.param_names) - model.sample.absorbed
+        return clusters - 1 if clusters else spare
 
     def bandwidth(self, nobs: int) -> int:
         """Lags in the Bartlett kernel; by default Newey and West's 4(n/100)^(2/9)."""
@@ -92,35 +137,54 @@ class Covariance:
         if kind == "hac":
             kind = f"HAC (Bartlett, {self.bandwidth(sample.nobs)} lags)"
         elif kind == "robust" and sample.cluster is not None:
-            kind = "cluster-robust"
-        return f"{kind}, {'centred' if self.center else 'uncentred'}"
+            kind = "two-way " * (len(sample.clusters) > 1) + "cluster-robust"
+        small = ", small-sample corrected" * self.small_sample
+        return f"{kind}, {'centred' if self.center else 'uncentred'}{small}"
 
     def weighting_root(self, model: Model, theta: Array) -> Array:
         """The lower triangular L⁻¹, (r, r), for which L⁻ᵀL⁻¹ is the efficient weighting Ω⁻¹.
 
         Its leading block is the root for the leading moments alone.
         """
-        omega = self.of_moments(model, theta)
+        omega, k = self.of_moments(model, theta), model.n_controls
         self.check_clusters(model)
-        lower, failed = dpotrf(omega, lower=True)
-        size = np.diag(omega)
+        size = np.diag(omega).copy()
         if isinstance(model, LinearModel):  # its moments share the outcome's units
-            size = np.maximum(size.max(), 1e-14 * np.mean(model.y**2))
-        flat = np.diag(lower) ** 2 <= SINGULAR * size
-        if failed:
-            flat[failed - 1] = True
+            size[:] = max(size.max(), 1e-14 * (model.y @ model.y) / model.nobs)
+        size[:k] = size[:k].max(initial=0)
+        lower, flat = _cholesky(omega, (RIDGE / 10 if k else SINGULAR) * size)
+        if k and flat.any():
+            # The controls' own block of Ω has no effect on efficient estimates, or on J. So where
+            # dummies make it singular, adding to it gives what partialling them out would.
+            flat = np.r_[np.zeros(k, bool), _cholesky(omega[k:, k:], SINGULAR * size[k:])[1]]
+            if not flat.any():
+                lower, flat = _cholesky(omega + np.diag(RIDGE * size * _controls(model)), 0 * size)
         if flat.any():
             raise IdentificationError(
                 f"The moments' covariance is singular at {model.moment_names[flat.argmax()]!r}. "
-                "The fit may be exact, or a dummy may pick out a single row or cluster. Drop "
-                "that column or merge its level, or use weighting='2sls' or cov='homoskedastic'."
+                "The fit may be exact, or instruments may vary in too few rows or clusters. Drop "
+                "that moment, absorb= any dummies, or use weighting='2sls'."
             )
         return triangular_inverse(lower, lower=True)
 
     def check_clusters(self, model: Model) -> None:
-        groups, r = model.sample.groups, len(model.moment_names)
-        if self.kind == "robust" and groups is not None and groups.max() + 1 <= r:
+        clusters, r = self.clusters(model.sample), len(model.moment_names) - model.dummies.sum()
+        if clusters and clusters <= r:
+            name = model.sample.clusters[model.sample.cluster_counts.index(clusters)]
             raise IdentificationError(
-                f"{groups.max() + 1} clusters of {model.sample.cluster!r} are too few to estimate "
-                f"the covariance of {r} moments. Use finer clusters or fewer instruments."
+                f"{clusters} clusters of {name!r} are too few to estimate the covariance of "
+                f"{r} moments. Use fewer instruments and controls, or more clusters."
             )
+
+
+def _controls(model: Model) -> Array:
+    return np.arange(len(model.moment_names)) < model.n_controls
+
+
+def _cholesky(matrix: Array, least: Array) -> tuple[Array, Array]:
+    """The lower factor, and the rows that have no more than ``least`` variance of their own."""
+    lower, failed = dpotrf(matrix, lower=True) if len(matrix) else (matrix, 0)
+    flat = np.diag(lower) ** 2 <= least
+    if failed:
+        flat[failed - 1] = True
+    return lower, flat

@@ -1,14 +1,17 @@
 """How strongly the instruments move each endogenous regressor."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.core.anderson_rubin import anderson_rubin
 from avgkit.core.covariance import Covariance
 from avgkit.core.linalg import left_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
-from avgkit.errors import WeakInstrumentsWarning, warn
+from avgkit.errors import AvgkitError, WeakInstrumentsWarning, warn
 
 WEAK = 10  # Staiger and Stock's rule of thumb
 COLUMNS = ["f_stat", "effective_f", "conditional_f", "partial_r2"]
@@ -27,7 +30,10 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
     # The endogenous regressors net of the controls. The first r − k rows are the part that
     # the excluded instruments explain; the others are the first-stage residual.
     net = model.compact[k:, r + k : -1]
-    count, spare = r - k, model.nobs - r
+    count, spare = r - k, model.nobs - r - model.sample.absorbed
+    # Effects nested in the clusters, absorbed or written as dummies, cost nothing there.
+    free = model.sample.absorbed - covariance.absorbed(model.sample)
+    free += model.confined.sum() if covariance.clusters(model.sample) else 0
     rows = []
     for j, column in enumerate(net.T):
         explained, left = _split(column, count)
@@ -36,7 +42,7 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
         rows.append(
             [
                 _ratio(spare * explained, count * left),
-                _ratio(spare * explained, noise) if left else np.inf,
+                _ratio((spare + free) * explained, noise) if left else np.inf,
                 _ratio(spare * beyond, (count - net.shape[1] + 1) * left_beyond),
                 explained / (explained + left),
             ]
@@ -44,8 +50,13 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
     return pd.DataFrame(rows, index=list(model.param_names[k:]), columns=COLUMNS, dtype=float)
 
 
-def warn_if_weak(table: pd.DataFrame | None) -> tuple[str, ...]:
-    """Warn of regressors whose smallest F is under 10, and return the warning as a note."""
+def warn_if_weak(
+    table: pd.DataFrame | None, model: Model | None = None, covariance: Covariance | None = None
+) -> tuple[str, ...]:
+    """Warn of regressors whose smallest F is under 10, and return the warning as a note.
+
+    Given the model, the note has its Anderson-Rubin set.
+    """
     if table is None:
         return ()
     smallest = table[COLUMNS[:3]].min(axis=1)
@@ -54,9 +65,17 @@ def warn_if_weak(table: pd.DataFrame | None) -> tuple[str, ...]:
         return ()
     message = (
         f"Weak instruments: the first-stage F is {', '.join(weak)} (under {WEAK}). Estimates may "
-        "be biased and standard errors too small. Stronger instruments are the remedy."
+        "be biased, and intervals and p-values from standard errors do not hold. "
+        + _remedy(model, covariance or Covariance())
     )
     return (warn(message, WeakInstrumentsWarning),)
+
+
+def _remedy(model: Model | None, covariance: Covariance) -> str:
+    if isinstance(model, LinearModel):
+        with suppress(AvgkitError):  # there is none for two endogenous regressors, say
+            return str(anderson_rubin(model, covariance, 0.95))
+    return "Stronger instruments are the remedy."
 
 
 def _split(column: Array, count: int) -> tuple[float, float]:
@@ -79,5 +98,5 @@ def _net_of_others(net: Array, j: int, count: int) -> Array:
 def _noise(model: LinearModel, covariance: Covariance, j: int) -> float:
     """The summed variance of the excluded instruments' first-stage moments."""
     k = model.n_controls
-    omega = covariance.of_products(model, model.first_stage_residuals(k + j))
-    return float(np.diag(omega)[k:].sum())
+    block = model.products(model.first_stage_residuals(k + j), np.eye(len(model.basis))[k:])
+    return float(np.trace(covariance.of_blocks(block, model.sample)))

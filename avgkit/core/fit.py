@@ -2,17 +2,22 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
+from avgkit.core.anderson_rubin import AndersonRubin, anderson_rubin
 from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
+from avgkit.core.inference import ChiSquaredTest, FTest, normal_interval, standard_errors
+from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.report import Report, Reportable
 from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError
+from avgkit.core.wald import Restrictions, wald_test
+from avgkit.errors import IdentificationError, InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,6 +29,7 @@ class Fit(Reportable):
     sample: Sample
     covariance: Covariance
     notes: tuple[str, ...] = ()
+    df: float = np.inf  # of the t distribution behind p-values and intervals
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -36,7 +42,7 @@ class Fit(Reportable):
 
     @property
     def dropped(self) -> int:
-        """How many rows of the data were left out for missing values."""
+        """How many rows of the data were left out: incomplete, of zero weight, or singletons."""
         return self.sample.dropped
 
     @property
@@ -45,11 +51,19 @@ class Fit(Reportable):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, against zero, from the normal distribution."""
-        return 2 * special.ndtr(-(self.params / self.std_errors).abs().fillna(0))
+        """Two-sided, against zero, from the normal distribution, or t if ``df`` is finite."""
+        below = -(self.params / self.std_errors).abs().fillna(0)
+        return 2 * (special.ndtr(below) if np.isinf(self.df) else special.stdtr(self.df, below))
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        return normal_interval(self.params, self.std_errors, level)
+        return normal_interval(self.params, self.std_errors, level, self.df)
+
+    def wald_test(self, restrictions: Restrictions, value: Any = None) -> ChiSquaredTest | FTest:
+        """Test linear restrictions: ``"a = b, c = 1"``, a list of them, or a matrix and ``value``.
+
+        A name alone is tested against zero. With a finite ``df`` it is an F test.
+        """
+        return wald_test(self.params, self.cov, restrictions, value, self.df)
 
     def coefficient_table(self) -> pd.DataFrame:
         columns = {"estimate": self.params, "std. error": self.std_errors}
@@ -83,10 +97,25 @@ class GMMFit(Fit):
         values = self.model.moments(self.params.to_numpy()) @ self.sensitivity.T
         return pd.DataFrame(values, index=self.sample.index, columns=self.params.index)
 
+    @cached_property
+    def residuals(self) -> pd.Series:
+        """The outcome less the fit, effects included, in the outcome's units."""
+        if not isinstance(self.model, LinearModel):
+            raise InputError("General moments have no residuals. Call your function at fit.params.")
+        values = self.sample.unweighted(self.model.residuals(self.params.to_numpy()))
+        return pd.Series(values, self.sample.index, name="residual")
+
+    def anderson_rubin(self, level: float = 0.95) -> AndersonRubin:
+        """The confidence set for the endogenous regressor that holds however weak the instruments."""
+        return anderson_rubin(self.model, self.covariance, level)
+
     def report(self) -> Report:
         tables = {"Coefficients": self.coefficient_table()}
         if self.first_stage is not None and len(self.first_stage):
             tables["First stage"] = self.first_stage
         j_test = "not available" if isinstance(self._j_test, str) else self._j_test
         title = "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
-        return Report(title, tables, self.facts() | {"J test": j_test}, self.notes)
+        facts = self.facts() | {"J test": j_test}
+        if self.model.dummies.any() and self.covariance.clusters(self.sample):
+            facts["Dummies"] = "clusters are too few for their own standard errors to hold"
+        return Report(title, tables, facts, self.notes)

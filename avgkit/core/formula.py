@@ -1,15 +1,17 @@
 """What a linear model is made of: from a formula, or from plain column names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import Factor, Term
+from formulaic.parser.types import Factor, Term, Token
 
 from avgkit._checks import quoted
-from avgkit.errors import InputError
+from avgkit.core.expressions import callers_variables
+from avgkit.errors import InputError, warn
 
 Terms = tuple[Term, ...]
 INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
@@ -38,6 +40,12 @@ class Specification:
             )
         if not self.controls + self.endogenous:
             raise InputError(f"The model has no regressor. {EXAMPLE}")
+
+    def notes(self) -> tuple[str, ...]:
+        """What reading the formula warned of."""
+        terms = (self.outcome, *self.controls, *self.endogenous, *self.instruments)
+        notes = (factor.metadata.get("note") for term in terms for factor in term.factors)
+        return tuple(dict.fromkeys(filter(None, notes)))
 
 
 def label(term: Term) -> str:
@@ -81,14 +89,48 @@ def terms_of(names: str | Sequence[str]) -> Terms:
 def _parse(text: str) -> Any:
     if not isinstance(text, str):
         raise InputError(f"The formula must be text, not {type(text).__name__}. {EXAMPLE}")
+    parser = DefaultFormulaParser(feature_flags={"all"})
     try:
-        return Formula(text, _parser=DefaultFormulaParser(feature_flags={"all"}), _ordering="none")
+        parsed = Formula(text, _parser=parser, _ordering="none")
     except Exception as error:  # formulaic passes on Python's own syntax errors too
         cause = str(error).partition("\n")[0]
         raise InputError(
             f"Cannot read the formula {text!r}: {cause} {EXAMPLE} "
             "Put a name with spaces between backticks: `years of school`."
         ) from None
+    scope, powers = callers_variables(text), _lost_powers(list(parser.get_tokens(text)))
+    for factor in _factors(parsed):
+        factor.metadata = {"scope": scope, "note": powers.get(factor.expr)}
+    return parsed
+
+
+def _factors(parsed: Any) -> Iterator[Factor]:
+    if isinstance(parsed, Term):
+        yield from parsed.factors
+    elif isinstance(parsed, SimpleFormula | tuple):
+        for part in parsed:
+            yield from _factors(part)
+    else:
+        for side in ("lhs", "rhs", "root", "deps"):
+            yield from _factors(getattr(parsed, side, ()))
+
+
+def _lost_powers(tokens: Sequence[Token]) -> dict[str, str]:
+    """Warn of ``x^2``, ``x**2``, ``x*x`` and ``x:x``, and return the notes by variable."""
+    words = [str(token) for token in tokens]
+    notes = {}
+    for j, (operator, right) in enumerate(pairwise(words[1:]), 1):
+        place = j - 2 if j > 2 and (words[j - 3], words[j - 1]) == ("(", ")") else j - 1
+        name, raised = words[place], operator in ("^", "**") and right != "1"
+        variable = tokens[place].kind in (Token.Kind.NAME, Token.Kind.PYTHON)
+        if variable and (raised or (operator in ("*", ":") and right == name)):
+            plain = name.isidentifier() or tokens[place].kind is Token.Kind.PYTHON
+            shown = name if plain else f"`{name}`"
+            notes[name] = warn(
+                f"{name}{operator}{right} fits no power: in a formula it means {name} alone. "
+                f"Write I({shown}**{right if raised else 2})."
+            )
+    return notes
 
 
 def _variables(terms: Iterable[Term]) -> Terms:

@@ -1,5 +1,7 @@
 """The generalised method of moments (Hansen, 1982)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
 from avgkit.core.linalg import left_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
+from avgkit.core.notes import (note_if_rejected, note_if_units_matter, warn_if_confined, warn_if_persistent, warn_if_thin)
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
 
 MAX_ITERATIONS = 500
@@ -25,6 +28,7 @@ def gmm(
     center: bool = True,
     first_step: str | None = None,
     lags: int | None = None,
+    small_sample: bool = False,
 ) -> GMMFit:
     """Fit a model from `iv` or `moments`.
 
@@ -32,12 +36,14 @@ def gmm(
     cov: ``"robust"`` (cluster-robust if the model has clusters), ``"homoskedastic"`` or
         ``"hac"``. It serves both the weighting matrix and the standard errors.
     center: subtract the moments' mean in their covariance. Stata and linearmodels do not.
-    first_step: ``"2sls"`` (linear models' default) or ``"identity"``.
+    first_step: ``"2sls"`` (linear models' default), ``"identity"`` (general moments'
+        default) or ``"scaled"``, which divides each moment by its size at the start.
     lags: the Bartlett kernel's lags for ``"hac"``.
+    small_sample: make Stata's corrections for degrees of freedom, and use t for the normal.
     """
     check_model(model)
     check_choice("weighting", weighting, ("2sls", "two-step", "iterated"))
-    covariance = Covariance(cov, center, lags)
+    covariance = Covariance(cov, center, lags, small_sample)
     if weighting == "2sls" and first_step not in (None, "2sls"):
         raise InputError("weighting='2sls' has one step only. Leave first_step out.")
     root = first_root(model, "2sls" if weighting == "2sls" else first_step)
@@ -51,17 +57,31 @@ def gmm(
         theta, root, iterations = _reweight(model, covariance, theta, weighting == "iterated")
         j_test = j_statistic(model, root, theta)
     gamma = sensitivity(root, model.jacobian(theta))
-    variance = gamma @ covariance.of_moments(model, theta) @ gamma.T / model.nobs
+    variance, mended = covariance.of_estimates(model, theta, gamma)
     if iterations:  # weights and a J test from an Ω of pure rounding would mean nothing
         check_varies("GMM", model.param_names, theta, standard_errors(variance))
+    if not isinstance(j_test, str):
+        if small_sample:  # as xtivreg2 does: the residuals have lost the effects' share
+            kept = 1 - covariance.absorbed(model.sample) / model.nobs
+            j_test = replace(j_test, stat=kept * j_test.stat)
+        notes += note_if_rejected(j_test)
+    notes += warn_if_thin(model, covariance)
+    if weighting == "two-step":
+        notes += note_if_units_matter(model, first_step)
+    if first_step is not None and (weighting == "iterated" or len(model.basis) == len(theta)):
+        notes += ("first_step has no effect on an iterated or exactly identified fit.",)
     strength = first_stage(model, covariance)
+    notes += mended + warn_if_confined(model, covariance) + warn_if_weak(strength, model, covariance)
+    if cov == "hac":
+        notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
     names = list(model.param_names)
     return GMMFit(
         params=model.labelled(theta),
-        cov=pd.DataFrame((variance + variance.T) / 2, index=names, columns=names),
+        cov=pd.DataFrame(variance, index=names, columns=names),
         sample=model.sample,
         covariance=covariance,
-        notes=notes + warn_if_weak(strength),
+        notes=notes,
+        df=covariance.df(model),
         model=model,
         weighting=weighting,
         first_stage=strength,
@@ -73,11 +93,13 @@ def gmm(
 
 def first_root(model: Model, first_step: str | None) -> Array:
     """The root of the first step's weighting matrix, for the model's working moments."""
-    check_choice("first_step", first_step, (None, "2sls", "identity"))
+    check_choice("first_step", first_step, (None, "2sls", "identity", "scaled"))
     model.check_counts()
     linear = isinstance(model, LinearModel)
     if first_step == "2sls" and not linear:
         raise InputError("2SLS needs a linear model. General moments start from the identity.")
+    if first_step == "scaled":
+        return model.basis.T / model.sizes()[:, None]
     return np.eye(len(model.basis)) if linear and first_step != "identity" else model.basis.T
 
 
@@ -110,7 +132,7 @@ def _one_step_test(
 ) -> tuple[ChiSquaredTest | str, tuple[str, ...]]:
     """J is the efficient criterion's minimum. A one-step fit survives when it does not exist."""
     exact = ChiSquaredTest(0.0, 0) if len(model.moment_names) == len(theta) else None
-    if model.sample.groups is not None and model.sample.groups.max() == 0:
+    if model.sample.n_clusters == 1:
         covariance.of_moments(model, theta)  # refuses a single cluster
     try:
         covariance.check_clusters(model)

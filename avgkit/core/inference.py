@@ -1,4 +1,4 @@
-"""Chi-squared tests and normal intervals."""
+"""Chi-squared and F tests, and normal and t intervals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,6 +38,23 @@ class ChiSquaredTest:
         return f"{self.stat:.3f} on {self.df} df, p = {self.pvalue:.3f}"
 
 
+@dataclass(frozen=True)
+class FTest:
+    """A statistic that is F with ``df`` and ``df_denominator`` degrees of freedom under ``null``."""
+
+    stat: float
+    df: int
+    df_denominator: int
+    null: str
+
+    @property
+    def pvalue(self) -> float:
+        return float(special.fdtrc(self.df, self.df_denominator, self.stat))
+
+    def __str__(self) -> str:
+        return f"F({self.df}, {self.df_denominator}) = {self.stat:.3f}, p = {self.pvalue:.3f}"
+
+
 def standard_errors(cov: Array | pd.DataFrame) -> Array:
     """The root of the diagonal, (p,), in which rounding may have left a tiny negative number."""
     return np.sqrt(np.maximum(np.diag(cov), 0))
@@ -54,7 +71,9 @@ def check_varies(what: str, names: Sequence[str], estimates: Array, errors: Arra
         )
 
 
-def normal_interval(params: pd.Series, std_errors: pd.Series, level: float) -> pd.DataFrame:
+def normal_interval(params: pd.Series, std_errors: pd.Series, level: float, df: float = np.inf) -> pd.DataFrame:
+    """With a finite ``df``, it is Student's t that takes the normal's place."""
     check_probability("level", level)
-    half = special.ndtri((1 + level) / 2) * std_errors
+    upper = (1 + level) / 2
+    half = (special.ndtri(upper) if np.isinf(df) else special.stdtrit(df, upper)) * std_errors
     return pd.DataFrame({"lower": params - half, "upper": params + half})

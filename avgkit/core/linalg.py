@@ -25,15 +25,31 @@ def triangle(*blocks: Array) -> Array:
     return upper
 
 
-def independent_columns(matrix: Array, tolerance: float = RANK_TOLERANCE) -> list[int]:
-    """Positions of the columns that are not combinations of the columns before them."""
-    basis = np.empty((len(matrix), 0))
-    kept = []
+def independent_columns(
+    matrix: Array, tolerance: float = RANK_TOLERANCE, errors: Array | None = None
+) -> list[int]:
+    """Positions of the columns that are not combinations of the columns before them.
+
+    ``errors`` has the length of each column's rounding error, if that may be more than a
+    double's. What a combination leaves must then exceed the errors of the columns in it.
+    """
+    most = min(matrix.shape)
+    basis, recipes = np.empty((most, len(matrix))), np.zeros((most, matrix.shape[1]))
+    kept: list[int] = []
     for position, column in enumerate(matrix.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)  # a second pass removes the rounding of the first
-        if np.linalg.norm(rest) > tolerance * np.linalg.norm(column):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+        found = basis[: len(kept)]
+        shares = found @ column
+        rest = column - shares @ found
+        rest -= (found @ rest) @ found  # a second pass removes the rounding of the first
+        length, least = np.linalg.norm(rest), tolerance * np.linalg.norm(column)
+        if errors is not None:
+            recipe = -shares @ recipes[: len(kept)]  # `rest` as a combination of the columns
+            recipe[position] = 1
+            least = max(least, np.linalg.norm(recipe * errors))
+        if length > least and len(kept) < most:
+            basis[len(kept)] = rest / length
+            if errors is not None:
+                recipes[len(kept)] = recipe / length
             kept.append(position)
     return kept
 

@@ -1,6 +1,6 @@
 """The linear instrumental-variables model, E z(y − x'θ) = 0."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -9,23 +9,46 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.columns import Columns, materialise
+from avgkit.core.design import Design
 from avgkit.core.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
-from avgkit.core.linalg import independent_columns, left_inverse, triangle, triangular_inverse
+from avgkit.core.frames import Names
+from avgkit.core.linalg import left_inverse, triangular_inverse
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
+from avgkit.errors import (
+    AvgkitWarning,
+    IdentificationError,
+    InputError,
+    RedundantColumnWarning,
+    warn,
+)
 
 
-def iv(formula: str, data: pd.DataFrame, *, cluster: str | None = None) -> "LinearModel":
+def iv(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    cluster: Names = None,
+    weights: str | None = None,
+    absorb: Names = None,
+    panel: Sequence[str] | None = None,
+) -> "LinearModel":
     """A linear model from a formula: ``"y ~ x1 + x2 + [endogenous ~ z1 + z2]"``.
 
     The intercept is in unless ``0 +`` removes it. Controls are their own instruments, and
     no brackets means least squares. Rows with a missing value are dropped and counted;
     redundant columns are dropped and named. A formula is Python code: for names that come
     from someone else, use `iv_from_columns`.
+
+    The options name columns or index levels.
+
+    cluster: one, or two for two-way clusters.
+    weights: analytic weights, as in Stata. Rows of weight zero are dropped.
+    absorb: one or more fixed effects, which take the intercept's place. Singletons are dropped.
+    panel: ``(unit, time)``, so that ``lag()`` stays within a unit and respects gaps in time.
     """
-    return LinearModel(parse(formula), Sample.of(data, cluster))
+    sample = Sample.of(data, cluster, weights=weights, absorb=absorb, panel=panel)
+    return LinearModel(parse(formula), sample)
 
 
 def iv_from_columns(
@@ -36,9 +59,12 @@ def iv_from_columns(
     controls: Sequence[str] = (),
     instruments: Sequence[str] = (),
     intercept: bool = True,
-    cluster: str | None = None,
+    cluster: Names = None,
+    weights: str | None = None,
+    absorb: Names = None,
+    panel: Sequence[str] | None = None,
 ) -> "LinearModel":
-    """A linear model from column names, which are looked up and never evaluated."""
+    """`iv` from column names, which are looked up and never evaluated."""
 
     def terms(names: Sequence[str]) -> Terms:
         return terms_of([names] if isinstance(names, str) else names)
@@ -47,72 +73,60 @@ def iv_from_columns(
     spec = Specification(
         terms([outcome])[0], constant + terms(controls), terms(endogenous), terms(instruments)
     )
-    return LinearModel(spec, Sample.of(data, cluster))
+    return LinearModel(spec, Sample.of(data, cluster, weights=weights, absorb=absorb, panel=panel))
 
 
 class LinearModel(Model):
     """Outcome ``y`` (n,), regressors ``x`` (n, p) and instruments ``z`` (n, r).
 
-    The first ``n_controls`` columns of x and of z are the controls. The working moments
-    use the instruments made orthonormal, so the identity weighting matrix gives 2SLS.
+    All three are net of the absorbed effects, and times the root of the weights. The first
+    ``n_controls`` columns of x and of z are the controls. The working moments use the
+    instruments made orthonormal, so the identity weighting matrix gives 2SLS.
     """
 
     def __init__(self, spec: Specification, sample: Sample, known: tuple[str, ...] = ()) -> None:
         """``known`` holds notes that the user was already warned of."""
-        self.spec, self.notes = spec, ()
-        self._redundant: set[str] = set()
-        excluded = tuple(term for term in spec.instruments if term not in spec.controls)
-        parts = [(spec.outcome,), spec.controls + spec.endogenous, spec.controls + excluded]
-        (outcome, regressors, instruments), self.sample = materialise(parts, sample)
-        if len(outcome.names) != 1 or outcome.names != outcome.terms:
-            raise InputError(f"The outcome {label(spec.outcome)!r} must be one numeric column.")
-        self.y = outcome.values[:, 0]
-        self._keep_independent(regressors, instruments)
-        repeated = [label(term) for term in spec.instruments if term in spec.controls]
-        if repeated:
-            self.notes += (f"Dropped {quoted(repeated)} from the instruments: already a control.",)
-        built = regressors.terms + instruments.terms
-        lone = [label(term) for term in parts[1] + excluded if label(term) not in built]
-        if lone:
-            self.notes += (f"Dropped {quoted(lone)}: it adds no level of its own.",)
-        for note in self.notes:
-            if note not in known:
-                warn(note, RedundantColumnWarning)
-
-    def _keep_independent(self, regressors: Columns, instruments: Columns) -> None:
-        r, p = len(instruments.names), len(regressors.names)
-        if self.nobs <= p:
-            raise IdentificationError(
-                f"{self.nobs} complete rows are too few for {p} regressors. Use more rows, or "
-                "fewer regressors (a text column counts once for each of its levels)."
-            )
-        upper = triangle(instruments.values, regressors.values, self.y[:, None])
-        in_x = self._independent(regressors, upper[:, r:-1], "regressors")
-        # With more instruments than rows, rank says nothing; only combine() can use them all.
-        many = r >= self.nobs
-        in_z = range(r) if many else self._independent(instruments, upper[:, :r], "instruments")
-        self.regressors, self.instruments = regressors.take(in_x), instruments.take(in_z)
-        self.x, self.z = self.regressors.values, self.instruments.values
+        design = Design(spec, sample)
+        self.spec, self.sample, self.outcome = spec, design.sample, label(spec.outcome)
+        self.regressors, self.instruments = design.regressors, design.instruments
+        self.y, self.x, self.z = design.y, self.regressors.values, self.instruments.values
         self.param_names, self.moment_names = self.regressors.names, self.instruments.names
-        controls = {label(term) for term in self.spec.controls}
-        self.n_controls = sum(term in controls for term in self.regressors.terms)
-        self.start = np.zeros(len(in_x))
-        # [z, x, y] in a few rows, with the same second moments.
-        kept = upper[:, [*in_z, *(r + j for j in in_x), -1]]
-        self.compact = np.linalg.qr(kept, mode="r") / np.sqrt(self.nobs)
-        self.basis = self.compact[: len(in_z), : len(in_z)]
+        self.n_controls, self.start = design.n_controls, np.zeros(len(self.param_names))
+        self.confined, self._dummies = design.confined, design.dummies
+        self.compact = design.upper / np.sqrt(self.nobs)  # [z, x, y] in a few rows
+        self.basis = self.compact[: len(self.moment_names), : len(self.moment_names)]
+        notes: dict[str, type[Warning]] = dict.fromkeys(design.dropped, RedundantColumnWarning)
+        notes |= dict.fromkeys(design.cautions, AvgkitWarning)
+        if count := self.sample.singletons:
+            rows = f"{count:,} singleton row" + "s" * (count > 1)
+            note = f"Dropped {rows}, alone in a level of {quoted(sample.absorb)}."
+            notes[note], known = AvgkitWarning, known + (note,) * (count == sample.singletons)
+        self.notes = (*spec.notes(), *notes)
         self._check_roles()
+        for note, category in notes.items():
+            if note not in known:
+                warn(note, category)
 
-    def _independent(self, columns: Columns, upper: Array, role: str) -> list[int]:
-        kept = independent_columns(upper)
-        gone = [name for j, name in enumerate(columns.names) if j not in kept]
-        gone = [name for name in gone if name not in self._redundant]  # a control is named once
-        self._redundant.update(gone)
-        if gone:
-            self.notes += (f"Dropped {quoted(gone)}: collinear with the other {role}.",)
-        return kept
+    @property
+    def dummies(self) -> Array:
+        return self._dummies
+
+    def same_equation(self, other: Model) -> bool:
+        """Whether the other model has this outcome and these regressors, in any order."""
+        if not isinstance(other, LinearModel) or other.x.shape != self.x.shape:
+            return False
+        if set(other.param_names) != set(self.param_names):
+            return False
+        theirs = [other.x[:, other.param_names.index(name)] for name in self.param_names]
+        # Weights leave rounding, and the solver of the effects does not repeat its last digits.
+        slack = 1e-7 if self.sample.absorb else 1e-14
+        pairs = zip([self.y, *self.x.T], [other.y, *theirs], strict=True)
+        return all(np.linalg.norm(a - b) <= slack * np.linalg.norm(a) for a, b in pairs)
 
     def _check_roles(self) -> None:
+        if self.sample.absorb and not self.param_names:
+            cause = " ".join(self.notes)
+            raise InputError(f"No regressor is left beside the effects. Add one. {cause}".strip())
         if len(set(self.param_names)) < len(self.param_names) or not self.param_names:
             raise InputError(
                 f"The regressors ({quoted(self.param_names)}) are all zero or repeat a name. "
@@ -135,11 +149,19 @@ class LinearModel(Model):
         """The instruments made orthonormal, Q'Q/n = I, as a new (n, r) array."""
         return self.z @ self._to_orthonormal
 
-    def products(self, errors: Array, rows: slice = slice(None)) -> Array:
-        """These rows of the orthonormal instruments, each times its entry of ``errors``, (n,)."""
-        products = self._to_orthonormal.T @ self.z[rows].T
-        products *= errors[rows]
-        return products.T
+    def products(self, errors: Array, mix: Array | None = None) -> Callable[[slice], Array]:
+        """Gives any rows of the orthonormal instruments, each times its entry of ``errors``.
+
+        With ``mix``, (m, r), it gives those m combinations of the products instead.
+        """
+        lever = self._to_orthonormal.T if mix is None else mix @ self._to_orthonormal.T
+
+        def block(rows: slice) -> Array:
+            products = lever @ self.z[rows].T
+            products *= errors[rows]
+            return products.T
+
+        return block
 
     def first_stage_residuals(self, j: int) -> Array:
         """What the instruments leave of regressor j, (n,)."""
@@ -149,7 +171,7 @@ class LinearModel(Model):
         return self.y - self.x @ theta
 
     def moments(self, theta: Array) -> Array:
-        return self.products(self.residuals(theta))
+        return self.products(self.residuals(theta))(slice(None))
 
     def mean(self, theta: Array) -> Array:
         return self.compact[: len(self.basis), -1] + self.jacobian(theta) @ theta

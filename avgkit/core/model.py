@@ -27,6 +27,13 @@ class Model(ABC):
     start: Array  # (p,)
     basis: Array  # (r, r)
     notes: tuple[str, ...]
+    outcome: str | None = None
+    n_controls: int = 0  # the leading moments, each of which has a parameter to fit it
+
+    @property
+    def dummies(self) -> Array:
+        """Marks the dummies, (p,), if clusters or rows are too few to give them a covariance."""
+        return np.zeros(len(self.param_names), dtype=bool)
 
     @property
     def nobs(self) -> int:
@@ -34,7 +41,7 @@ class Model(ABC):
 
     @abstractmethod
     def moments(self, theta: Array) -> Array:
-        """Each row's moments, (n, r)."""
+        """Each row's moments, times its weight, (n, r)."""
 
     def mean(self, theta: Array) -> Array:
         """The average moments, (r,)."""
@@ -52,6 +59,14 @@ class Model(ABC):
     def on_rows(self, rows: Array) -> Self:
         """The same model on these rows of its data, by position."""
 
+    def sizes(self) -> Array:
+        """The root mean square of each of the user's moments at the start, (r,)."""
+        squares = np.mean((self.moments(self.start) @ self.basis) ** 2, axis=0)
+        if not squares.all():  # a moment may vanish at a start such as zero
+            nearby = self.moments(self.start + 1e-3 * np.where(self.start, self.start, 1))
+            squares = np.where(squares > 0, squares, np.mean((nearby @ self.basis) ** 2, axis=0))
+        return np.sqrt(np.where(squares > 0, squares, 1))
+
     def labelled(self, theta: Array) -> pd.Series:
         return pd.Series(theta, index=list(self.param_names), dtype=float)
 
@@ -62,9 +77,10 @@ class Model(ABC):
                 f"There are {r} independent moments ({quoted(self.moment_names)}) for {p} "
                 f"parameters ({quoted(self.param_names)}). Add instruments or moments."
             )
-        if self.nobs <= r:
+        if self.nobs <= r + self.sample.absorbed:
+            effects = f" and {self.sample.absorbed} effects" * bool(self.sample.absorb)
             raise IdentificationError(
-                f"{self.nobs} complete rows are too few for {r} moments. "
+                f"{self.nobs} complete rows are too few for {r} moments{effects}. "
                 "Use more rows, or fewer instruments."
             )
 
@@ -102,5 +118,11 @@ def on_common_rows(models: Sequence[Model]) -> list[Model]:
     """The models, each cut down to the rows that all of them can use."""
     for model in models:
         check_model(model)
-    rows = common_rows([model.sample for model in models])
+    samples = [model.sample for model in models]
+    if len({(sample.weight, frozenset(sample.absorb)) for sample in samples}) > 1:
+        raise InputError(
+            "The models differ in weights= or absorb=. Give them all the same, or fit each "
+            "and average the fits."
+        )
+    rows = common_rows(samples)
     return [model.on_rows(kept) for model, kept in zip(models, rows, strict=True)]

@@ -1,12 +1,15 @@
 """A model given by any moment function."""
 
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, finite, quoted
+from avgkit.core.frames import Names
 from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.model import Model
 from avgkit.core.optimise import describe, minimise, numerical_jacobian
@@ -21,21 +24,23 @@ def moments(
     data: pd.DataFrame,
     *,
     start: Mapping[str, float],
-    cluster: str | None = None,
+    cluster: Names = None,
+    weights: str | None = None,
     jacobian: MomentFunction | None = None,
 ) -> "MomentModel":
     """A model from ``func(theta, data)``, which returns n rows by r moments.
 
     ``theta`` is a Series in the order of ``start``. A DataFrame's columns name the moments.
-    Rows whose moments are NaN at ``start`` count as missing, so ``func`` may use lags.
+    Rows whose moments are NaN whatever θ is count as missing, so ``func`` may use lags.
     ``jacobian(theta, data)`` returns the derivative of the average moments, (r, p), or of
-    each row's, (n, r, p). Without it the derivative is numerical.
+    each row's, (n, r, p). Without it the derivative is numerical. ``cluster`` and ``weights``
+    are as in `iv`: each row's moments are multiplied by its weight.
     """
     if not callable(func) or not (jacobian is None or callable(jacobian)):
         raise InputError("func and jacobian must be functions of (theta, data).")
     if not isinstance(start, Mapping | pd.Series):
         raise InputError("start must name the parameters, like {'beta': 1.0, 'gamma': 2.0}.")
-    return MomentModel(func, Sample.of(data, cluster), dict(start), jacobian)
+    return MomentModel(func, Sample.of(data, cluster, weights=weights), dict(start), jacobian)
 
 
 def as_matrix(values: Any, rows: int) -> Array:
@@ -74,6 +79,8 @@ class MomentModel(Model):
         default = [f"moment {j + 1}" for j in range(values.shape[1])]
         names = [str(name) for name in getattr(first, "columns", default)]
         self.sample = _complete_rows(values, names, sample)
+        self._missing = np.setdiff1d(sample.rows, self.sample.rows, assume_unique=True)
+        self._check_missing(_probes(self.start))
         self.width, self.kept = len(names), independent_moments(self._evaluate, self.start)
         self.moment_names = tuple(names[j] for j in self.kept)
         self.basis, self.notes = np.eye(len(self.kept)), note_repeats(names, self.kept)
@@ -83,7 +90,26 @@ class MomentModel(Model):
     def _evaluate(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
             values = self.func(self.labelled(theta), self.sample.data)
-        return as_matrix(values, len(self.sample.data))[self.sample.rows]
+        matrix, weights = as_matrix(values, len(self.sample.data)), self.sample.weights
+        return matrix[self.sample.rows] if weights is None else matrix[self.sample.rows] * weights[:, None]
+
+    def _check_missing(self, points: Iterable[Array]) -> None:
+        """Refuse a start that chose the sample: rows that are NaN there, but not elsewhere."""
+        for theta in points if len(self._missing) else ():
+            try:
+                with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+                    values = self.func(self.labelled(theta), self.sample.data)
+                values = as_matrix(values, len(self.sample.data))[self._missing]
+            except Exception:  # the user's function need not be defined at this point
+                continue
+            found = self._missing[np.isfinite(values).all(axis=1)]
+            if len(found):
+                raise InputError(
+                    f"The moments of {len(found):,} rows, such as row "
+                    f"{self.sample.data.index[found[0]]}, are NaN at the start but not at "
+                    f"{describe(self, theta)}, so the start would choose the sample. Start "
+                    "where every row has its moments, or drop those rows from the data."
+                )
 
     def moments(self, theta: Array) -> Array:
         return self._evaluate(theta)[:, self.kept]
@@ -102,7 +128,12 @@ class MomentModel(Model):
         data, rows, shape = self.sample.data, self.sample.rows, (self.width, len(theta))
         slope = np.asarray(self.derivative(self.labelled(theta), data), dtype=float)
         if slope.shape == (len(data), *shape):
-            return slope[rows].mean(axis=0)[self.kept]
+            return np.average(slope[rows], axis=0, weights=self.sample.weights)[self.kept]
+        if self.sample.weight is not None:
+            raise InputError(
+                f"With weights, jacobian must return each row's derivative, {(len(data), *shape)}, "
+                f"not shape {slope.shape}. Or leave jacobian out."
+            )
         if slope.shape != shape:
             raise InputError(f"jacobian returned shape {slope.shape}; it must be {shape}.")
         if self.sample.dropped:
@@ -110,13 +141,24 @@ class MomentModel(Model):
         return slope[self.kept]
 
     def minimise(self, root: Array, start: Array) -> Array:
-        return minimise(self, root, start)
+        theta = minimise(self, root, start)
+        self._check_missing([theta] if theta.all() else [])
+        return theta
 
     def on_rows(self, rows: Array) -> Self:
         if np.array_equal(rows, self.sample.rows):
             return self
         start = dict(self.labelled(self.start))
         return type(self)(self.func, self.sample.on_rows(rows), start, self.derivative, quiet=True)
+
+
+def _probes(start: Array) -> Iterator[Array]:
+    """Points around the start, near and far. None is round, since NaN to the power 0 is 1."""
+    size = np.where(start, np.abs(start), 1)
+    near = start + 1e-9 * size
+    yield near / 997
+    for step, axis in product((0.618, -0.618, 7.39, -7.39, 1097.3, -1097.3), np.diag(size)):
+        yield near + step * axis
 
 
 def independent_moments(evaluate: Callable[[Array], Array], start: Array) -> list[int]:

@@ -1,13 +1,17 @@
-"""Which rows of the user's data a model uses, and their clusters."""
+"""Which rows of the user's data a model uses, and their clusters, weights and effects."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, quoted, unknown
+from avgkit._checks import Array, quoted
+from avgkit.core import effects
+from avgkit.core.frames import Names, as_frame, column, column_names, label_codes, weight_values
+from avgkit.core.panel import Panel
 from avgkit.errors import IdentificationError, InputError, warn
 
 COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
@@ -15,31 +19,60 @@ COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows of ``data``, by position, and the name of the cluster column if there is one."""
+    """Rows of ``data``, by position. Made by `of`."""
 
     data: pd.DataFrame
     rows: Array
-    cluster: str | None = None
+    clusters: tuple[str, ...] = ()
+    absorb: tuple[str, ...] = ()
+    weight: str | None = None
+    panel: Panel | None = None
+    singletons: int = 0  # rows dropped for being alone in a level of an effect
+    # For every row of the data: its level in each cluster and effect, and its weight.
+    _codes: Mapping[str, Array] = field(default_factory=dict)
+    _weights: Array | None = None
 
     @classmethod
-    def of(cls, data: pd.DataFrame, cluster: str | None = None) -> "Sample":
-        """Every row of ``data`` whose cluster is known."""
-        if not isinstance(data, pd.DataFrame):
-            raise InputError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
-        if not len(data):
-            raise InputError("The data have no rows.")
-        data = data.copy(deep=False)
-        if cluster is None:
-            return cls(data, np.arange(len(data)))
-        if not isinstance(cluster, str):
-            raise InputError("cluster must be the name of one column of the data.")
-        labels = column(data, cluster)
-        if labels.isin([np.inf, -np.inf]).any() or labels.isna().all():
-            raise InputError(f"The cluster column {cluster!r} is infinite or empty. Recode it.")
-        return cls(data, np.flatnonzero(labels.notna()), cluster)
+    def of(
+        cls,
+        data: Any,
+        cluster: Names = None,
+        *,
+        weights: str | None = None,
+        absorb: Names = None,
+        panel: Sequence[str] | None = None,
+    ) -> "Sample":
+        """Every row of ``data`` with known clusters and effects, and a positive weight."""
+        data = as_frame(data)
+        clusters = column_names("cluster", cluster, range(3), "one column or two")
+        absorb = column_names("absorb", absorb, range(100), "a column, or a list of columns,")
+        (weight,) = column_names("weights", weights, range(1, 2), "one column") or (None,)
+        keys = column_names("panel", panel, range(2, 3), "two columns, (unit, time),")
+        codes = {name: label_codes(data, name) for name in dict.fromkeys(clusters + absorb)}
+        sizes = None if weight is None else weight_values(data, weight)
+        usable = np.ones(len(data), dtype=bool) if sizes is None else sizes > 0
+        for levels in codes.values():
+            usable &= levels >= 0
+        if not usable.any():
+            raise InputError("No row has all of its weight, clusters and effects.")
+        layout = Panel.of(*(column(data, name) for name in keys)) if keys else None
+        return cls(data, np.flatnonzero(usable), clusters, absorb, weight, layout, 0, codes, sizes)
 
     def on_rows(self, rows: Array) -> "Sample":
-        return replace(self, rows=rows)
+        return self if np.array_equal(rows, self.rows) else replace(self, rows=rows)
+
+    def without_singletons(self) -> "Sample":
+        """Less the rows that the effects would fit exactly."""
+        if not self.absorb:
+            return self
+        rows = self.rows[effects.without_singletons(self.effects)]
+        if not len(rows):
+            raise IdentificationError(
+                f"Every row is alone in a level of {quoted(self.absorb)}, or is once such rows "
+                "are dropped, so the effects leave nothing to fit. Absorb coarser effects."
+            )
+        count = self.nobs - len(rows)
+        return replace(self, rows=rows, singletons=self.singletons + count) if count else self
 
     @property
     def nobs(self) -> int:
@@ -54,35 +87,99 @@ class Sample:
         return self.data.index[self.rows]
 
     @cached_property
+    def levels(self) -> dict[str, Array]:
+        """For each cluster and effect, the rows' levels as numbers from 0."""
+        if not self.dropped and (np.diff(self.rows) > 0).all():
+            return dict(self._codes)
+        return {name: pd.factorize(codes[self.rows])[0] for name, codes in self._codes.items()}
+
+    @property
+    def cluster(self) -> str | None:
+        return " and ".join(self.clusters) if self.clusters else None
+
+    @cached_property
+    def cluster_counts(self) -> tuple[int, ...]:
+        return tuple(int(self.levels[name].max()) + 1 for name in self.clusters)
+
+    @property
+    def n_clusters(self) -> int | None:
+        """With two-way clusters, the smaller number."""
+        return min(self.cluster_counts, default=None)
+
+    @property
     def groups(self) -> Array | None:
-        """Each row's cluster as a number from 0, or None without clusters."""
-        if self.cluster is None:
+        """Each row's one cluster as a number from 0, or None without clusters."""
+        self.refuse_two_way("This method")
+        return self.levels[self.clusters[0]] if self.clusters else None
+
+    def refuse_two_way(self, method: str) -> None:
+        if len(self.clusters) > 1:
+            raise InputError(
+                f"{method} cannot take two-way clusters ({self.cluster}). Cluster by one of them."
+            )
+
+    @property
+    def effects(self) -> list[Array]:
+        return [self.levels[name] for name in self.absorb]
+
+    @cached_property
+    def absorbed(self) -> int:
+        """How many parameters the effects stand for."""
+        return effects.rank(self.effects) if self.absorb else 0
+
+    @cached_property
+    def absorbed_df(self) -> int:
+        """`absorbed`, less the effects that are nested in the clusters."""
+        free = [
+            levels
+            for levels in self.effects
+            if not any(effects.is_nested(levels, self.levels[name]) for name in self.clusters)
+        ]
+        return self.absorbed if len(free) == len(self.absorb) else effects.rank(free)
+
+    @cached_property
+    def weights(self) -> Array | None:
+        """The rows' weights, (n,), with mean 1."""
+        if self._weights is None:
             return None
-        return pd.factorize(self.data[self.cluster].iloc[self.rows])[0]
+        return self._weights[self.rows] / self._weights[self.rows].mean()
+
+    def weighted(self, values: Array) -> Array:
+        """Columns, (n,) or (n, k), times the root of the weights, as a linear model holds them."""
+        return values if self.weights is None else (values.T * np.sqrt(self.weights)).T
+
+    def unweighted(self, values: Array) -> Array:
+        return values if self.weights is None else (values.T / np.sqrt(self.weights)).T
+
+    def centred(self, errors: Array) -> Array:
+        """`weighted` residuals, (n,) or (n, k), less their weighted mean."""
+        mean = self.weighted(errors).mean(axis=0)
+        return errors - self.weighted(np.broadcast_to(mean, errors.shape))
 
     def describe(self) -> str:
-        text = f"{self.nobs:,}"
-        if self.dropped:
-            text += f" ({self.dropped:,} dropped for missing values)"
-        if self.groups is not None:
-            text += f", in {self.groups.max() + 1:,} clusters of {self.cluster}"
-        return text
-
-
-def column(data: pd.DataFrame, name: str) -> pd.Series:
-    """The one column of that name."""
-    if name not in data.columns:
-        raise unknown(name, data.columns, "column")
-    if isinstance(data[name], pd.DataFrame):
-        raise InputError(f"The data have more than one column named {name!r}. Rename one.")
-    return data[name]
+        zeros = 0 if self._weights is None else np.count_nonzero(self._weights == 0)
+        causes = {
+            "for missing values": self.dropped - zeros - self.singletons,
+            "for zero weight": zeros,
+            "as singletons": self.singletons,
+        }
+        gone = ", ".join(f"{count:,} dropped {cause}" for cause, count in causes.items() if count)
+        pairs = zip(self.cluster_counts, self.clusters, strict=True)
+        clusters = " and ".join(f"{count:,} clusters of {name}" for count, name in pairs)
+        return (
+            f"{self.nobs:,}"
+            + f" ({gone})" * bool(gone)
+            + f", in {clusters}" * bool(clusters)
+            + f", weighted by {self.weight}" * (self.weight is not None)
+            + f", with effects of {' and '.join(self.absorb)}" * bool(self.absorb)
+        )
 
 
 def common_rows(samples: Sequence[Sample]) -> list[Array]:
     """For each sample, the positions in its own data of the rows that all the samples have."""
-    clusters = {sample.cluster for sample in samples}
-    if len(clusters) > 1:
-        raise InputError(f"The models cluster differently ({quoted(clusters)}). Use one cluster.")
+    if len({frozenset(sample.clusters) for sample in samples}) > 1:
+        clusters = quoted(dict.fromkeys(sample.cluster for sample in samples))
+        raise InputError(f"The models cluster differently ({clusters}). Use one cluster.")
     if all(sample.data.index.equals(samples[0].data.index) for sample in samples):
         rows = [reduce(np.intersect1d, (sample.rows for sample in samples))] * len(samples)
     elif all(sample.index.is_unique for sample in samples):

@@ -60,14 +60,39 @@ class Stacked(Model):
         return type(self)(models, self._root_of, self.labelled(self.start))
 
 
+class Extended(Stacked):
+    """A model, followed by more moments in the same parameters."""
+
+    def __init__(self, model: Model, more: Model) -> None:
+        super().__init__([model, more], _unchanged, model.labelled(model.start))
+        self._models, r = (model, more), len(model.basis)
+        self.outcome, self.n_controls, self.basis[:r, :r] = model.outcome, model.n_controls, model.basis
+
+    @property
+    def dummies(self) -> Array:
+        return self._models[0].dummies
+
+    def on_rows(self, rows: Array) -> Self:
+        return type(self)(*(model.on_rows(rows) for model in self._models))
+
+
+def _unchanged(model: Model) -> Array:
+    return np.eye(len(model.basis))
+
+
 def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[Model, Model]:
     """The model, and the model followed by the extra moments, on the rows that both can use."""
     if callable(extra):
+        if model.sample.absorb:
+            raise InputError(
+                "A function's moments cannot have effects taken out of them. With absorb=, give "
+                "the doubtful instruments as names or as a formula fragment."
+            )
         added = MomentModel(extra, model.sample, dict(model.labelled(model.start)))
         if added.moment_names[:1] == ("moment 1",):
             added.moment_names = tuple(f"doubtful {name}" for name in added.moment_names)
         model, other = on_common_rows([model, added])
-        larger: Model = Stacked([model, other], _as_written, model.labelled(model.start))
+        larger: Model = Extended(model, other)
         names = list(other.moment_names)
         for note in larger.notes:
             warn(note, RedundantColumnWarning)
@@ -75,7 +100,9 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
     elif isinstance(model, LinearModel):
         terms = terms_of(extra)
         larger = model.respecified(instruments=(*dict.fromkeys(model.spec.instruments + terms),))
-        model, names = model.on_rows(larger.sample.rows), [label(term) for term in terms]
+        names = [label(term) for term in terms]
+        if larger.nobs < model.nobs:
+            model = LinearModel(model.spec, larger.sample, model.notes + larger.notes)
         repeated = [label(term) for term in terms if term in model.spec.instruments]
         if repeated:
             note = f"Dropped {quoted(repeated)} from the doubtful instruments: already trusted."
@@ -91,8 +118,3 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
             "with the trusted ones. Name moments that the model does not already have."
         )
     return model, larger
-
-
-def _as_written(model: Model) -> Array:
-    """From the working moments to the user's own."""
-    return model.basis.T

@@ -1,6 +1,7 @@
 """The union of two models' moments, in which a moment that both have counts once."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.core.formula import Specification, terms_of
 from avgkit.core.gmm import first_root
-from avgkit.core.linalg import independent_columns, triangle
+from avgkit.core.linalg import RANK_TOLERANCE, independent_columns, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.optimise import gauss_newton
@@ -23,11 +24,9 @@ REPEATED = 1e-6  # a moment closer than this to the others would make Ω singula
 
 def union(first: Model, second: Model, start: pd.Series, first_step: str | None) -> Model:
     """Both models' moments. Two instrument sets for one equation make a linear model again."""
-    if isinstance(first, LinearModel) and isinstance(second, LinearModel):
-        x, other = named(first.param_names, first.x), named(second.param_names, second.x)
-        same = x.keys() == other.keys() and all(np.array_equal(x[name], other[name]) for name in x)
-        if same and np.array_equal(first.y, second.y):
-            return _with_both_sets(first, second)
+    if isinstance(first, LinearModel) and first.same_equation(second):
+        assert isinstance(second, LinearModel)
+        return _with_both_sets(first, second)
     return Union([first, second], partial(first_root, first_step=first_step), start)
 
 
@@ -45,6 +44,7 @@ def _with_both_sets(first: LinearModel, second: LinearModel) -> LinearModel:
         controls={name: x[name] for name in x if name in controls},
         endogenous={name: x[name] for name in x if name not in controls},
         instruments=excluded,
+        outcome=first.outcome or "outcome",
     )
 
 
@@ -59,26 +59,27 @@ def linear_model(
     controls: Named,
     endogenous: Named,
     instruments: Sequence[tuple[str, Array]],
+    outcome: str = "outcome",
 ) -> LinearModel:
-    """A linear model from columns on the sample's rows, less the instruments that add nothing."""
+    """A linear model from `Sample.weighted` columns, less the instruments that add nothing."""
     z = np.column_stack([*controls.values(), *(column for _, column in instruments)])
-    kept = [j - len(controls) for j in independent_columns(triangle(z)) if j >= len(controls)]
+    found = independent_columns(triangle(z), REPEATED if sample.absorb else RANK_TOLERANCE)
+    kept = [j - len(controls) for j in found if j >= len(controls)]
     columns = {**controls, **endogenous}
 
     def add(name: str, values: Array) -> str:
-        while name in columns or name == sample.cluster:
+        while name in columns:
             name += "'"
         columns[name] = values
         return name
 
-    excluded, outcome = [add(*instruments[j]) for j in kept], add("outcome", y)
-    frame = pd.DataFrame(columns, sample.rows).reindex(range(len(sample.data)))
+    excluded, outcome = [add(*instruments[j]) for j in kept], add(outcome, y)
+    plain = {name: sample.unweighted(values) for name, values in columns.items()}
+    frame = pd.DataFrame(plain, sample.rows).reindex(range(len(sample.data)))
     frame.index = sample.data.index
-    if sample.cluster is not None and sample.cluster not in columns:
-        frame[sample.cluster] = sample.data[sample.cluster].array
     roles = (terms_of(list(names)) for names in (controls, endogenous, excluded))
     spec = Specification(terms_of([outcome])[0], *roles)
-    return LinearModel(spec, Sample(frame, sample.rows, sample.cluster))
+    return LinearModel(spec, replace(sample, data=frame))
 
 
 class Union(Stacked):

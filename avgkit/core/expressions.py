@@ -1,0 +1,146 @@
+"""The values of a formula's factors: a column, or Python code among the columns."""
+
+import ast
+import inspect
+import re
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.parser.types import Factor, Term
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.code import sanitize_variable_names
+
+from avgkit.core.frames import column, has_column
+from avgkit.core.missing import Tracer, called, gaps
+from avgkit.core.sample import Sample
+from avgkit.core.variables import refuse_misread, tame
+from avgkit.errors import AvgkitError, InputError
+
+ARRAYS = (np.ndarray, pd.Series)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A factor on every row of the data, the rows in which it is unknown, and any cautions."""
+
+    values: Any
+    unknown: Any
+    notes: tuple[str, ...] = ()
+
+
+def callers_variables(text: str) -> dict[str, Any]:
+    """Those variables of the code that called avgkit whose names are in the text."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("avgkit."):
+        frame = frame.f_back
+    words, scopes = set(re.findall(r"\w+", text)), (frame.f_globals, frame.f_locals)
+    return {word: scope[word] for scope in scopes for word in words if word in scope}
+
+
+def evaluate(factor: Factor, sample: Sample) -> Evaluated:
+    """A name from a list has no scope, and is only ever looked up in the data."""
+    data, scope, name = sample.data, factor.metadata.get("scope", {}), factor.expr
+    if factor.eval_method.value == "python":
+        return _run(name, scope, sample)
+    outside = not has_column(data, name) and isinstance(scope.get(name), ARRAYS)
+    values = _aligned(name, scope[name], data) if outside else column(data, name)
+    if isinstance(values, pd.Series):
+        refuse_misread(name, values)
+        values = tame(values)
+    return Evaluated(values, gaps(values, len(data)))
+
+
+def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
+    """The columns that a term reads in the row itself, and not through a lag."""
+    found = {factor.expr for factor in term.factors if factor.eval_method.value == "lookup"}
+    for factor in term.factors:
+        if factor.eval_method.value == "python":
+            tree, aliases = _parsed(factor.expr)
+            pending: list[ast.AST] = [tree]
+            while pending:
+                node = pending.pop()
+                if isinstance(node, ast.Name):
+                    found.add(aliases.get(node.id, node.id))
+                elif called(node) not in ("lag", "shift"):
+                    pending += ast.iter_child_nodes(node)
+    return {name for name in found if has_column(data, name)}
+
+
+def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
+    notes: list[str] = []
+
+    def on_shift(function: str) -> None:
+        unit = _unit(sample)
+        if unit and not (function == "lag" and sample.panel):
+            notes.append(
+                f"{code} takes values from the row before, across {unit!r} and over any gap in "
+                "time. To stay within a unit, use lag() and give panel=(unit, time)."
+            )
+
+    try:
+        tree, aliases = _parsed(code)
+        names = _names(tree, aliases, scope, sample, notes)
+        with np.errstate(all="ignore"):  # log(0) and its kind are reported by name later
+            values, unknown = Tracer(tree, names, sample.data.index, on_shift).evaluate()
+    except AvgkitError:
+        raise
+    except Exception as error:  # the code is the user's, and may raise anything
+        hint = " A power is written **, not ^." * ("^" in code)
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None
+    return Evaluated(values, unknown, tuple(notes))
+
+
+def _parsed(code: str) -> tuple[ast.expr, dict[str, str]]:
+    """The code's tree, and the columns that names in it stand for."""
+    aliases: dict[str, str] = {}
+    code = re.sub(r"""\bQ\((['"])(.+?)\1\)""", r"`\2`", code)
+    text = sanitize_variable_names(code, {}, aliases, template="_column_{}")
+    return ast.parse(text, mode="eval").body, aliases
+
+
+def _names(
+    tree: ast.expr, aliases: dict[str, str], scope: dict[str, Any], sample: Sample, notes: list[str]
+) -> dict[str, Any]:
+    """What each name means: a column, else one of formulaic's functions, else the caller's."""
+    nodes, data = list(ast.walk(tree)), sample.data
+    functions = {n.func.id for n in nodes if isinstance(n, ast.Call) and hasattr(n.func, "id")}
+    levels = called(tree) == "C"
+    ids = levels or not any(isinstance(node, ast.Mult | ast.Pow) for node in nodes)
+    names = TRANSFORMS | ({"lag": sample.panel.lag} if sample.panel else {})
+    for word in {node.id for node in nodes if isinstance(node, ast.Name)}:
+        name, own = aliases.get(word, word), scope.get(word)
+        if word in functions and word in names:
+            if inspect.isfunction(own) and not own.__module__.startswith(("formulaic", "patsy")):
+                notes.append(f"{word}() in a formula is formulaic's, not yours. Rename yours.")
+        elif word in aliases or (word not in functions and has_column(data, name)):
+            names[word] = tame(column(data, name), levels=levels, ids=ids)
+        elif word in scope and word not in ("np", "contr"):
+            labelled = isinstance(own, pd.Series) and len(own) >= len(data)
+            names[word] = _aligned(word, own, data) if labelled else own
+    return names
+
+
+def _aligned(name: str, values: Any, data: pd.DataFrame) -> Any:
+    """One of the caller's arrays on the data's rows: a Series by label, any other by position."""
+    if isinstance(values, pd.Series) and not values.index.equals(data.index):
+        if values.index.is_unique and data.index.isin(values.index).all():
+            return values.reindex(data.index)
+        raise InputError(f"{name!r} is not a column, and its index is not the data's. Make it one.")
+    if np.shape(values)[:1] != (len(data),):
+        raise InputError(f"{name!r} is not a column, and has no value for each row of the data.")
+    return pd.Series(values, data.index) if np.ndim(values) == 1 else values
+
+
+def _unit(sample: Sample) -> str | None:
+    """A name for the units that the rows fall into, if the model knows of any."""
+    if sample.panel:
+        return sample.panel.unit
+    index = sample.data.index
+    varying = [name for name, levels in sample.levels.items() if levels.any()]
+    if index.nlevels > 1 and len(index.unique(0)) > 1:
+        varying.append(str(index.names[0] or "the index's first level"))
+    return next(iter(varying), None)

@@ -1,0 +1,117 @@
+"""Notes that any result may need. Each function returns its notes, which may be none.
+
+Those that doubt the standard errors warn too.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from avgkit._checks import Array, quoted
+from avgkit.core.covariance import Covariance
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.linear import LinearModel
+from avgkit.core.model import Model
+from avgkit.core.sample import Sample
+from avgkit.errors import warn
+
+LEVEL = 0.05  # of the J test
+CLUSTERS_PER_MOMENT = 5
+FEW_CLUSTERS = 20
+ROWS_PER_PARAMETER = 10
+UNLIKE = 10  # moments whose sizes differ by more than this factor
+
+
+def note_if_rejected(test: ChiSquaredTest, what: str = "the moments") -> tuple[str, ...]:
+    """For the J test of moments that the result takes as valid."""
+    if test.pvalue >= LEVEL:
+        return ()
+    return (
+        f"The J test rejects {what} (p = {test.pvalue:.2g}). If one is invalid, or effects differ "
+        "from one instrument to another, the estimates and intervals do not hold.",
+    )
+
+
+def warn_if_thin(
+    model: Model, covariance: Covariance, moments: int | None = None
+) -> tuple[str, ...]:
+    """Warn if the clusters are ignored or few, or the rows are few for the parameters."""
+    sample, notes = model.sample, []
+    parameters = len(model.param_names) + covariance.absorbed(sample)
+    if covariance.clusters(sample):
+        count = len(model.moment_names) - model.dummies.sum() if moments is None else moments
+        notes += warn_if_few_clusters(sample, int(count), corrected=covariance.small_sample)
+        parameters -= model.confined.sum() if isinstance(model, LinearModel) else 0
+    elif sample.clusters:
+        notes.append(warn(f"cov={covariance.kind!r} ignores the clusters of {sample.cluster}."))
+    if ROWS_PER_PARAMETER * parameters > sample.nobs and not covariance.small_sample:
+        message = (
+            f"{parameters:,} parameters{' and effects' * bool(sample.absorb)} are many for "
+            f"{sample.nobs:,} rows: standard errors are about "
+            f"{1 - np.sqrt(1 - parameters / sample.nobs):.0%} too small, and J too large. "
+            "gmm(small_sample=True) corrects the errors. Effects cost nothing if clustered by."
+        )
+        notes.append(warn(message))
+    return tuple(notes)
+
+
+def warn_if_few_clusters(
+    sample: Sample, moments: int, *, corrected: bool = False
+) -> tuple[str, ...]:
+    """Warn if the clusters are few: for so many moments or, unless ``corrected``, for any."""
+    clusters = sample.n_clusters
+    if not clusters or clusters >= max(CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS * (not corrected)):
+        return ()
+    message = (
+        f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}: intervals cover "
+        "less than they say, and weights and the J test are unreliable. Prefer gmm with "
+        "weighting='2sls' and small_sample=True, or use fewer moments."
+    )
+    return (warn(message),)
+
+
+def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
+    """Warn of a dummy for one cluster or row, unless it is one of a set of effects for them all."""
+    if not isinstance(model, LinearModel) or covariance.kind == "homoskedastic":
+        return ()
+    terms, clusters = model.regressors.terms, covariance.clusters(model.sample)
+    places = np.flatnonzero(model.confined)
+    counts = Counter(terms[j] for j in places)
+    names = [model.param_names[j] for j in places if 2 * counts[terms[j]] < (clusters or np.inf)]
+    if not names:
+        return ()
+    message = (
+        f"{quoted(names, 4)}: zero outside a single {'cluster' if clusters else 'row'}, so the "
+        "standard error is too small. Those of the other regressors hold."
+    )
+    return (warn(message),)
+
+
+def warn_if_persistent(influence: Array, covariance: Covariance) -> tuple[str, ...]:
+    """Warn if the rows' influence, (n, p), is still correlated where the HAC kernel ends."""
+    lags, rows = covariance.bandwidth(len(influence)), influence - influence.mean(axis=0)
+    squares = np.sum(rows**2, axis=0)
+    first = np.max(np.sum(rows[1:] * rows[:-1], axis=0) / np.where(squares > 0, squares, 1))
+    # For an AR(1), the Bartlett kernel misses about this share of the long-run variance.
+    if first < 0.3 or 2 * first / (1 - first**2) / (lags + 1) < 0.35:
+        return ()
+    message = (
+        f"The moments are persistent (autocorrelation {first:.2f}) for {lags} lags: standard "
+        "errors are too small. More lags help, but only a long series cures it."
+    )
+    return (warn(message),)
+
+
+def note_if_units_matter(model: Model, first_step: str | None) -> tuple[str, ...]:
+    """For an estimate that rests on an identity first step, if the moments are unlike in size."""
+    identity = first_step == "identity" or (not first_step and not isinstance(model, LinearModel))
+    if not identity or len(model.moment_names) == len(model.param_names):
+        return ()
+    sizes = model.sizes()
+    if sizes.max() <= UNLIKE * sizes.min():
+        return ()
+    return (
+        f"The moments differ in size by a factor of {sizes.max() / sizes.min():,.0f}, and the "
+        "identity first step favours the largest, so the estimates depend on their units. "
+        "With first_step='scaled' they do not.",
+    )
