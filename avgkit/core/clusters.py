@@ -53,7 +53,9 @@ def two_way(
 def _check_varies(sample: Sample) -> None:
     if sample.n_clusters == 1:
         name = sample.clusters[sample.cluster_counts.index(1)]
-        raise IdentificationError(f"{name!r} has a single cluster. Cluster by a column that varies.")
+        raise IdentificationError(
+            f"{name!r} has a single cluster. Cluster by a column that varies."
+        )
 
 
 def _squares(block: Block, nobs: int, groups: Array | None, center: bool) -> Array:

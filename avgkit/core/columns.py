@@ -58,7 +58,9 @@ def materialise(parts: Sequence[Terms], sample: Sample) -> tuple[list[Columns], 
     found = {factor.expr: evaluate(factor, sample) for factor in factors}
     sample = _complete(found, sample).without_singletons()
     whole = np.array_equal(sample.rows, np.arange(len(sample.data)))
-    return [_build(part, found, slice(None) if whole else sample.rows, sample) for part in parts], sample
+    return [
+        _build(part, found, slice(None) if whole else sample.rows, sample) for part in parts
+    ], sample
 
 
 def _variables(terms: Terms) -> list[Factor]:

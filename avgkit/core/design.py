@@ -1,5 +1,6 @@
 """A linear model's columns: demeaned, weighted, and less those that add nothing."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -10,6 +11,7 @@ from avgkit.core.columns import Columns, materialise
 from avgkit.core.effects import Absorber
 from avgkit.core.expressions import current_variables
 from avgkit.core.formula import INTERCEPT, Specification, label
+from avgkit.core.frames import column
 from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
@@ -29,7 +31,7 @@ class Design:
         parts = [(spec.outcome,), spec.controls + spec.endogenous, spec.controls + excluded]
         (outcome, x, z), self.sample = materialise(parts, sample)
         if len(outcome.names) != 1 or outcome.names != outcome.terms:
-            raise InputError(f"The outcome {label(spec.outcome)!r} must be one numeric column.")
+            outcome = _coded_outcome(label(spec.outcome), self.sample)
         self.dropped: list[str] = []
         self.cautions = [*outcome.notes, *x.notes, *z.notes, *_endogenous_controls(spec, sample)]
         lone = [name for name in map(label, parts[1] + excluded) if name not in x.terms + z.terms]
@@ -100,16 +102,34 @@ class Design:
 
     def _degenerate(self, sparse: Array) -> Array:
         """The dummies, (p,), where clusters or rows are too few to give them a covariance."""
-        terms, clusters = self.regressors.terms, self.sample.n_clusters or np.inf
-        sizes, moments = Counter(terms), len(self.instruments.names)
+        names, clusters = self.regressors.names, self.sample.n_clusters or np.inf
+        moments = len(self.instruments.names)
         if not self.confined.any() and moments < clusters:
             return self.confined
-        sets = sparse & [sizes[term] > 1 for term in terms]
-        constant = np.array(terms) == "Intercept"
+        sets = sparse & (set_sizes(names, sparse) > 1)
+        constant = np.array(names) == "Intercept"
         dummies = self.confined | sets | (constant & (sets.any() or self.confined.sum() > 1))
         if moments - dummies.sum() >= clusters and sparse.any():  # dummies made by hand
             return sparse | constant
         return dummies
+
+
+def set_sizes(names: Sequence[str], counted: Array) -> Array:
+    """For each column, how many ``counted`` ones have its name but for a level: ``firm_12``."""
+    stems = [re.sub(r"\[.*?\]|\d+|_.*", "", name) for name in names]
+    sizes = Counter(stem for stem, counts in zip(stems, counted, strict=True) if counts)
+    return np.array([sizes[stem] for stem in stems])
+
+
+def _coded_outcome(name: str, sample: Sample) -> Columns:
+    """An outcome of categories will do if `read_table` found that they label 0 and 1."""
+    codes = sample.data.attrs.get("codes", {}).get(name, {})
+    if set(codes.values()) == {0, 1}:
+        values = column(sample.data, name).iloc[sample.rows].astype(object).map(codes)
+        if values.notna().all():
+            return Columns(np.array(values, dtype=float)[:, None], (name,), (name,))
+    hint = f" To use its codes, read it with read_table(..., number_columns=[{name!r}])."
+    raise InputError(f"The outcome {name!r} must be one numeric column.{hint * bool(codes)}")
 
 
 def _transform(matrices: Sequence[Columns], sample: Sample) -> Array:

@@ -13,7 +13,7 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-from avgkit.core.frames import column, has_column
+from avgkit.core.frames import column, has_column, refuse_mixed
 from avgkit.core.missing import Tracer, called, gaps
 from avgkit.core.sample import Sample
 from avgkit.core.variables import refuse_misread, tame
@@ -88,6 +88,9 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
     except AvgkitError:
         raise
     except Exception as error:  # the code is the user's, and may raise anything
+        for name in re.findall(r"`([^`]+)`", code) + re.findall(r"\w+", code):
+            if has_column(sample.data, name):
+                refuse_mixed(name, column(sample.data, name))
         hint = " A power is written **, not ^." * ("^" in code)
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None

@@ -1,6 +1,6 @@
 """Fitted estimates: any asymptotically linear one, and GMM's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,19 +9,20 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
-from avgkit.core.anderson_rubin import AndersonRubin, anderson_rubin
+from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.core.covariance import Covariance
 from avgkit.core.inference import ChiSquaredTest, FTest, normal_interval, standard_errors
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
-from avgkit.core.report import Report, Reportable
+from avgkit.core.report import Report
 from avgkit.core.sample import Sample
+from avgkit.core.table import Column, Tabulated
 from avgkit.core.wald import Restrictions, wald_test
 from avgkit.errors import IdentificationError, InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Reportable):
+class Fit(Tabulated):
     """Estimates with their covariance, on a sample."""
 
     params: pd.Series
@@ -29,6 +30,7 @@ class Fit(Reportable):
     sample: Sample
     covariance: Covariance
     notes: tuple[str, ...] = ()
+    outcome: str | None = None
     df: float = np.inf  # of the t distribution behind p-values and intervals
 
     @property
@@ -70,6 +72,9 @@ class Fit(Reportable):
         interval = self.conf_int().add_suffix(" 95%")
         return pd.DataFrame(columns | {"p-value": self.pvalues.round(4)}).join(interval)
 
+    def table_columns(self) -> dict[str, Column]:
+        return {"estimate": Column(self.params, self.std_errors, self.pvalues, self.conf_int())}
+
     def facts(self) -> dict[str, object]:
         return {"Rows": self.sample.describe(), "Covariance": self.covariance.describe(self.sample)}
 
@@ -105,17 +110,26 @@ class GMMFit(Fit):
         values = self.sample.unweighted(self.model.residuals(self.params.to_numpy()))
         return pd.Series(values, self.sample.index, name="residual")
 
-    def anderson_rubin(self, level: float = 0.95) -> AndersonRubin:
-        """The confidence set for the endogenous regressor that holds however weak the instruments."""
-        return anderson_rubin(self.model, self.covariance, level)
+    def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
+        """The endogenous regressor's confidence set, which weak instruments do not spoil."""
+        small = self.covariance.small_sample
+        return anderson_rubin(self.model, self.covariance, level, small_sample=small)
+
+    def table_columns(self) -> dict[str, Column]:
+        j_test = None if isinstance(self._j_test, str) else self._j_test
+        (column,) = super().table_columns().values()
+        return {self._title: replace(column, first_stage=self.first_stage, j_test=j_test)}
+
+    @property
+    def _title(self) -> str:
+        return "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
 
     def report(self) -> Report:
         tables = {"Coefficients": self.coefficient_table()}
         if self.first_stage is not None and len(self.first_stage):
             tables["First stage"] = self.first_stage
         j_test = "not available" if isinstance(self._j_test, str) else self._j_test
-        title = "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
         facts = self.facts() | {"J test": j_test}
         if self.model.dummies.any() and self.covariance.clusters(self.sample):
             facts["Dummies"] = "clusters are too few for their own standard errors to hold"
-        return Report(title, tables, facts, self.notes)
+        return Report(self._title, tables, facts, self.notes)

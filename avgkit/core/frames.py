@@ -64,6 +64,13 @@ def column_names(option: str, given: Names, counts: range, wanted: str) -> tuple
     return names  # type: ignore[return-value]
 
 
+def refuse_mixed(name: str, values: pd.Series) -> None:
+    """Refuse a column in which `read_table` found stray words among numbers, if it still is."""
+    message = values.attrs.get("mixed_columns", {}).get(name)
+    if message and pd.api.types.infer_dtype(values) == "string":
+        raise InputError(message)
+
+
 def label_codes(data: pd.DataFrame, name: str) -> Array:
     """A column of clusters or effects as numbers from 0, with −1 where it is missing."""
     codes, labels = pd.factorize(column(data, name))
@@ -81,6 +88,7 @@ def label_codes(data: pd.DataFrame, name: str) -> Array:
 def weight_values(data: pd.DataFrame, name: str) -> Array:
     """A column of weights as floats, with NaN where it is missing."""
     given = column(data, name)
+    refuse_mixed(name, given)
     if pd.api.types.infer_dtype(given) not in NUMBERS:
         raise InputError(f"The weights, {name!r}, must be numbers, not {given.dtype} values.")
     values = given.to_numpy(dtype=float, na_value=np.nan, copy=True)

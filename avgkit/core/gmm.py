@@ -13,7 +13,13 @@ from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
 from avgkit.core.linalg import left_inverse
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
-from avgkit.core.notes import (note_if_rejected, note_if_units_matter, warn_if_confined, warn_if_persistent, warn_if_thin)
+from avgkit.core.notes import (
+    note_if_rejected,
+    note_if_units_matter,
+    warn_if_confined,
+    warn_if_persistent,
+    warn_if_thin,
+)
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
 
 MAX_ITERATIONS = 500
@@ -71,7 +77,9 @@ def gmm(
     if first_step is not None and (weighting == "iterated" or len(model.basis) == len(theta)):
         notes += ("first_step has no effect on an iterated or exactly identified fit.",)
     strength = first_stage(model, covariance)
-    notes += mended + warn_if_confined(model, covariance) + warn_if_weak(strength, model, covariance)
+    notes += (
+        mended + warn_if_confined(model, covariance) + warn_if_weak(strength, model, covariance)
+    )
     if cov == "hac":
         notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
     names = list(model.param_names)
@@ -81,6 +89,7 @@ def gmm(
         sample=model.sample,
         covariance=covariance,
         notes=notes,
+        outcome=model.outcome,
         df=covariance.df(model),
         model=model,
         weighting=weighting,

@@ -40,7 +40,7 @@ class ChiSquaredTest:
 
 @dataclass(frozen=True)
 class FTest:
-    """A statistic that is F with ``df`` and ``df_denominator`` degrees of freedom under ``null``."""
+    """A statistic that is F(``df``, ``df_denominator``) under ``null``."""
 
     stat: float
     df: int
@@ -71,7 +71,9 @@ def check_varies(what: str, names: Sequence[str], estimates: Array, errors: Arra
         )
 
 
-def normal_interval(params: pd.Series, std_errors: pd.Series, level: float, df: float = np.inf) -> pd.DataFrame:
+def normal_interval(
+    params: pd.Series, std_errors: pd.Series, level: float, df: float = np.inf
+) -> pd.DataFrame:
     """With a finite ``df``, it is Student's t that takes the normal's place."""
     check_probability("level", level)
     upper = (1 + level) / 2

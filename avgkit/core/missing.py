@@ -50,7 +50,11 @@ class Tracer:
     """Evaluates one expression among ``names``, for data with this ``index``."""
 
     def __init__(
-        self, tree: ast.expr, names: dict[str, Any], index: pd.Index, on_shift: Callable[[str], None]
+        self,
+        tree: ast.expr,
+        names: dict[str, Any],
+        index: pd.Index,
+        on_shift: Callable[[str], None],
     ) -> None:
         """``on_shift`` is told of each function that moves a whole column down its rows."""
         self._tree, self._names, self._on_shift = tree, names, on_shift

@@ -91,7 +91,11 @@ class MomentModel(Model):
         with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
             values = self.func(self.labelled(theta), self.sample.data)
         matrix, weights = as_matrix(values, len(self.sample.data)), self.sample.weights
-        return matrix[self.sample.rows] if weights is None else matrix[self.sample.rows] * weights[:, None]
+        return (
+            matrix[self.sample.rows]
+            if weights is None
+            else matrix[self.sample.rows] * weights[:, None]
+        )
 
     def _check_missing(self, points: Iterable[Array]) -> None:
         """Refuse a start that chose the sample: rows that are NaN there, but not elsewhere."""

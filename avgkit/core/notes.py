@@ -3,12 +3,11 @@
 Those that doubt the standard errors warn too.
 """
 
-from collections import Counter
-
 import numpy as np
 
 from avgkit._checks import Array, quoted
 from avgkit.core.covariance import Covariance
+from avgkit.core.design import set_sizes
 from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
@@ -60,7 +59,9 @@ def warn_if_few_clusters(
 ) -> tuple[str, ...]:
     """Warn if the clusters are few: for so many moments or, unless ``corrected``, for any."""
     clusters = sample.n_clusters
-    if not clusters or clusters >= max(CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS * (not corrected)):
+    if not clusters or clusters >= max(
+        CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS * (not corrected)
+    ):
         return ()
     message = (
         f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}: intervals cover "
@@ -74,15 +75,16 @@ def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
     """Warn of a dummy for one cluster or row, unless it is one of a set of effects for them all."""
     if not isinstance(model, LinearModel) or covariance.kind == "homoskedastic":
         return ()
-    terms, clusters = model.regressors.terms, covariance.clusters(model.sample)
-    places = np.flatnonzero(model.confined)
-    counts = Counter(terms[j] for j in places)
-    names = [model.param_names[j] for j in places if 2 * counts[terms[j]] < (clusters or np.inf)]
+    clusters = covariance.clusters(model.sample)
+    lone = model.confined & (
+        2 * set_sizes(model.param_names, model.confined) < (clusters or np.inf)
+    )
+    names = [model.param_names[j] for j in np.flatnonzero(lone)]
     if not names:
         return ()
     message = (
         f"{quoted(names, 4)}: zero outside a single {'cluster' if clusters else 'row'}, so the "
-        "standard error is too small. Those of the other regressors hold."
+        "standard error is too small. That does not affect the other regressors'."
     )
     return (warn(message),)
 

@@ -66,7 +66,11 @@ class Extended(Stacked):
     def __init__(self, model: Model, more: Model) -> None:
         super().__init__([model, more], _unchanged, model.labelled(model.start))
         self._models, r = (model, more), len(model.basis)
-        self.outcome, self.n_controls, self.basis[:r, :r] = model.outcome, model.n_controls, model.basis
+        self.outcome, self.n_controls, self.basis[:r, :r] = (
+            model.outcome,
+            model.n_controls,
+            model.basis,
+        )
 
     @property
     def dummies(self) -> Array:

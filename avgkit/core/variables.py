@@ -5,7 +5,7 @@ import pandas as pd
 from pandas.api import types
 
 from avgkit._checks import Array
-from avgkit.core.frames import NUMBERS
+from avgkit.core.frames import NUMBERS, refuse_mixed
 from avgkit.errors import InputError
 
 LONGEST = 2**53  # floats skip whole numbers beyond this
@@ -49,6 +49,7 @@ def refuse_misread(name: str, values: pd.Series) -> None:
         raise InputError(f"{name!r} holds {values.dtype} values. Turn it into real numbers first.")
     if not types.is_string_dtype(values.dtype) or types.infer_dtype(values) in NUMBERS:
         return
+    refuse_mixed(name, values)
     known = tame(values).dropna()
     levels = pd.Series(known.unique())
     words = levels[pd.to_numeric(levels, errors="coerce").isna()]

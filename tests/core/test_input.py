@@ -186,13 +186,14 @@ def test_too_few_instruments_rows_or_clusters(iv_data):
         fit(iv_data.assign(one=1), cluster="one", weighting="2sls")
 
 
-def test_a_dummy_for_one_row_stops_two_step_but_not_2sls(iv_data):
-    data, formula = iv_data.assign(only=iv_data.index == 3), "y ~ only + [x ~ z1 + z2]"
-    with pytest.raises(IdentificationError, match="singular at 'only'"):
-        fit(data, formula)
-    with pytest.warns(AvgkitWarning, match="'only'"):
-        result = fit(data, formula, weighting="2sls")
-    assert np.isfinite(result.std_errors).all()
+@pytest.mark.parametrize("weighting", ["2sls", "two-step", "iterated"])
+def test_a_dummy_for_one_row_takes_that_row_out(iv_data, weighting):
+    data, formula = iv_data.assign(only=iv_data.index == 3), "y ~ w + only + [x ~ z1 + z2]"
+    with pytest.warns(AvgkitWarning, match="'only': zero outside a single row"):
+        result = fit(data, formula, weighting=weighting, center=False)
+    without = fit(iv_data.drop(index=3), weighting=weighting, center=False)
+    assert_allclose(result.params.drop("only"), without.params, rtol=1e-7)
+    assert_allclose(result.std_errors.drop("only"), without.std_errors, rtol=1e-7)
 
 
 def test_an_exact_fit_is_explained(iv_data):
