@@ -14,7 +14,7 @@ from avgkit._checks import Array
 from avgkit._running import one_thread
 from avgkit.methods.one_coefficient.least_favourable import Priors, likelihoods
 from avgkit.methods.one_coefficient.oracle import bounded_mean_risk, oracle_risk
-from avgkit.methods.one_coefficient.rules import Rule, SoftThreshold, biases_to, soft_error
+from avgkit.methods.one_coefficient.rules import Rule, SoftThreshold, soft_error
 
 LARGEST_THRESHOLD = 8  # the best is far below this even at 1 − ρ² = 1e-8
 REACH = (16, 64)  # the least and the most |T| beyond which the rule stops changing
@@ -25,7 +25,7 @@ def best_soft_threshold(rho: float, cap: float = np.inf) -> SoftThreshold:
     """The worst risk is 1 + ρ²λ², so a cap is a limit on the threshold λ."""
     if rho == 0:
         return SoftThreshold(0.0, 0.0)
-    biases = biases_to(0)
+    biases = np.arange(0, 12, 0.025)  # farther out the risk is flat, and the oracle's still rises
     floor, unit = bounded_mean_risk(biases), oracle_risk(rho, biases)
     low, high = 0.0, float(LARGEST_THRESHOLD)
     while high - low > 1e-5:  # the regret falls and then rises, so close in on the turn

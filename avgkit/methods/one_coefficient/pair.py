@@ -10,6 +10,7 @@ from avgkit.methods.one_coefficient.rules import Rule
 from avgkit.results.two_candidates import PairResult
 
 ROUNDING = 1e-7  # in a correlation, or in a standard error relative to the safe estimate's
+LARGEST = 1e30  # of a typed number, so that no square overflows
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,9 @@ class Pair:
         cls, estimates: tuple[float, float], errors: tuple[float, float], covariance: float | None
     ) -> Self:
         """The safe estimate comes first. No covariance means that the other is efficient."""
-        if not np.isfinite([*estimates, *errors, covariance or 0]).all():
-            raise InputError("Each estimate, standard error and covariance must be a number.")
-        if min(errors) <= 0:
+        if not (np.abs([*estimates, *errors, covariance or 0]) < LARGEST).all():
+            raise InputError(f"Each entry must be a number, of a size under {LARGEST:g}.")
+        if min(errors) < 1 / LARGEST:
             raise InputError("Both standard errors must be above zero.")
         ratio = errors[1] / errors[0]
         if covariance is None and ratio >= 1:

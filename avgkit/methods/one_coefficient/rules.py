@@ -25,9 +25,12 @@ PRETEST_LEVEL = 0.05
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-def biases_to(reach: float) -> Array:
-    """Where to look for a worst case: finely at first, and on to where the risk has settled."""
-    return np.r_[np.arange(0, 10, 0.025), np.arange(10, np.clip(reach + TAIL, 20, 80), 0.1)]
+def _peak(curve: Array) -> float:
+    """A smooth curve's maximum, from even steps: the top of a parabola through each summit."""
+    before, middle, after = curve[:-2], curve[1:-1], curve[2:]
+    summit = (middle > before) & (middle >= after)
+    rise, fall = (middle - before)[summit], (middle - after)[summit]
+    return float(np.max(middle[summit] + (rise - fall) ** 2 / (8 * (rise + fall)), initial=max(curve)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +66,18 @@ class Rule:
 
     @cached_property
     def _everywhere(self) -> tuple[Array, Array]:
-        biases = biases_to(self.reach)
+        """The risk and the oracle's, out to a bias at which the risk has settled."""
+        biases = np.arange(0, np.clip(self.reach + TAIL, 20, 80), 0.05)
         return self.risk(biases), oracle_risk(self.rho, biases)
 
     @property
     def worst_risk(self) -> float:
-        return float(self._everywhere[0].max())
+        return _peak(self._everywhere[0])
 
     @property
     def worst_regret(self) -> float:
         """The largest ratio of the risk to the oracle's."""
-        return float(np.divide(*self._everywhere).max())
+        return _peak(np.divide(*self._everywhere))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,90 @@
+"""Samples from Mroz's data, with the doubtful instrument spoiled by degrees."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.live.controls import Samples, Slider
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.live.wording import compared
+from avgkit.methods.one_coefficient.figures.risk_curves import STYLES
+from avgkit.methods.one_coefficient.simulation import wages
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.samples import draw_estimates
+
+EFFECT = Slider("effect", "Direct effect of the husband's schooling", 0.0, 0, 0.15, 0.01)
+
+
+class AdaptedWageExplorer(Explorer):
+    name = "adapted-wages"
+    title = "Adapting on real data"
+    description = (
+        "Left: estimates of the return to schooling in samples from Mroz's data, around the "
+        "full-sample value. Right: each rule's risk as the doubtful instrument is spoiled. The "
+        "sentence below gives the numbers."
+    )
+    controls = (EFFECT, Samples(value=100))
+    layout: ClassVar = {"widths": (1, 1), "margins": (0.3, 0.9), "footer": True}
+    scenes: ClassVar = {
+        "The data as they are": {},
+        "A spoiled instrument": {"effect": 0.05},
+        "A ruined instrument": {"effect": 0.15},
+    }
+    lecture = (
+        Step("On the data as they are, the husband's schooling helps.", panels=1),
+        Step("What does adapting cost if it raises wages directly?", ask=True, panels=1),
+        Step("A bounded amount, and less than testing first.", settings={"effect": 0.05}),
+    )
+    grid: ClassVar = {"effect": tuple(EFFECT.values), "samples": (1, 2, 3, 100)}
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+        effect, count, (left, right) = settings["effect"], settings["samples"], canvas.panels
+        shown = ("safe", "soft threshold", "restricted")
+        draw_estimates(
+            left,
+            wages.full_sample_value(),
+            {STYLES[name]: _estimates(effect)[name][:count] for name in shown},
+            (-0.15, 0.35),
+            title="One sample" if count == 1 else f"{count} samples",
+            xlabel="Return to a year of school",
+        )
+        right.frame(
+            (0, EFFECT.high), (0, 2.5), title="Risk", xlabel="Direct effect", ylabel="Relative risk"
+        )
+        right.cursor("effect", effect)
+        here = _risks(effect)
+        for name, (risk, _) in here.items():
+            curve, error = np.transpose([_risks(each)[name] for each in EFFECT.values])
+            right.line(EFFECT.values, curve, STYLES[name], 2 * error)
+            right.points(effect, risk, STYLES[name].named(""))
+        canvas.footnote(
+            f"{wages.SAMPLES} samples of {wages.ROWS} women. Truth is the safe estimate on all "
+            f"{wages.counts().shape[1]}. Bands are two simulation errors."
+        )
+        return (
+            f"With a direct effect of {effect:.2f}, against the safe estimate, the soft threshold "
+            f"has {compared(here['soft threshold'][0])}, the pre-test "
+            f"{compared(here['pre-test'][0])} and the restricted estimate "
+            f"{compared(here['restricted'][0])}."
+        )
+
+
+@lru_cache(maxsize=32)
+def _estimates(effect: float) -> dict[str, Array]:
+    return wages.estimates(effect)
+
+
+@lru_cache(maxsize=32)
+def _risks(effect: float) -> dict[str, tuple[float, float]]:
+    """Each mean squared error over the safe estimate's, and that ratio's simulation error."""
+    truth = wages.full_sample_value()
+    losses = {name: (row - truth) ** 2 for name, row in _estimates(effect).items()}
+    safe, risks = losses["safe"], {}
+    for name, loss in losses.items():
+        ratio = loss.mean() / safe.mean()
+        risks[name] = ratio, np.std(loss - ratio * safe) / safe.mean() / np.sqrt(len(safe))
+    return risks

@@ -1,0 +1,88 @@
+"""Each rule as a function of the test statistic, and its regret: how the threshold is chosen."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from avgkit.live.controls import Switch
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.methods.one_coefficient.figures.risk_curves import STYLES
+from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
+from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
+from avgkit.methods.one_coefficient.oracle import oracle_risk
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.weights import ceiling
+
+T = np.linspace(-4, 4, 41)
+
+
+class ThresholdExplorer(Explorer):
+    name = "threshold"
+    title = "Choosing the threshold"
+    description = (
+        "Left: how far each rule moves from the safe estimate, against the disagreement T. Right: "
+        "each rule's regret against the bias, with the soft threshold's worst marked. The sentence "
+        "below gives the numbers."
+    )
+    controls = (THRESHOLD, GAIN, Switch("adaptive", "Show the adaptive rule", False))
+    layout: ClassVar = {"widths": (1, 1), "margins": (1.0, 0.9)}
+    scenes: ClassVar = {
+        "Too timid": {"threshold": 0.2},
+        "Too bold": {"threshold": 1.2},
+        "Least regret": {},
+        "The best of all rules": {"adaptive": True},
+    }
+    lecture = (
+        Step("A rule says how far to move from the safe estimate.", panels=1),
+        Step(
+            "A timid rule regrets most when there is no bias. What if we raise the threshold?",
+            ask=True,
+            settings=scenes["Too timid"],
+        ),
+        Step("A bold one regrets most when the bias is large.", settings=scenes["Too bold"]),
+        Step(
+            "Balance the two. The best of all rules does little better.",
+            settings=scenes["The best of all rules"],
+        ),
+    )
+    grid: ClassVar = {
+        "threshold": (*(j / 20 for j in range(21)), 1.2, 1.4, 1.6, 1.8, 2),
+        "gain": (0.15, 0.3, 0.6, 0.8, 0.95),
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+        named, (left, right) = rules(settings), canvas.panels
+        rho, soft = named["safe"].rho, named["soft threshold"]
+        if settings["adaptive"]:
+            named["adaptive"] = best_rule(rho)
+        left.frame(
+            (-4, 4),
+            (-2.2, 2.2),
+            title="The rules",
+            xlabel="Disagreement T",
+            ylabel="Move from safe, in units of T",
+            xticks=(-4, -2, 0, 2, 4),
+            yticks=(-2, -1, 0, 1, 2),
+        )
+        top = ceiling(named["safe"].worst_regret, (2.9, 8))
+        right.frame((0, 6), (1, top), title="Regret", xlabel="Bias b", ylabel="Risk ÷ the oracle's")
+        oracle = oracle_risk(rho, BIASES)
+        for name, rule in named.items():
+            corners = np.outer(rule.kinks, [-1.0001, -0.9999, 0.9999, 1.0001]).ravel()
+            t = np.sort(np.r_[T, corners[np.abs(corners) < T.max()]])
+            left.line(t, rule.move(t) / -rho, STYLES[name])
+            right.line(BIASES, rule.risk(BIASES) / oracle, STYLES[name])
+        regret = soft.risk(BIASES) / oracle
+        marked = STYLES["soft threshold"].named("")
+        right.points(BIASES[regret.argmax()], regret.max(), marked, size=12)
+        best = best_soft_threshold(rho)
+        rival = "adaptive" if settings["adaptive"] else "pre-test"
+        return (
+            f"At λ = {settings['threshold']:.2f} the worst regret is {soft.worst_regret:.2f} and "
+            f"the worst risk {soft.worst_risk:.2f}. The best threshold, {best.threshold:.2f}, has "
+            f"a worst regret of {best.worst_regret:.2f}; the safe estimate has "
+            f"{named['safe'].worst_regret:.2f} and the {rival} rule "
+            f"{named[rival].worst_regret:.2f}."
+        )

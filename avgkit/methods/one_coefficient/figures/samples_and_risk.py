@@ -1,0 +1,151 @@
+"""The opening figure: one coefficient's estimates in samples, their risk, and the weight."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from avgkit._checks import Array
+from avgkit.live.controls import Samples, Slider
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.live.wording import compared
+from avgkit.methods.one_coefficient.figures.risk_curves import STYLES, draw_risks
+from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
+from avgkit.methods.one_coefficient.oracle import oracle_risk
+from avgkit.methods.one_coefficient.rules import Rule
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.panel import Panel
+from avgkit.plots.samples import draw_estimates
+from avgkit.plots.weights import draw_atoms, draw_density, weight_frame
+from avgkit.risk import WeightDistribution
+
+SOFT = "soft threshold"
+CANDIDATES = ("Truth", "Safe", "Restricted")
+
+
+class AdaptExplorer(Explorer):
+    name = "adapt"
+    title = "One coefficient: what should I report?"
+    description = (
+        "Left: a safe and a restricted estimate of one coefficient, with the soft threshold "
+        "between them. Middle: their risks against the bias, with the pre-test's and the oracle's. "
+        "Right: the distribution of the weight on the restricted estimate. The sentence below "
+        "gives the numbers."
+    )
+    controls = (Slider("b", "Bias b", 1.0, 0, 6, 0.1), GAIN, THRESHOLD, Samples())
+    layout: ClassVar = {"widths": (3, 3.2, 2.2), "margins": (0.25, 0.85, 0.75)}
+    scenes: ClassVar = {
+        "No bias": {"b": 0, "samples": 100},
+        "The pre-test's trap": {"b": 2.2, "samples": 100},
+        "A gross bias": {"b": 6, "samples": 100},
+    }
+    lecture = (
+        Step(
+            "The safe estimate is noisy. The restricted one is sharp, and here unbiased.",
+            panels=1,
+            curves=CANDIDATES,
+            settings={"b": 0, "samples": 100},
+        ),
+        Step(
+            "Now it is biased. Can any rule beat the safe estimate at every bias?",
+            ask=True,
+            panels=2,
+            curves=CANDIDATES,
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "No. Testing first is worst where the test is unsure.",
+            panels=2,
+            curves=(*CANDIDATES, "Pre-test"),
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "An oracle who knew the size of the bias could promise this much. Aim to stay near it.",
+            panels=2,
+            curves=(*CANDIDATES, "Pre-test", "Oracle"),
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "The soft threshold moves toward the restricted estimate, but only so far.",
+            panels=2,
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "A gross bias carries the restricted estimate away. The weight falls, and the cost stops.",
+            settings=scenes["A gross bias"],
+        ),
+    )
+    grid: ClassVar = {
+        "b": (*(j / 5 for j in range(16)), 3.5, 4, 4.5, 5, 6),
+        "gain": (0.3, 0.6, 0.9),
+        "threshold": (0, 0.3, 0.65, 1, 2),
+        "samples": (1, 2, 3, 100),
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+        bias, count, named = settings["b"], settings["samples"], rules(settings)
+        left, middle, right = canvas.panels
+        drawn = {name: row[:count] for name, row in estimates(named, bias).items()}
+        draw_estimates(
+            left,
+            0,
+            {STYLES[name]: row for name, row in drawn.items()},
+            (-4.5, 6.5),
+            title="One sample" if count == 1 else f"{count} samples",
+            xlabel="Error, in safe standard errors",
+            xticks=(-4, -2, 0, 2, 4, 6),
+        )
+        risk = _draw_risk(middle, named, bias)
+        weights = weight_distribution(settings["threshold"], bias)
+        weight_frame(right, [weights], title="Weight", xlabel="Weight on restricted")
+        draw_density(right, weights, STYLES[SOFT])
+        draw_atoms(right, weights, STYLES[SOFT])
+        safe, soft, restricted = (row[-1] for row in drawn.values())
+        return (
+            f"This sample puts weight {abs((soft - safe) / (restricted - safe)):.2f} on the "
+            f"restricted estimate. Over all samples at b = {bias:.1f}, against the safe estimate, "
+            f"the soft threshold has {compared(risk[SOFT])}, the pre-test "
+            f"{compared(risk['pre-test'])} and the oracle {compared(risk['oracle'])}."
+        )
+
+
+def estimates(named: Mapping[str, Rule], bias: float) -> dict[str, Array]:
+    """A hundred samples' errors. The safe estimate's standard error is 1."""
+    (luck, rest), rho = _noise(), named["safe"].rho
+    safe = rho * luck + np.sqrt(1 - rho**2) * rest
+    return {name: safe + named[name].move(bias + luck) for name in ("safe", SOFT, "restricted")}
+
+
+@cache
+def _noise() -> Array:
+    """Normal draws, (2, 100), with exact means and covariance: a cloud then shows the risk."""
+    draws = np.random.default_rng(3).standard_normal((2, 100))
+    draws -= draws.mean(axis=1, keepdims=True)
+    return np.linalg.solve(np.linalg.cholesky(np.cov(draws, bias=True)), draws)
+
+
+def weight_distribution(threshold: float, bias: float, bins: int = 100) -> WeightDistribution:
+    """Of min(1, threshold/|T|), which is at least w when |T| is at most threshold/w."""
+    if threshold == 0:
+        return WeightDistribution(np.zeros(bins), 1.0, 0.0, 0.0)
+    limits = threshold / np.linspace(0, 1, bins + 1)[1:]
+    at_least = np.r_[1, special.ndtr(limits - bias) - special.ndtr(-limits - bias)]
+    mean = np.trapezoid(at_least, dx=1 / bins)
+    return WeightDistribution(-np.diff(at_least), 0.0, float(at_least[-1]), float(mean))
+
+
+def _draw_risk(panel: Panel, named: Mapping[str, Rule], bias: float) -> dict[str, float]:
+    """Returns each risk at the chosen bias."""
+    biases = np.r_[BIASES, bias]
+    curves = {name: named[name].risk(biases) for name in ("safe", "restricted", "pre-test", SOFT)}
+    curves["oracle"] = oracle_risk(named["safe"].rho, biases)
+    panel.frame((0, 6), (0, 2.5), title="Risk", xlabel="Bias b", ylabel="Relative risk")
+    panel.cursor("b", bias)
+    draw_risks(panel, pd.DataFrame(curves, biases).iloc[:-1])
+    for name, curve in curves.items():
+        panel.points(bias, curve[-1], STYLES[name].named(""))
+    return {name: float(curve[-1]) for name, curve in curves.items()}

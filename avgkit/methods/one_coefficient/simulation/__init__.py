@@ -1,0 +1,1 @@
+"""Samples on which to try the rules for one coefficient."""

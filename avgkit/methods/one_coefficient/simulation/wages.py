@@ -1,0 +1,92 @@
+"""Mroz's working women as a population: `average_gmm`'s two estimates in many samples at once.
+
+The trusted instruments for a woman's schooling are her parents'. The doubtful one is her husband's.
+"""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from avgkit import datasets
+from avgkit._checks import Array
+from avgkit.methods.one_coefficient.least_regret import best_soft_threshold
+from avgkit.methods.one_coefficient.rules import PRETEST_LEVEL, soft_move
+from avgkit.risk import pretest_weight
+
+REGRESSORS = ["one", "exper", "expersq", "educ"]
+INSTRUMENTS = ["one", "exper", "expersq", "motheduc", "fatheduc", "huseduc"]
+ROWS, SAMPLES = 200, 600
+
+
+def population(effect: float) -> pd.DataFrame:
+    """With a direct ``effect`` of the husband's schooling added to the log wage. Only the part
+    that the trusted instruments do not predict is added, so that they stay valid."""
+    women = _women()
+    trusted = women[INSTRUMENTS[:-1]].to_numpy()
+    husband = women["huseduc"] - trusted @ np.linalg.lstsq(trusted, women["huseduc"])[0]
+    return women.assign(lwage=women["lwage"] + effect * husband)
+
+
+@cache
+def _women() -> pd.DataFrame:
+    return datasets.load("mroz").dropna(subset="lwage").assign(one=1.0)
+
+
+@cache
+def counts() -> Array:
+    """How often each woman is drawn in each sample, (samples, women)."""
+    chances = np.full(len(_women()), 1 / len(_women()))
+    return np.random.default_rng(0).multinomial(ROWS, chances, SAMPLES)
+
+
+@cache
+def full_sample_value() -> float:
+    """The safe estimate on all the women."""
+    return float(_candidates(population(0), np.ones((1, len(_women()))))[0][0, 0])
+
+
+def estimates(effect: float) -> dict[str, Array]:
+    """Each rule's estimate of the return to schooling, in each sample."""
+    (safe, restricted), variances = _candidates(population(effect), counts())
+    saved = variances[0] - variances[1]  # the variance of the difference too
+    t, rho = (restricted - safe) / np.sqrt(saved), -np.sqrt(saved / variances[0])
+    threshold = np.interp(np.arctanh(-rho), *_thresholds())
+    return {
+        "safe": safe,
+        "restricted": restricted,
+        "pre-test": safe + (restricted - safe) * pretest_weight(t**2, 1, PRETEST_LEVEL),
+        "soft threshold": safe + np.sqrt(variances[0]) * soft_move(rho, threshold, t),
+    }
+
+
+@cache
+def _thresholds() -> tuple[Array, Array]:
+    """The best threshold is smooth in artanh ρ, so a few values serve all the samples."""
+    knots = np.linspace(0.1, 2.1, 11)
+    return knots, np.array([best_soft_threshold(np.tanh(knot)).threshold for knot in knots])
+
+
+def _candidates(women: pd.DataFrame, counts: Array) -> tuple[Array, Array]:
+    """Both estimates of the last coefficient and their variances, each (2, samples)."""
+    y, x = women["lwage"].to_numpy(), women[REGRESSORS].to_numpy()
+    z, rows = np.linalg.qr(women[INSTRUMENTS].to_numpy())[0], counts[0].sum()
+
+    def total(weights: Array, right: Array) -> Array:
+        """Σ weight · z right', (samples, instruments, columns)."""
+        products = (z[:, :, None] * right[:, None, :]).reshape(len(z), -1)
+        return (weights @ products).reshape(len(weights), z.shape[1], -1)
+
+    moments = total(counts, np.column_stack([x, y]))
+
+    def fit(omega: Array, used: int) -> tuple[Array, Array]:
+        part = moments[:, :used]
+        normal = part[..., :-1].mT @ np.linalg.solve(omega[:, :used, :used], part)
+        variance = np.linalg.inv(normal[..., :-1])
+        return (variance @ normal[..., -1:])[..., 0], variance[:, -1, -1]
+
+    residuals = y - fit(total(counts, z), 5)[0] @ x.T
+    sums = (counts * residuals) @ z
+    omega = total(counts * residuals**2, z) - sums[:, :, None] * sums[:, None, :] / rows
+    (safe, safe_variance), (restricted, restricted_variance) = fit(omega, 5), fit(omega, 6)
+    return np.array([safe[:, -1], restricted[:, -1]]), np.array([safe_variance, restricted_variance])
