@@ -30,7 +30,9 @@ def _peak(curve: Array) -> float:
     before, middle, after = curve[:-2], curve[1:-1], curve[2:]
     summit = (middle > before) & (middle >= after)
     rise, fall = (middle - before)[summit], (middle - after)[summit]
-    return float(np.max(middle[summit] + (rise - fall) ** 2 / (8 * (rise + fall)), initial=max(curve)))
+    return float(
+        np.max(middle[summit] + (rise - fall) ** 2 / (8 * (rise + fall)), initial=max(curve))
+    )
 
 
 @dataclass(frozen=True, eq=False)

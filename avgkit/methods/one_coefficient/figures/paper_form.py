@@ -32,7 +32,9 @@ class PaperForm:
         pairs = [widgets.VBox(entries[j : j + 2]) for j in range(0, len(entries), 2)]
         columns = {"grid_template_columns": "repeat(auto-fit, minmax(310px, 1fr))"}
         grid = widgets.GridBox(pairs, layout=columns | {"grid_gap": "12px 24px"})
-        self._box = widgets.VBox([grid, self._answer], layout={"max_width": "760px"})
+        self._box = widgets.VBox(
+            [grid, self._answer], layout={"max_width": "760px", "grid_gap": "12px"}
+        )
         for widget in entries:
             widget.observe(self._update, "value")
         self._update()
@@ -47,7 +49,7 @@ class PaperForm:
             self.sentences, table = [str(error)], ""
         words = "".join(f"<p>{html_text(sentence)}</p>" for sentence in self.sentences)
         self._answer.value = (
-            "<div class='avgkit-report jp-RenderedHTMLCommon' style='line-height:1.5;padding:12px 0'>"
+            "<div class='avgkit-report jp-RenderedHTMLCommon' style='line-height:1.5'>"
             f"<div role='status'>{words}</div><div style='overflow-x:auto'>{table}</div></div>"
         )
 
@@ -89,7 +91,9 @@ def _answer(given: dict[str, Any]) -> tuple[list[str], str]:
     ]
     if given["bounded"] and given["bound"] >= 0:
         limits = found.conf_int(bias_bound=given["bound"]).iloc[0]
-        sentences.append(f"If the bias is at most {given['bound']:g}, it is [{found.written(*limits)}].")
+        sentences.append(
+            f"If the bias is at most {given['bound']:g}, it is [{found.written(*limits)}]."
+        )
     elif given["bounded"]:
         sentences.append("A bound on the size of the bias must be 0 or more.")
     table = found.comparison.map("{:.2f}".format)

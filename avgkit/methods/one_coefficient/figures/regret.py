@@ -62,7 +62,7 @@ class ThresholdExplorer(Explorer):
             (-2.2, 2.2),
             title="The rules",
             xlabel="Disagreement T",
-            ylabel="Move from safe, in units of T",
+            ylabel="Move from safe",
             xticks=(-4, -2, 0, 2, 4),
             yticks=(-2, -1, 0, 1, 2),
         )

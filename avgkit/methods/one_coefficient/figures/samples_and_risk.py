@@ -36,8 +36,8 @@ class AdaptExplorer(Explorer):
         "Right: the distribution of the weight on the restricted estimate. The sentence below "
         "gives the numbers."
     )
-    controls = (Slider("b", "Bias b", 1.0, 0, 6, 0.1), GAIN, THRESHOLD, Samples())
-    layout: ClassVar = {"widths": (3, 3.2, 2.2), "margins": (0.25, 0.85, 0.75)}
+    controls = (Slider("b", "Bias b", 0.4, 0, 6, 0.1), GAIN, THRESHOLD, Samples())
+    layout: ClassVar = {"widths": (3.4, 3, 2.2), "margins": (0.25, 0.85, 0.9)}
     scenes: ClassVar = {
         "No bias": {"b": 0, "samples": 100},
         "The pre-test's trap": {"b": 2.2, "samples": 100},
@@ -75,7 +75,7 @@ class AdaptExplorer(Explorer):
             settings=scenes["The pre-test's trap"],
         ),
         Step(
-            "A gross bias carries the restricted estimate away. The weight falls, and the cost stops.",
+            "Under a gross bias the weight falls, and the cost stops growing.",
             settings=scenes["A gross bias"],
         ),
     )
@@ -94,10 +94,10 @@ class AdaptExplorer(Explorer):
             left,
             0,
             {STYLES[name]: row for name, row in drawn.items()},
-            (-4.5, 6.5),
+            (-6.5, 6.5),
             title="One sample" if count == 1 else f"{count} samples",
             xlabel="Error, in safe standard errors",
-            xticks=(-4, -2, 0, 2, 4, 6),
+            xticks=(-6, -3, 0, 3, 6),
         )
         risk = _draw_risk(middle, named, bias)
         weights = weight_distribution(settings["threshold"], bias)
@@ -123,7 +123,7 @@ def estimates(named: Mapping[str, Rule], bias: float) -> dict[str, Array]:
 @cache
 def _noise() -> Array:
     """Normal draws, (2, 100), with exact means and covariance: a cloud then shows the risk."""
-    draws = np.random.default_rng(3).standard_normal((2, 100))
+    draws = np.random.default_rng(6).standard_normal((2, 100))
     draws -= draws.mean(axis=1, keepdims=True)
     return np.linalg.solve(np.linalg.cholesky(np.cov(draws, bias=True)), draws)
 

@@ -89,4 +89,6 @@ def _candidates(women: pd.DataFrame, counts: Array) -> tuple[Array, Array]:
     sums = (counts * residuals) @ z
     omega = total(counts * residuals**2, z) - sums[:, :, None] * sums[:, None, :] / rows
     (safe, safe_variance), (restricted, restricted_variance) = fit(omega, 5), fit(omega, 6)
-    return np.array([safe[:, -1], restricted[:, -1]]), np.array([safe_variance, restricted_variance])
+    return np.array([safe[:, -1], restricted[:, -1]]), np.array(
+        [safe_variance, restricted_variance]
+    )

@@ -19,8 +19,8 @@ from avgkit.plots.samples import draw_estimates
 EFFECT = Slider("effect", "Direct effect of the husband's schooling", 0.0, 0, 0.15, 0.01)
 
 
-class AdaptedWageExplorer(Explorer):
-    name = "adapted-wages"
+class AdaptedSchoolingExplorer(Explorer):
+    name = "adapted-schooling"
     title = "Adapting on real data"
     description = (
         "Left: estimates of the return to schooling in samples from Mroz's data, around the "
