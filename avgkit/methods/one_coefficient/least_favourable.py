@@ -45,7 +45,7 @@ class Priors:
     def _cells(self) -> tuple[Array, Array]:
         """Each cell's probability, and its E[b − T; cell], for each atom."""
         t = np.arange(STEP / 2, self.atoms.max() + TAIL, STEP)
-        starts = np.arange(min(np.sum(t < self.reach) + 1, len(t)))  # the last cell takes the rest
+        starts = np.flatnonzero(t < self.reach + STEP)  # the last cell takes all the rest
         chance, slope = likelihoods(t, self.atoms)
         return STEP * np.add.reduceat(chance, starts), STEP * np.add.reduceat(slope, starts)
 

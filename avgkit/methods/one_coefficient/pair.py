@@ -31,7 +31,8 @@ class Pair:
         variance = limit.variance[j, j]
         return cls._checked(
             name,
-            *result.candidates[name],
+            result.candidates[name].iloc[0],
+            result.candidates[name].iloc[1],
             result.candidate_std_errors[name].iloc[0],
             gain=limit.coupling[j] @ limit.loading[j] / variance,
             noise=limit.loading[j] @ limit.loading[j] / variance,
