@@ -1,7 +1,8 @@
 """Averaging any two estimators, with Shao's truncated bootstrap: Section 2.2 of Shi."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, finite
 from avgkit._running import progress_bar
+from avgkit.core.fit import Fit
 from avgkit.core.sample import Sample
 from avgkit.errors import ConvergenceError, InputError, warn
 from avgkit.methods.semiparametric.estimator import check_clusters, labelled, side_by_side
+from avgkit.methods.semiparametric.resampling import Identifiers, resamples
 from avgkit.methods.semiparametric.weights import CANDIDATES, AveragedFits, Weighting
 from avgkit.results.average import Names
 from avgkit.risk.loss import Loss, loss_matrix
@@ -55,6 +58,7 @@ def average_bootstrap(
     """Average two estimators of your own, resampling rows or whole clusters for their covariance.
 
     Each takes a DataFrame and returns a Series, a dict, numbers, or a fit with ``.params``.
+    Each copy of a cluster reaches it with its rows in order, under a label of its own.
 
     cap: Shao's (ν, c₀); the paper uses (1, 0.05), which depends on units. By default ν is 1 and
         c₀ is five interquartile ranges of the bootstrap estimates.
@@ -66,14 +70,15 @@ def average_bootstrap(
     check_cap(cap)
     sample = Sample.of(data, cluster)
     used = data.iloc[sample.rows]
-    first, second = _on_whole_sample(estimators, used)
+    results = _on_whole_sample(estimators, used)
+    first, second = map(_estimates, CANDIDATES, results)
+    fits = [result for result in results if isinstance(result, Fit)]
     estimates = side_by_side(first, second, params)
     names = list(estimates.columns)
-    check_clusters(sample, len(names))
+    notes = check_clusters(sample, len(names)) + _warn_if_dependent(fits, cluster)
     check_count("reps", reps, least=max(20, 2 * len(names) + 1))
     loss_matrix(loss, names, np.eye(len(names)))  # a slip should not wait for the resampling
-    frames = (used.iloc[rows].reset_index(drop=True) for rows in resamples(sample, reps, seed))
-    resampled, notes = _resampled(estimators, frames, names, reps, progress)
+    resampled, remarks = _resampled(estimators, estimates, sample, reps, seed, progress)
     unit = "rows" if cluster is None else "clusters"
     return weighting.average(
         estimates,
@@ -81,7 +86,7 @@ def average_bootstrap(
         source=f"truncated bootstrap, {len(resampled):,} resamples of {unit}, seed {seed}",
         nobs=sample.nobs,
         sample=sample,
-        notes=notes,
+        notes=[*notes, *remarks],
     )
 
 
@@ -90,17 +95,7 @@ def check_cap(cap: Cap) -> None:
         raise InputError(f"cap must be two positive numbers, like {PAPER_CAP}, not {cap!r}.")
 
 
-def resamples(sample: Sample, reps: int, seed: int) -> Iterator[Array]:
-    """Positions within the sample, drawn with replacement, a cluster at a time if it has any."""
-    rng = np.random.default_rng(seed)
-    groups = np.arange(sample.nobs) if sample.groups is None else sample.groups
-    count = groups.max() + 1
-    for _ in range(reps):
-        times = np.bincount(rng.integers(count, size=count), minlength=count)
-        yield np.repeat(np.arange(sample.nobs), times[groups])
-
-
-def _on_whole_sample(estimators: Sequence[Estimator], data: pd.DataFrame) -> list[pd.Series]:
+def _on_whole_sample(estimators: Sequence[Estimator], data: pd.DataFrame) -> list[Any]:
     if not all(map(callable, estimators)):
         raise InputError(
             "robust and restricted must be functions of a DataFrame. For finished fits use "
@@ -113,7 +108,19 @@ def _on_whole_sample(estimators: Sequence[Estimator], data: pd.DataFrame) -> lis
             f"The estimators use different rows ({counts[0]:g} and {counts[1]:g}). Drop the rows "
             "with a missing value in either from the data."
         )
-    return [_estimates(name, result) for name, result in zip(CANDIDATES, results, strict=True)]
+    return results
+
+
+def _warn_if_dependent(fits: Sequence[Fit], cluster: str | None) -> list[str]:
+    """Resampling single rows breaks up the clusters or the time series that a fit allows for."""
+    for fit in fits:
+        if cluster is None and (fit.sample.cluster is not None or fit.covariance.kind == "hac"):
+            message = (
+                "A fit takes its rows to be dependent, but single rows are resampled, so the "
+                "weight and the intervals may be far off. Give cluster=, or use average_fits()."
+            )
+            return [warn(message)]
+    return []
 
 
 def _attribute(result: Any, name: str, default: Any) -> Any:
@@ -126,19 +133,26 @@ def _estimates(name: str, result: Any) -> pd.Series:
 
 def _resampled(
     estimators: Sequence[Estimator],
-    frames: Iterator[pd.DataFrame],
-    names: list[str],
+    estimates: pd.DataFrame,
+    sample: Sample,
     reps: int,
+    seed: int,
     progress: bool,
 ) -> tuple[Array, list[str]]:
-    """Both estimates on each resample where both exist, (B, 2k), and a note on the rest."""
-    rows, causes = [], []
+    """Both estimates on each resample where both exist, (B, 2k), and notes."""
+    groups = np.arange(sample.nobs) if sample.groups is None else sample.groups
+    units = Identifiers(sample.data.iloc[sample.rows], groups, sample.cluster)
+
+    def estimate(j: int, frame: pd.DataFrame) -> Array:
+        return _estimates(CANDIDATES[j], estimators[j](frame))[estimates.columns].to_numpy()
+
+    rows, causes, notes = [], [], []
     with progress_bar(reps, shown=progress, unit=" resamples") as bar, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the whole sample has already had its say
-        for frame in frames:
+        renamed = [units.free(partial(estimate, j), estimates.iloc[j].to_numpy()) for j in (0, 1)]
+        for resample in resamples(groups, reps, seed):
             try:
-                pairs = zip(CANDIDATES, estimators, strict=True)
-                both = [_estimates(name, each(frame.copy()))[names] for name, each in pairs]
+                both = [estimate(j, units.frame(resample, renamed[j])) for j in (0, 1)]
                 rows.append(np.concatenate(both))
             except Exception as error:  # the user's code may fail in any way on an odd resample
                 causes.append(f"{type(error).__name__}: {error}")
@@ -148,5 +162,13 @@ def _resampled(
                     "A rare category or a nearly singular model is the usual cause: simplify it."
                 )
             bar.update()
-    failed = f"{len(causes)} of {reps} resamples failed and are left out."
-    return np.array(rows), [warn(f"{failed} First: {causes[0]}")] if causes else []
+    if causes:
+        notes += [f"{len(causes)} of {reps} resamples failed and are left out. First: {causes[0]}"]
+    for name, free in zip(CANDIDATES, renamed, strict=True):
+        if sample.cluster is not None and sample.cluster not in free:
+            notes += [
+                f"The {name} estimate depends on the labels in {sample.cluster!r}, so a cluster "
+                "drawn twice keeps one label. If the estimator also groups or differences by "
+                "that column, its variance is wrong: read the values from a copy of the column."
+            ]
+    return np.array(rows), [warn(note) for note in notes]

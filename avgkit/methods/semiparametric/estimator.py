@@ -124,7 +124,7 @@ def side_by_side(robust: pd.Series, restricted: pd.Series, params: Names) -> pd.
     return pd.DataFrame([robust[names].to_numpy(), restricted[names].to_numpy()], columns=names)
 
 
-def check_clusters(sample: Sample, parameters: int) -> None:
+def check_clusters(sample: Sample, parameters: int) -> list[str]:
     count = sample.nobs if sample.groups is None else sample.groups.max() + 1
     if count <= 2 * parameters:
         what = "rows" if sample.groups is None else f"clusters of {sample.cluster!r}"
@@ -132,6 +132,7 @@ def check_clusters(sample: Sample, parameters: int) -> None:
             f"{count} {what} are too few for the joint covariance of {2 * parameters} estimates. "
             "Name fewer params, or use more rows or finer clusters."
         )
+    return []
 
 
 def _matched(first: Sample, second: Sample) -> Array:

@@ -1,0 +1,153 @@
+"""The table for a paper, of every fit and average, and the attributes that maketables reads."""
+
+import csv
+import io
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from linearmodels.iv import IV2SLS, IVGMM
+from numpy.testing import assert_allclose
+
+import avgkit as ak
+from avgkit.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+ODD = [r"=1+1 $\x_1$ 5% & #co", "@β² ~ [a]^{b}", "-año <*>|\\input{x}", "average"]
+
+
+def results(data, y="y", x="x", w="w", z1="z1", **options):
+    g, h, ols = (
+        ak.iv_from_columns(data, outcome=y, **roles, **options)
+        for roles in (
+            {"endogenous": [x], "controls": [w], "instruments": [z1, "z2"]},
+            {"endogenous": [x], "controls": [w], "instruments": ["z3", "z4"]},
+            {"controls": [w, x]},
+        )
+    )
+    pair = ak.partially_linear(data, outcome=y, focus=x, series=w, degree=3, **options)
+    return {
+        "gmm": ak.gmm(g),
+        "series": pair.series,
+        "average_gmm": ak.average_gmm(g, ["z3"]),
+        "doubly_robust": ak.doubly_robust(g, h),
+        "multiply_robust": ak.multiply_robust([g, h]),
+        "average_models": ak.average_models(g, [w]),
+        "average_fits": ak.average_fits(ak.gmm(g), ak.gmm(ols)),
+        "series average": ak.average_fits(*pair),
+        "combine": ak.combine(g),
+    }
+
+
+def read(text):
+    return pd.read_csv(io.StringIO(text), index_col=0, float_precision="round_trip")
+
+
+def test_the_numbers_are_linearmodels(wage_model, mroz):
+    result = ak.average_gmm(wage_model, "huseduc", center=False)
+    table, data = read(result.to_csv()), mroz.dropna(subset="lwage")
+    formula = "lwage ~ 1 + exper + expersq + [educ ~ motheduc + fatheduc{}]"
+    safe = IVGMM.from_formula(formula.format(""), data).fit()
+    rows = ["educ", "J statistic", "J p-value", "Observations"]
+    expected = [safe.params["educ"], safe.j_stat.stat, safe.j_stat.pval, 428]
+    assert_allclose(table.loc[rows, "conservative"], expected)
+    for name, more in [("conservative", ""), ("aggressive", " + huseduc")]:
+        fit = IV2SLS.from_formula(formula.format(more), data)
+        stage = fit.fit(cov_type="unadjusted", debiased=True).first_stage.diagnostics
+        share, count = stage.loc["educ", "partial.rsquared"], 2 + bool(more)
+        expected = share / (1 - share) * (428 - 3 - count) / count
+        assert table.loc["First-stage F, educ", name] == pytest.approx(expected)
+    assert_allclose(table.loc["educ (std. error)"].iloc[:2], result.candidate_std_errors["educ"])
+    assert_allclose(table.loc["Weight in the average"].iloc[:2], result.weights)
+    ends = table.loc[["educ (lower 95%)", "educ (upper 95%)"], "average"]
+    assert_allclose(ends, result.conf_int().loc["educ"])
+
+
+def test_latex_is_set_as_journals_set_it(wage_model):
+    result = ak.average_gmm(wage_model, "huseduc")
+    lines = result.to_latex(["educ", "Intercept"], digits=3).splitlines()
+    assert lines[2:9] == [
+        r" & \multicolumn{3}{c}{lwage} \\",
+        r" & conservative & aggressive & average \\",
+        r"\hline",
+        r"educ & 0.061 & 0.080 & 0.073 \\",
+        r" & (0.033) & (0.022) &  \\",
+        r" &  &  & $[-0.011, 0.148]$ \\",
+        r"Intercept & 0.048 & $-0.185$ & $-0.099$ \\",
+    ]
+    assert r"Weight in the average & 0.370 & 0.630 &  \\" in lines
+    assert r"7.03\times10^{-5}" in result.to_latex() and "exper" not in "".join(lines)
+    with pytest.raises(InputError, match="Did you mean 'educ'"):
+        result.to_latex("edu")
+
+
+def test_every_result_names_its_outcome_effects_clusters_and_weights(iv_data, tmp_path):
+    data = iv_data.assign(people=1.0 + iv_data.index % 3)
+    for name, result in results(data, cluster="group", absorb="kind", weights="people").items():
+        text = result.to_csv(tmp_path / "table.csv")
+        table = pd.read_csv(tmp_path / "table.csv", index_col=0)
+        assert_allclose(table, read(text))
+        own = table.iloc[:, -1]
+        assert own["x"] == pytest.approx(result.params["x"], rel=1e-12), name
+        assert (own["Observations"], own["Clusters of group"]) == (400, 40)
+        assert {"Outcome: y", "Fixed effects: kind", "Rows are weighted by people."} <= {*own.index}
+        assert table.loc["x (std. error)"].notna().any(), name
+        assert np.isfinite(own.get("x (lower 95%)", np.nan)) == (
+            name not in ("average_models", "multiply_robust")
+        )
+        if "series" not in name:
+            assert table.loc["First-stage F, x"].max() > 10, name
+            assert table.loc["J p-value"].notna().any(), name
+        latex = result.to_latex()
+        assert all(part in latex for part in ("{c}{y}", "kind & Yes", "group & 40", "people"))
+        assert result.__maketables_depvar__ == "y"
+        assert result.__maketables_fixef_string__ == "kind"
+        assert result.__maketables_vcov_info__["clustervar"] == "group"
+        assert [result.__maketables_stat__(key) for key in ("N", "n_clusters", "r2")] == [
+            400, 40, None
+        ]  # fmt: skip
+        assert result.__maketables_coef_table__["b"].equals(result.params.rename("b"))
+
+
+def test_maketables_gets_no_standard_error_that_is_not_valid(wage_model):
+    fit, result = ak.gmm(wage_model), ak.average_gmm(wage_model, "huseduc")
+    table = fit.__maketables_coef_table__
+    assert_allclose(table[["b", "se", "p"]].T, [fit.params, fit.std_errors, fit.pvalues])
+    table = result.__maketables_coef_table__
+    assert table[["se", "t", "p"]].isna().all(axis=None)
+    assert_allclose(table[["ci95l", "ci95u"]], result.conf_int())
+    assert result.__maketables_stat__("Weight on aggressive") == result.weight
+
+
+def test_published_numbers_make_a_table_without_rows():
+    table = read(ak.average_published(0.1, 0.06, [[16e-4, 1e-4], [1e-4, 1e-4]]).to_csv())
+    assert_allclose(table.loc["b1 (std. error)"], [0.04, 0.01, np.nan])
+    assert "Observations" not in table.index
+
+
+@pytest.fixture
+def oddly_named(iv_data):
+    names = dict(zip(["y", "x", "w", "z1"], ODD, strict=True))
+    return results(iv_data.rename(columns=names), **names)
+
+
+def test_no_name_becomes_a_spreadsheet_formula_or_hides_a_column(oddly_named):
+    for result in oddly_named.values():
+        rows = list(csv.reader(io.StringIO(result.to_csv())))
+        words = [*rows[0], *(row[0] for row in rows)]
+        assert "'" + ODD[1] in words and not any(re.match(r"\s*[=+@-]", word) for word in words)
+        assert r"\input" not in result.to_latex()
+    assert oddly_named["combine"].paper_table().frame().shape[1] == 3
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_compiles_with_no_package(oddly_named, tmp_path):
+    body = "\n\\newpage\n".join(result.to_latex() for result in oddly_named.values())
+    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    (tmp_path / "tables.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "tables.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
