@@ -38,18 +38,22 @@ class Tabulated(Reportable):
 
     def table_remarks(self) -> list[str]:
         """Sentences for under the table, ahead of the notes."""
-        covariance, weight = self.facts().get("Covariance"), getattr(self.sample, "weight", None)
+        covariance, weight = self.facts().get("Covariance"), self._effects_and_weight()[1]
         remarks = [f"Covariance: {covariance}."] if covariance else []
         return remarks + [f"Rows are weighted by {weight}."] * (weight is not None)
 
+    def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
+        """Those that every column has."""
+        return (self.sample.absorb, self.sample.weight) if self.sample else ((), None)
+
     def paper_table(self, params: Names = None) -> PaperTable:
         """Estimates with their standard errors, intervals, weights, first stages and J tests."""
-        names, sample = chosen(params, list(self.params.index)), self.sample
+        names, effects = chosen(params, list(self.params.index)), self._effects_and_weight()[0]
         counts = {"Observations": self.nobs} if self.nobs else {}
-        if sample is not None and sample.groups is not None:
-            counts[f"Clusters of {sample.cluster}"] = sample.groups.max() + 1
+        if self.sample:
+            labels = [f"Clusters of {name}" for name in self.sample.clusters]
+            counts |= zip(labels, self.sample.cluster_counts, strict=True)
         remarks = [*self.table_remarks(), *(f"Note: {note}" for note in self.notes)]
-        effects = getattr(sample, "absorb", ())
         return PaperTable(self.table_columns(), names, self.outcome, counts, effects, remarks)
 
     def to_latex(self, params: Names = None, *, digits: int = 4) -> str:
@@ -70,8 +74,9 @@ class Tabulated(Reportable):
 
     def _own_statistics(self) -> dict[str, object]:
         """maketables prints a key that it does not know as it stands."""
-        own, counts = self._own_column(), list(self.paper_table().counts.values())
-        statistics: dict[str, object] = dict(zip(["N", "n_clusters"], counts, strict=False))
+        own, counts = self._own_column(), {"N": self.nobs}
+        counts["n_clusters"] = (self.sample and self.sample.n_clusters) or 0
+        statistics: dict[str, object] = {key: count for key, count in counts.items() if count}
         stages = getattr(self, "first_stage", None)
         if stages is not None and len(stages):
             statistics["fstat_1st"] = float(stages["f_stat"].min())
@@ -96,10 +101,10 @@ class Tabulated(Reportable):
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        return "+".join(getattr(self.sample, "absorb", ())) or None
+        return "+".join(self._effects_and_weight()[0]) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, object]:
         covariance = str(self.facts().get("Covariance", ""))
-        clusters = getattr(self.sample, "cluster", None)
-        return {"vcov_type": covariance or None, "clustervar": clusters}
+        clusters = "+".join(self.sample.clusters if self.sample else ())
+        return {"vcov_type": covariance or None, "clustervar": clusters or None}

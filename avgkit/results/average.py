@@ -37,7 +37,7 @@ class AveragingResult(Tabulated):
 
     @property
     def dropped(self) -> int:
-        """How many rows of the data were left out for missing values."""
+        """How many rows of the data were left out: incomplete, of zero weight, or singletons."""
         return self.sample.dropped if self.sample else 0
 
     def table(self) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from avgkit._checks import check_count, check_probability, unknown
 from avgkit._running import one_thread
@@ -36,6 +37,7 @@ class PairResult(AveragingResult):
     rule: Rule
     loss_name: str
     j_tests: dict[str, ChiSquaredTest] = field(default_factory=dict)  # of GMM candidates
+    df: float = np.inf  # if finite, intervals are longer by the ratio of t to the normal
 
     @property
     def weight(self) -> float:
@@ -78,6 +80,8 @@ class PairResult(AveragingResult):
                 draws=draws,
                 seed=seed,
             )
+        if np.isfinite(self.df):
+            margins *= special.stdtrit(self.df, (1 + level) / 2) / special.ndtri((1 + level) / 2)
         limits = self.params[names].to_numpy()[:, None] + margins / self._root_n
         return pd.DataFrame(limits, names, ["lower", "upper"])
 
@@ -86,7 +90,7 @@ class PairResult(AveragingResult):
         rarely, because the weight is random and the restricted estimate may be biased."""
         variance = intervals.naive_variance(*intervals.variances(self.experiment), self.weight)
         errors = pd.Series(np.sqrt(np.maximum(variance, 0)) / self._root_n, self.params.index)
-        return normal_interval(self.params, errors, level)
+        return normal_interval(self.params, errors, level, self.df)
 
     def risk_bounds(self, radius: ArrayLike = RADII, *, norm: str = "standardised") -> pd.DataFrame:
         """The best and worst relative risk over all directions, for each size of misspecification.

@@ -35,6 +35,15 @@ def loss_matrix(loss: Loss, names: Sequence[str], variance: Array | None = None)
     return _checked(finite("loss", loss), names)
 
 
+def loss_without(dummies: Array, loss: Loss, names: Sequence[str], variance: Array) -> Array:
+    """`loss_matrix`, in which "precision" and "identity" leave out the marked ``dummies``, (p,)."""
+    if not isinstance(loss, str) or dummies.all():
+        return loss_matrix(loss, names, variance)
+    matrix, block = np.zeros_like(variance), np.ix_(~dummies, ~dummies)
+    matrix[block] = loss_matrix(loss, np.array(names)[~dummies].tolist(), variance[block])
+    return matrix
+
+
 def loss_root(loss: Array) -> Array:
     """R, (p, p), with R'R = H, accurate whatever the parameters' units."""
     scale = _scale(loss)

@@ -8,17 +8,26 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
-from avgkit.core.gmm import first_root
+from avgkit.core.gmm import first_root, sensitivity
 from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.linalg import left_inverse, triangular_inverse
 from avgkit.core.model import Model, check_model
 from avgkit.core.nonlinear import MomentFunction
+from avgkit.core.notes import (
+    note_if_rejected,
+    note_if_units_matter,
+    warn_if_confined,
+    warn_if_persistent,
+    warn_if_thin,
+)
 from avgkit.core.stacking import extend
+from avgkit.core.table import Column
 from avgkit.results.two_candidates import PairResult
 from avgkit.risk import LimitExperiment, Rule
-from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root
+from avgkit.risk.loss import Loss, describe_loss, loss_root, loss_without
 
 CANDIDATES = ["conservative", "aggressive"]
 
@@ -30,8 +39,21 @@ class AveragedGMM(PairResult):
     j_tests: dict[str, ChiSquaredTest]  # by candidate
     first_stage: pd.DataFrame | None
     covariance: Covariance
+    _trusted: Model
+    _larger: Model  # with the doubtful moments too
 
     title: ClassVar[str] = "Averaging GMM (Cheng, Liao and Shi)"
+
+    def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
+        """The endogenous regressor's confidence set from the trusted instruments alone. It
+        holds however weak those are, and however invalid the doubtful ones."""
+        small = self.covariance.small_sample
+        return anderson_rubin(self._trusted, self.covariance, level, small_sample=small)
+
+    def table_columns(self) -> dict[str, Column]:
+        stages = [self.first_stage, first_stage(self._larger, self.covariance), None]
+        columns = zip(super().table_columns().items(), stages, strict=True)
+        return {name: replace(column, first_stage=stage) for (name, column), stage in columns}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         has_first_stage = self.first_stage is not None and len(self.first_stage)
@@ -48,7 +70,7 @@ def average_gmm(
     model: Model,
     doubtful: str | Sequence[str] | MomentFunction,
     *,
-    rule: str = "optimal",
+    rule: str | Rule = "optimal",
     loss: Loss = "precision",
     tau: float | None = None,
     level: float | None = None,
@@ -56,6 +78,7 @@ def average_gmm(
     center: bool = True,
     first_step: str | None = None,
     lags: int | None = None,
+    small_sample: bool = False,
 ) -> AveragedGMM:
     """Average GMM on the model's own moments with GMM on the doubtful ones too.
 
@@ -68,7 +91,8 @@ def average_gmm(
     The other options are `gmm`'s.
     """
     check_model(model)
-    chosen, covariance = Rule.of(rule, tau=tau, level=level), Covariance(cov, center, lags)
+    chosen = Rule.of(rule, tau=tau, level=level)
+    covariance = Covariance(cov, center, lags, small_sample)
     model, larger = extend(model, doubtful)
     n, trusted, names = model.nobs, len(model.moment_names), list(model.param_names)
 
@@ -80,13 +104,16 @@ def average_gmm(
     conservative = larger.minimise(roots[0], first)
     aggressive = larger.minimise(roots[1], conservative)
     jacobian = larger.jacobian(conservative)
-    variances = [_variance(part @ jacobian) for part in roots]
+    kept = 1 - small_sample * covariance.absorbed(model.sample) / n  # of J, as in gmm
     tests = [
-        ChiSquaredTest.of_moments(part @ larger.mean(theta), n, len(names))
+        ChiSquaredTest.of_moments(np.sqrt(kept) * part @ larger.mean(theta), n, len(names))
         for part, theta in zip(roots, (conservative, aggressive), strict=True)
     ]
+    root = root / np.sqrt(covariance.correction(model))
+    variances = [_variance(part @ jacobian) for part in (root[:trusted], root)]
 
-    h = loss_matrix(loss, names, variances[0])
+    dummies = model.dummies | larger.dummies
+    h = loss_without(dummies, loss, names, variances[0])
     limit = LimitExperiment.from_moments(jacobian, root, trusted, h)
     weight = chosen.weight(
         gain=limit.gain,
@@ -98,6 +125,14 @@ def average_gmm(
     )
 
     strength = first_stage(model, covariance)
+    notes = note_if_rejected(tests[0], "the trusted moments") + warn_if_thin(larger, covariance)
+    notes += warn_if_confined(model, covariance) + warn_if_weak(strength, model, covariance)
+    notes += note_if_units_matter(model, first_step)
+    if first_step is not None and trusted == len(names):
+        notes += ("first_step has no effect when the trusted moments identify exactly.",)
+    if cov == "hac":
+        gamma = sensitivity(root[:trusted], jacobian)
+        notes += warn_if_persistent(larger.moments(conservative) @ gamma.T, covariance)
     units = triangular_inverse(larger.basis[trusted:, trusted:], lower=False).T
     return AveragedGMM(
         params=model.labelled((1 - weight) * conservative + weight * aggressive),
@@ -108,13 +143,18 @@ def average_gmm(
         weights=pd.Series([1 - weight, weight], CANDIDATES, dtype=float),
         nobs=n,
         sample=model.sample,
-        notes=larger.notes + warn_if_weak(strength),
+        notes=larger.notes + notes,
+        outcome=model.outcome,
         experiment=replace(limit, to_means=limit.to_means @ units),  # d in the user's moments
         rule=chosen,
-        loss_name=describe_loss(loss),
+        loss_name=describe_loss(loss)
+        + ", without the dummies" * (isinstance(loss, str) and any(dummies)),
+        df=covariance.df(model),
         j_tests=dict(zip(CANDIDATES, tests, strict=True)),
         first_stage=strength,
         covariance=covariance,
+        _trusted=model,
+        _larger=larger,
     )
 
 

@@ -69,17 +69,17 @@ def average_bootstrap(
     check_count("seed", seed, least=0)
     check_cap(cap)
     sample = Sample.of(data, cluster)
-    used = data.iloc[sample.rows]
-    results = _on_whole_sample(estimators, used)
+    sample.refuse_two_way("The bootstrap")
+    results = _on_whole_sample(estimators, sample.data.iloc[sample.rows])
     first, second = map(_estimates, CANDIDATES, results)
     fits = [result for result in results if isinstance(result, Fit)]
-    estimates = side_by_side(first, second, params)
+    estimates = side_by_side(first, second, params, fits)
     names = list(estimates.columns)
-    notes = check_clusters(sample, len(names)) + _warn_if_dependent(fits, cluster)
+    notes = [*check_clusters(sample, len(names), fits), *_warn_if_dependent(fits, sample.cluster)]
     check_count("reps", reps, least=max(20, 2 * len(names) + 1))
     loss_matrix(loss, names, np.eye(len(names)))  # a slip should not wait for the resampling
     resampled, remarks = _resampled(estimators, estimates, sample, reps, seed, progress)
-    unit = "rows" if cluster is None else "clusters"
+    unit = "rows" if sample.cluster is None else "clusters"
     return weighting.average(
         estimates,
         truncated_covariance(estimates.to_numpy().ravel(), resampled, cap),
@@ -87,6 +87,7 @@ def average_bootstrap(
         nobs=sample.nobs,
         sample=sample,
         notes=[*notes, *remarks],
+        fits=fits if len(fits) == 2 else (),
     )
 
 

@@ -7,10 +7,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, check_count, finite, grid, quoted
+from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
-from avgkit.core.fit import Fit
+from avgkit.core.fit import Fit, GMMFit
+from avgkit.core.notes import warn_if_few_clusters
 from avgkit.core.sample import Sample, warn_if_data_differ
-from avgkit.errors import IdentificationError, InputError
+from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.methods.semiparametric.weights import CANDIDATES, AveragedFits, Weighting
 from avgkit.results.average import Names, chosen
 from avgkit.risk.loss import Loss
@@ -28,7 +30,8 @@ def average_fits(
     """Average a fit that is consistent with one that is more precise and may be biased.
 
     Both come from `gmm` or `partially_linear`, on the same rows. Their influence functions give
-    the joint covariance, by cluster if they have clusters.
+    the joint covariance, by cluster if they have clusters. Their weights and absorbed effects
+    may differ.
 
     params: the parameters to average; by default all that the fits share by name.
     loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
@@ -43,22 +46,28 @@ def average_fits(
                 f"{name} must be a fit from gmm() or partially_linear(), not "
                 f"{type(fit).__name__}. For other estimators use average_bootstrap()."
             )
-    estimates = side_by_side(robust.params, restricted.params, params)
+    estimates = side_by_side(robust.params, restricted.params, params, fits)
     names, sample = list(estimates.columns), robust.sample
     order = _matched(sample, restricted.sample)
     aligned = restricted.sample.on_rows(restricted.sample.rows[order])
-    check_clusters(sample, len(names))
-    rows = np.hstack([robust.influence[names], restricted.influence[names].iloc[order]])
-    covariance, notes = _shared_covariance(fits), [*robust.notes, *restricted.notes]
+    notes = [*check_clusters(sample, len(names), fits), *warn_if_data_differ([sample, aligned])]
+    rows = np.hstack([_influence(robust, names), _influence(restricted, names)[order]])
+    covariance = _shared_covariance(fits)
+    if len(sample.clusters) == 2:
+        joint, mended = two_way(rows.__getitem__, sample, center=False)
+        notes += [warn(MENDED)] if mended else []
+    else:
+        joint = covariance.of_rows(rows, sample)
     if any(fit.covariance.kind == "homoskedastic" for fit in fits):
         notes.append("The joint covariance is robust, though a fit assumed homoskedasticity.")
     return weighting.average(
         estimates,
-        covariance.of_rows(rows, sample) / sample.nobs,
+        joint / sample.nobs,
         source=f"influence functions; {covariance.describe(sample)}",
         nobs=sample.nobs,
         sample=sample,
-        notes=[*notes, *warn_if_data_differ([sample, aligned])],
+        notes=notes,
+        fits=fits,
     )
 
 
@@ -112,9 +121,18 @@ def labelled(what: str, estimates: object) -> pd.Series:
     return pd.Series(values, [f"b{j + 1}" for j in range(len(values))])
 
 
-def side_by_side(robust: pd.Series, restricted: pd.Series, params: Names) -> pd.DataFrame:
-    """The two estimates of the parameters to be averaged, (2, k)."""
+def side_by_side(
+    robust: pd.Series, restricted: pd.Series, params: Names, fits: Sequence[Fit] = ()
+) -> pd.DataFrame:
+    """The two estimates of the parameters to be averaged, (2, k).
+
+    Unless they are asked for, dummies to which the ``fits`` can give no covariance stay out.
+    """
     shared = [name for name in robust.index if name in restricted.index]
+    for fit in fits if params is None else ():
+        if isinstance(fit, GMMFit):
+            dummies = fit.params.index[fit.model.dummies]
+            shared = [name for name in shared if name not in dummies] or shared
     if not shared:
         raise InputError(
             f"The robust ({quoted(robust.index)}) and restricted ({quoted(restricted.index)}) "
@@ -124,15 +142,23 @@ def side_by_side(robust: pd.Series, restricted: pd.Series, params: Names) -> pd.
     return pd.DataFrame([robust[names].to_numpy(), restricted[names].to_numpy()], columns=names)
 
 
-def check_clusters(sample: Sample, parameters: int) -> list[str]:
-    count = sample.nobs if sample.groups is None else sample.groups.max() + 1
+def check_clusters(sample: Sample, parameters: int, fits: Sequence[Fit]) -> tuple[str, ...]:
+    """Refuse too few clusters, and warn of few, unless a GMM fit has judged them already."""
+    count = sample.n_clusters or sample.nobs
     if count <= 2 * parameters:
-        what = "rows" if sample.groups is None else f"clusters of {sample.cluster!r}"
+        what = "rows" if sample.cluster is None else f"clusters of {sample.cluster!r}"
         raise IdentificationError(
             f"{count} {what} are too few for the joint covariance of {2 * parameters} estimates. "
             "Name fewer params, or use more rows or finer clusters."
         )
-    return []
+    judged = any(isinstance(fit, GMMFit) and fit.covariance.clusters(fit.sample) for fit in fits)
+    return () if judged else warn_if_few_clusters(sample, parameters)
+
+
+def _influence(fit: Fit, names: list[str]) -> Array:
+    """The rows' influence, (n, k), with the fit's small-sample correction."""
+    correction = fit.covariance.correction(fit.model) if isinstance(fit, GMMFit) else 1
+    return np.sqrt(correction) * fit.influence[names].to_numpy()
 
 
 def _matched(first: Sample, second: Sample) -> Array:
@@ -149,8 +175,8 @@ def _matched(first: Sample, second: Sample) -> Array:
             f"The fits use different rows: {first.describe()} against {second.describe()}. Drop "
             "the rows with a missing value in either model from the data, and fit both again."
         )
-    groups = None if second.groups is None else pd.factorize(second.groups[order])[0]
-    if not np.array_equal(np.asarray(first.groups), np.asarray(groups)):
+    ours = {pd.factorize(first.levels[name])[0].tobytes() for name in first.clusters}
+    if ours != {pd.factorize(second.levels[name][order])[0].tobytes() for name in second.clusters}:
         raise InputError(
             f"The fits cluster differently ({first.cluster!r} and {second.cluster!r}). Give both "
             "the same cluster."
@@ -161,4 +187,5 @@ def _matched(first: Sample, second: Sample) -> Array:
 def _shared_covariance(fits: Sequence[Fit]) -> Covariance:
     """HAC with the longer bandwidth if either fit is HAC, and otherwise robust."""
     lags = [fit.covariance.bandwidth(fit.nobs) for fit in fits if fit.covariance.kind == "hac"]
-    return Covariance("hac", False, max(lags)) if lags else Covariance("robust", False)
+    small = any(fit.covariance.small_sample for fit in fits)
+    return Covariance("hac" if lags else "robust", False, max(lags, default=None), small)

@@ -2,22 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice, check_count
+from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit
+from avgkit.core.frames import Names
 from avgkit.core.inference import ROUNDING
+from avgkit.core.notes import warn_if_few_clusters
 from avgkit.core.report import Report
 from avgkit.core.sample import Sample
-from avgkit.errors import IdentificationError, InputError
+from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
 
 HIGHEST_DEGREE = 20
+MAX_DEGREE = 5  # of cross-validation, by default
 SANDWICH = Covariance("robust", center=False)
 
 
@@ -36,16 +41,18 @@ class SeriesFit(Fit):
     def influence(self) -> pd.DataFrame:
         return pd.DataFrame(self._influence, self.sample.index, self.params.index)
 
-    def report(self) -> Report:
+    def facts(self) -> dict[str, object]:
         chosen = ", by cross-validation" * (self.cross_validation is not None)
-        facts = {
+        return {
             "Rows": self.sample.describe(),
             "Covariance": self.correction + ", by cluster" * (self.sample.cluster is not None),
             "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
             "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
         }
+
+    def report(self) -> Report:
         title = "Series regression" if self.degree > 1 else "Linear regression"
-        return Report(title, {"Slopes": self.coefficient_table()}, facts, self.notes)
+        return Report(title, {"Slopes": self.coefficient_table()}, self.facts(), self.notes)
 
 
 class SeriesAndRival(NamedTuple):
@@ -63,11 +70,13 @@ def partially_linear(
     series: str | Sequence[str],
     controls: str | Sequence[str] = (),
     degree: int | str = "cv",
-    max_degree: int = 5,
+    max_degree: int = MAX_DEGREE,
     interactions: int | None = None,
     at: Point = "mean",
     cov: str = "HC0",
-    cluster: str | None = None,
+    cluster: Names = None,
+    weights: str | None = None,
+    absorb: Names = None,
 ) -> SeriesAndRival:
     """Regress the outcome on a polynomial in ``series``, and again on those variables alone.
 
@@ -75,18 +84,29 @@ def partially_linear(
 
     focus: the variables whose slopes are wanted. They enter linearly unless also in ``series``.
     controls: enter both fits linearly. A square of a series variable thus enriches the rival only.
-    degree: 2 or more, or ``"cv"`` to choose from 2 to ``max_degree`` by leave-one-out.
+    degree: 2 or more, or ``"cv"`` to choose from 2 to ``max_degree`` by leaving out one
+        row at a time, or one cluster if there are clusters.
     interactions: the highest degree of products of different variables; 1 for none.
     at: where slopes are taken: ``"mean"``, ``"origin"``, or a dict of series variables' values.
     cov: ``"HC0"`` to ``"HC3"``. With many terms for the rows, HC0 is too small.
+    cluster, weights, absorb: as in `iv`. The effects enter both fits.
     """
     check_choice("cov", cov, COVARIANCES)
     crossed = HIGHEST_DEGREE if interactions is None else interactions
     check_count("interactions", crossed)
     roles = _names("focus", focus), _names("series", series), _names("controls", controls, 0)
-    columns = Regressors(Sample.of(data, cluster), outcome, *roles, at)
-    if columns.sample.groups is not None and columns.sample.groups.max() == 0:
-        raise IdentificationError(f"{cluster!r} has a single cluster. Cluster by one that varies.")
+    sample = Sample.of(data, cluster, weights=weights, absorb=absorb)
+    columns = Regressors(sample, outcome, *roles, at)
+    _check_covariance(cov, columns.sample)
+    idle = {
+        "max_degree has no effect beside a given degree.": max_degree != MAX_DEGREE
+        and isinstance(degree, Integral),
+        "interactions has no effect with one series variable.": interactions is not None
+        and len(columns.series) == 1,
+        "at has no effect, since no focus variable is in series.": at != "mean"
+        and not set(roles[0]) & set(roles[1]),
+    }
+    columns.notes += tuple(note for note, applies in idle.items() if applies)
     scores = None
     if isinstance(degree, str) and degree == "cv":
         scores = _cross_validation(columns, _degree("max_degree", max_degree), crossed)
@@ -104,6 +124,21 @@ def partially_linear(
     )
 
 
+def _check_covariance(cov: str, sample: Sample) -> None:
+    if sample.n_clusters == 1:
+        raise IdentificationError(
+            f"{sample.cluster!r} has a single cluster. Cluster by one that varies."
+        )
+    if cov in ("HC2", "HC3"):
+        sample.refuse_two_way(f"cov={cov!r}")
+        if sample.absorbed_df > 1 if sample.clusters else len(sample.absorb) > 1:
+            raise InputError(
+                f"cov={cov!r} needs each row's leverage on the effects, which is known for one "
+                "effect, or for effects nested in the clusters. Use cov='HC1', or give the "
+                "other effects as categorical controls."
+            )
+
+
 def _names(role: str, names: object, least: int = 1) -> list[str]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if len(listed) < least or not all(isinstance(name, str) for name in listed):
@@ -119,7 +154,10 @@ def _degree(name: str, value: int | str) -> int:
 
 
 def _cross_validation(columns: Regressors, max_degree: int, interactions: int) -> pd.Series:
-    """Leaving a row out divides its residual by 1 − leverage, so each degree needs one fit."""
+    """Leaving a row out divides its residual by 1 − leverage, so each degree needs one fit.
+
+    Leaving a cluster out is the same correction by blocks, which is that of HC3.
+    """
     scores = {}
     for degree in range(1, max_degree + 1):
         try:
@@ -131,7 +169,7 @@ def _cross_validation(columns: Regressors, max_degree: int, interactions: int) -
         free = 1 - projection.leverage
         if degree == 1:
             usable = free > EXACT  # a row with a dummy of its own can never be predicted
-        errors = projection.residuals(columns.y)[usable] / np.maximum(free[usable], EXACT)
+        errors = projection.inflated(projection.residuals(columns.y), "HC3")[usable]
         scores[degree] = np.mean(errors**2) if free[usable].min() > EXACT else np.inf
     return pd.Series(scores, name="leave-one-out error").rename_axis("degree")
 
@@ -140,13 +178,18 @@ def _fit(
     columns: Regressors, regression: Regression, degree: int, cov: str, scores: pd.Series | None
 ) -> SeriesFit:
     sample, names, projection = columns.sample, columns.names, regression.projection
-    y, terms, notes = columns.y - columns.y.mean(), len(projection.kept), columns.notes
-    residuals = projection.inflated(projection.residuals(y), cov, sample.groups)
+    y, terms, notes = sample.centred(columns.y), len(projection.kept), columns.notes
+    residuals = projection.inflated(projection.residuals(y), cov)
     influence = sample.nobs * regression.weights * residuals[:, None]
     if np.abs(residuals).max() <= ROUNDING * np.abs(columns.y).max():
         notes += ("The fit is exact, so the standard errors are only rounding. Check the outcome.",)
-    if cov == "HC0" and terms > sample.nobs / 10:
-        notes += (f"With {terms} regressors, HC0 standard errors are too small. Use cov='HC2'.",)
+    if cov == "HC0" and projection.spent > sample.nobs / 10:
+        count = f"{projection.spent} regressors{' and effects' * bool(sample.absorb)}"
+        better = "HC1" if sample.absorb or len(sample.clusters) > 1 else "HC2"
+        notes += (f"With {count}, HC0 standard errors are too small. Use cov={better!r}.",)
+    if len(sample.clusters) == 2 and two_way(influence.__getitem__, sample, center=False)[1]:
+        notes += (warn(MENDED),)
+    notes += warn_if_few_clusters(sample, len(names))
     if scores is not None and scores.idxmin() == 1:
         notes += ("Cross-validation prefers the linear fit to every series.",)
     return SeriesFit(
@@ -155,6 +198,7 @@ def _fit(
         sample=sample,
         covariance=SANDWICH,
         notes=notes,
+        outcome=columns.outcome,
         degree=degree,
         terms=terms,
         correction=cov,

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from avgkit._checks import Array, check_choice, finite, quoted, unknown
+from avgkit.core.effects import SOLVER_ERROR, Absorber
 from avgkit.core.formula import INTERCEPT, Specification, terms_of
+from avgkit.core.frames import column
 from avgkit.core.linear import LinearModel
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
@@ -51,10 +53,10 @@ class Polynomial:
         """Each term's derivative in each of the original variables at a point, (v, terms)."""
         standard = (point - self.centre) / self.scale
         slopes = np.zeros((len(point), len(self.terms)))
-        for column, term in enumerate(self.terms):
+        for position, term in enumerate(self.terms):
             for place, j in enumerate(term):
                 others = list(term[:place] + term[place + 1 :])
-                slopes[j, column] += standard[others].prod() / self.scale[j]
+                slopes[j, position] += standard[others].prod() / self.scale[j]
         return slopes
 
 
@@ -67,7 +69,10 @@ class Regression:
 
 
 class Regressors:
-    """Complete rows, with categories as dummies and the redundant controls dropped."""
+    """Complete rows, with categories as dummies and the redundant controls dropped.
+
+    ``y`` and every regressor are net of the absorbed effects, and times the root of the weights.
+    """
 
     def __init__(
         self,
@@ -80,21 +85,26 @@ class Regressors:
     ) -> None:
         listed = terms_of([*series, *focus, *controls])
         model = LinearModel(Specification(terms_of([outcome])[0], (INTERCEPT, *listed)), sample)
-        self.sample, self.y, self.notes, self.series = model.sample, model.y, model.notes, series
-        names, terms = model.regressors.names[1:], model.regressors.terms[1:]
-        _check_kept(focus, series, names, terms)
-        self.x = model.x[:, 1:]  # the series variables first
-        self.centre, self.scale = self.x.mean(axis=0), self.x.std(axis=0)
+        self.sample, self.notes, self.series = model.sample, model.notes, series
+        self.outcome, self.y, first = outcome, model.y, 0 if sample.absorb else 1
+        names, terms = model.regressors.names[first:], model.regressors.terms[first:]
+        _check_kept(focus, series, names, terms, self.sample)
+        centred = self.sample.centred(model.x[:, first:])  # the series variables first
+        self.linear_scale = np.sqrt(np.mean(centred**2, axis=0))
+        self.standard = centred / self.linear_scale
+        raw = [column(sample.data, name).iloc[self.sample.rows] for name in series]
+        self.raw = np.column_stack([each.to_numpy(float) for each in raw])  # for the polynomial
+        self.centre = np.average(self.raw, axis=0, weights=self.sample.weights)
         self.focus = [j for name in focus for j, term in enumerate(terms) if term == name]
         self.names = [names[j] for j in self.focus]
-        self.point = _point(at, series, self.centre[: len(series)])
+        self.point = _point(at, series, self.centre)
         # A variable with three values has no use for a cube.
-        self.highest = [len(np.unique(column)) - 1 for column in self.x.T[: len(series)]]
+        self.highest = [len(np.unique(values)) - 1 for values in self.raw.T]
 
     def flexible(self, degree: int, interactions: int) -> Regression:
         """The polynomial, then the variables that enter linearly."""
-        v, (n, width) = len(self.series), self.x.shape
-        room = min(n - 1, MOST_TERMS) - (width - v)
+        v, (n, width) = len(self.series), self.standard.shape
+        room = min(n - max(self.sample.absorbed, 1), MOST_TERMS) - (width - v)
         terms = monomials(self.highest, degree, interactions, room)
         if len(terms) > room:
             limit = f"{n:,} complete rows" if n <= MOST_TERMS else f"the limit of {MOST_TERMS:,}"
@@ -102,12 +112,12 @@ class Regressors:
                 f"A series of degree {degree} in {quoted(self.series)} has too many terms for "
                 f"{limit}. Lower degree or interactions, or move variables to controls."
             )
-        basis = Polynomial(terms, self.centre[:v], self.scale[:v])
-        columns = np.hstack([basis.values(self.x[:, :v]), self._standard()[:, v:]])
+        basis = Polynomial(terms, self.centre, self.raw.std(axis=0))
+        columns, errors = self._beside(basis.values(self.raw), self.standard[:, v:])
         slopes = np.zeros((width, columns.shape[1]))
         slopes[:v, : len(terms)] = basis.slopes(self.point)
-        slopes[v:, len(terms) :] = np.diag(1 / self.scale[v:])
-        projection, wanted = Projection.on(columns), slopes[self.focus]
+        slopes[v:, len(terms) :] = np.diag(1 / self.linear_scale[v:])
+        projection, wanted = Projection.on(columns, self.sample, errors), slopes[self.focus]
         weights = projection.row_weights(wanted)
         # A control that the polynomial absorbs is harmless. Any other dropped column must not
         # change the slopes.
@@ -125,23 +135,30 @@ class Regressors:
     def linear(self, flexible: Regression) -> Regression:
         """The parametric rival. A control that the ``flexible`` regression absorbs, such as a
         focus variable's square, counts toward the slope, so both estimate the same thing."""
-        columns = np.column_stack([np.ones(len(self.x)), self._standard()])
+        columns, errors = self._beside(np.ones((self.sample.nobs, 1)), self.standard)
         slopes = flexible.weights.T @ columns
-        projection = Projection.on(columns)
+        projection = Projection.on(columns, self.sample, errors)
         return Regression(projection, projection.row_weights(slopes))
 
-    def _standard(self) -> Array:
-        return (self.x - self.centre) / self.scale
+    def _beside(self, new: Array, ready: Array) -> tuple[Array, Array | None]:
+        """``new`` columns, demeaned and weighted, then the ``ready`` ones; and their errors."""
+        sample = self.sample
+        if not sample.absorb:
+            return np.hstack([sample.weighted(new), ready]), None
+        absorber = Absorber(sample.effects, sample.weights)
+        errors = [absorber.demean(values, "the series") for values in new.T]
+        errors += [SOLVER_ERROR * np.sqrt(sample.nobs)] * ready.shape[1]
+        return np.hstack([sample.weighted(new), ready]), np.array(errors)
 
 
 def _check_kept(
-    focus: list[str], series: list[str], names: Sequence[str], terms: Sequence[str]
+    focus: list[str], series: list[str], names: Sequence[str], terms: Sequence[str], sample: Sample
 ) -> None:
     for name in (*series, *focus):
         if name not in terms:
             raise IdentificationError(
-                f"{name!r} is constant, or collinear with the other focus and series variables. "
-                "Leave it out."
+                f"{name!r} is constant, or collinear with the other focus and series variables"
+                f"{' or the effects' * bool(sample.absorb)}. Leave it out."
             )
         if name in series and name not in names:
             raise InputError(

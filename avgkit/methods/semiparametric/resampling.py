@@ -62,7 +62,9 @@ class Identifiers:
                 return False
             return np.allclose(again, found, rtol=1e-5, atol=0)
 
-        shuffled = {name: rng.permutation(each.max() + 1)[each] for name, each in self.codes.items()}
+        shuffled = {
+            name: rng.permutation(each.max() + 1)[each] for name, each in self.codes.items()
+        }
         # An estimator that draws random numbers never repeats itself, and gets new labels.
         if not shuffled or same(shuffled) or not same({}):
             return list(shuffled)

@@ -1,15 +1,17 @@
 """Shi's average, from two estimates and their joint covariance, however these were found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
+from avgkit.core.fit import Fit
 from avgkit.core.inference import check_varies, standard_errors
 from avgkit.core.sample import Sample
+from avgkit.core.table import Column
 from avgkit.results.two_candidates import PairResult
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 from avgkit.risk.canonical import TIE
@@ -56,12 +58,35 @@ class AveragedFits(PairResult):
 
     joint_cov: pd.DataFrame  # of both estimates, labelled by (candidate, parameter)
     source: str  # where that covariance came from
+    _origins: tuple[tuple[Sample, Column], ...] = ()  # of the two fits, if there were any
 
     title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
 
     def facts(self) -> dict[str, object]:
-        facts = super().facts() | {"Covariance": self.source}
-        return {name: fact for name, fact in facts.items() if self.nobs or name != "Rows"}
+        facts = super().facts() | {"Covariance": self.source} | self._unlike_rows()
+        shown = self.nobs and not self._unlike_rows()
+        return {name: fact for name, fact in facts.items() if shown or name != "Rows"}
+
+    def table_columns(self) -> dict[str, Column]:
+        columns = super().table_columns()
+        for name, (_, own) in zip(CANDIDATES, self._origins, strict=False):
+            columns[name] = replace(columns[name], first_stage=own.first_stage, j_test=own.j_test)
+        return columns
+
+    def table_remarks(self) -> list[str]:
+        rows = [f"{label}: {text}." for label, text in self._unlike_rows().items()]
+        return rows + super().table_remarks()
+
+    def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
+        kinds = {(sample.absorb, sample.weight) for sample, _ in self._origins}
+        return kinds.pop() if len(kinds) == 1 else ((), None)
+
+    def _unlike_rows(self) -> dict[str, str]:
+        """Each fit's rows in words, if one has effects or weights that the other lacks."""
+        if len({(sample.absorb, sample.weight) for sample, _ in self._origins}) < 2:
+            return {}
+        pairs = zip(CANDIDATES, self._origins, strict=True)
+        return {f"Rows of the {name} fit": sample.describe() for name, (sample, _) in pairs}
 
 
 @dataclass(frozen=True)
@@ -85,8 +110,12 @@ class Weighting:
         nobs: int,
         sample: Sample | None = None,
         notes: Sequence[str] = (),
+        fits: Sequence[Fit] = (),
     ) -> AveragedFits:
-        """``estimates`` is (2, k), with the robust one first, and ``cov`` is (2k, 2k)."""
+        """``estimates`` is (2, k), with the robust one first, and ``cov`` is (2k, 2k).
+
+        ``fits`` are the two that the estimates came from, if they came from avgkit's.
+        """
         names, n = list(estimates.columns), nobs or 1
         errors = standard_errors(cov).reshape(2, -1)
         check_varies("robust", names, estimates.to_numpy()[0], errors[0])
@@ -107,7 +136,10 @@ class Weighting:
             weights=pd.Series([1 - weight, weight], CANDIDATES, dtype=float),
             nobs=nobs,
             sample=sample,
-            notes=(*dict.fromkeys(notes), *remarks),
+            notes=(*dict.fromkeys([*_inherited_notes(fits), *notes]), *remarks),
+            outcome=" / ".join(dict.fromkeys(fit.outcome for fit in fits if fit.outcome)) or None,
+            df=min((fit.df for fit in fits), default=np.inf),
+            _origins=tuple((fit.sample, *fit.table_columns().values()) for fit in fits),
             experiment=limit,
             rule=rule,
             loss_name=describe_loss(self.loss),
@@ -130,3 +162,12 @@ class Weighting:
             "The restricted fit saves no variance, so its weight is 0. Is the robust one first?"
         )
         return rule, [nothing] * (gain <= 0)
+
+
+def _inherited_notes(fits: Sequence[Fit]) -> list[str]:
+    """The fits' notes. The restricted fit may be wrong, so its J test is no cause for alarm."""
+    if not fits:
+        return []
+    robust, restricted = (fit.notes for fit in fits)
+    own = [note for note in restricted if note not in robust and not note.startswith("The J test")]
+    return [*robust, *("The restricted fit: " * note.startswith("Weak") + note for note in own)]

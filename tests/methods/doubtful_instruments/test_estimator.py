@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import avgkit as ak
-from avgkit.errors import InputError
+from avgkit.errors import AvgkitWarning, InputError, WeakInstrumentsWarning
 
 DESIGN = ak.designs.DoubtfulInstruments()
 
@@ -137,3 +137,48 @@ def test_names_stay_text(iv_data):
     assert r"5\% \& co" in result.to_latex()
     assert name in result.summary()
     assert result.plot().png().startswith(b"\x89PNG")  # as mathematics, \x would not parse
+
+
+@pytest.mark.parametrize("options", [{}, {"cov": "homoskedastic"}, {"small_sample": True}], ids=str)
+def test_the_anderson_rubin_set_is_the_trusted_models_on_the_common_rows(iv_data, options):
+    data = iv_data.assign(z3=iv_data["z3"].where(iv_data.index >= 50) + iv_data["y"])
+    result = ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data), "z3", **options)
+    fit = ak.gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data.dropna()), **options)
+    assert_allclose(result.anderson_rubin(0.9).intervals, fit.anderson_rubin(0.9).intervals)
+    assert 2 in result.anderson_rubin()
+
+
+def test_weak_trusted_instruments_bring_the_set(iv_data):
+    with pytest.warns(WeakInstrumentsWarning, match="Anderson-Rubin"):
+        result = ak.average_gmm(ak.iv("y ~ w + [x ~ group]", iv_data), "z1 + z2")
+    assert str(result.anderson_rubin()) in result.notes[0] and "do not hold" in result.notes[0]
+
+
+def test_only_a_rejection_of_the_trusted_moments_is_a_note(iv_data):
+    data = iv_data.assign(y=iv_data["y"] + iv_data["z3"])
+    assert not ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data), "z3").notes
+    (note,) = ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z3]", data), "z2").notes
+    assert "rejects the trusted moments" in note
+
+
+def test_the_doubtful_moments_count_against_the_clusters(iv_data):
+    model = ak.iv("y ~ w + [x ~ z1]", iv_data.assign(g=iv_data.index % 25), cluster="g")
+    assert not ak.gmm(model).notes
+    with pytest.warns(AvgkitWarning, match="25 clusters are few for 6 moments"):
+        ak.average_gmm(model, "z2 + z3 + z4")
+
+
+def test_a_first_step_without_effect_is_noted(iv_data):
+    result = ak.average_gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), "z2", first_step="identity")
+    assert "first_step has no effect" in result.notes[0]
+
+
+def test_small_sample_scales_the_variances_behind_the_weight(iv_data):
+    model = ak.iv("y ~ w + [x ~ z1]", iv_data.assign(pair=iv_data.index // 2), absorb="pair")
+    with pytest.warns(AvgkitWarning, match="many for 400 rows"):
+        plain = ak.average_gmm(model, "z2 + z3")
+    small, factor = ak.average_gmm(model, "z2 + z3", small_sample=True), 400 / (400 - 200 - 2)
+    assert_allclose(small.candidate_std_errors**2, factor * plain.candidate_std_errors**2)
+    odds = [result.weight / (1 - result.weight) for result in (plain, small)]
+    assert odds[1] == pytest.approx(factor * odds[0])
+    assert small.df == 198 and not small.notes
