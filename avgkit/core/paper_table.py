@@ -11,7 +11,7 @@ import pandas as pd
 
 from avgkit._checks import check_count
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.report import cell, latex_text, text_table
+from avgkit.core.report import latex_text, shared_format, text_table
 
 PARTS = ("", " (std. error)", " (lower 95%)", " (upper 95%)")  # a coefficient's rows in a CSV
 
@@ -130,7 +130,9 @@ class PaperTable:
     def _printed(self, digits: int) -> list[list[str]]:
         rows = []
         for name, numbers in zip(self.params, self._coefficients(), strict=True):
-            estimates, errors, *ends = ([cell(x, digits) for x in row] for row in numbers)
+            # An estimate or a limit may be near zero by chance; a standard error is not.
+            written = shared_format([*numbers[1], np.nanmax(np.abs(numbers))], digits)
+            estimates, errors, *ends = ([*map(written, row)] for row in numbers)
             intervals = [low and f"[{low}, {high}]" for low, high in zip(*ends, strict=True)]
             under = [[error and f"({error})" for error in errors], intervals]
             rows += [[name, *estimates], *(["", *row] for row in under if any(row))]

@@ -4,12 +4,13 @@ import html
 import re
 import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from avgkit._checks import unknown
 from avgkit._printing import printable
@@ -54,13 +55,28 @@ def latex_text(text: object) -> str:
     return "".join(LATEX.get(character, character) for character in str(text))
 
 
-def cell(value: Any, digits: int = 4) -> str:
-    """A table entry: so many decimals, or as many digits where decimals would hide them."""
+def cell(value: Any) -> str:
+    """A table entry: four decimals, or four digits where decimals would hide them."""
     if pd.isna(value):
         return ""
     if not isinstance(value, float):
         return str(value)
-    return f"{value:.{digits}{'f' if value == 0 or 0.01 <= abs(value) < 1e6 else 'g'}}"
+    return f"{value:.4f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.4g}"
+
+
+def shared_format(values: ArrayLike, digits: int = 4) -> Callable[[float], str]:
+    """For numbers that are read together: ``digits`` decimals, or as many as give the smallest
+    two digits and the largest one fewer than ``digits``. Powers of ten where that is too long."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]  # the rest are zeros, but for rounding
+    style = f".{digits}f"
+    if sizes.size:
+        zeros = [-1 - int(np.floor(np.log10(size))) for size in (sizes.min(), sizes.max())]
+        decimals = max(digits, zeros[0] + 2, zeros[1] + digits - 1)
+        short = decimals <= digits + 4 and sizes.max() < 1e9
+        style = f".{decimals}f" if short else f".{digits - 1}e"
+    return lambda value: "" if np.isnan(value) else format(value, style)
 
 
 def _rows(table: pd.DataFrame) -> list[list[str]]:

@@ -79,7 +79,9 @@ def test_latex_is_set_as_journals_set_it(wage_model):
         r"Intercept & 0.048 & $-0.185$ & $-0.099$ \\",
     ]
     assert r"Weight in the average & 0.370 & 0.630 &  \\" in lines
-    assert r"7.03\times10^{-5}" in result.to_latex() and "exper" not in "".join(lines)
+    assert "$[-0.00188, 0.00007]$" in result.to_latex() and "exper" not in "".join(lines)
+    tiny = ak.average_published(1e-9, 2e-9, np.diag([4e-18, 1e-18])).to_latex()
+    assert r"b1 & $1.000\times10^{-9}$" in tiny
     with pytest.raises(InputError, match="Did you mean 'educ'"):
         result.to_latex("edu")
 

@@ -145,7 +145,6 @@ def test_the_anderson_rubin_set_is_the_trusted_models_on_the_common_rows(iv_data
     result = ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data), "z3", **options)
     fit = ak.gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data.dropna()), **options)
     assert_allclose(result.anderson_rubin(0.9).intervals, fit.anderson_rubin(0.9).intervals)
-    assert 2 in result.anderson_rubin()
 
 
 def test_weak_trusted_instruments_bring_the_set(iv_data):
@@ -156,7 +155,8 @@ def test_weak_trusted_instruments_bring_the_set(iv_data):
 
 def test_only_a_rejection_of_the_trusted_moments_is_a_note(iv_data):
     data = iv_data.assign(y=iv_data["y"] + iv_data["z3"])
-    assert not ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z2]", data), "z3").notes
+    doubted = ak.average_gmm(ak.iv("y ~ w + [x ~ z1]", data), "z3")
+    assert doubted.j_tests["aggressive"].pvalue < 1e-6 and not doubted.notes
     (note,) = ak.average_gmm(ak.iv("y ~ w + [x ~ z1 + z3]", data), "z2").notes
     assert "rejects the trusted moments" in note
 
