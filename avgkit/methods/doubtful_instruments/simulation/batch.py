@@ -63,42 +63,53 @@ class Path:
         return Draws(errors, weights, {"first-stage F": strength})
 
 
-def path(moments: SampleMoments, trusted: int, n: int, shifts: Array, loss: Array) -> Path:
-    """``shifts``, (grid,), is how much of ε each d adds to the last instrument."""
-    lower = cholesky(moments.omega)
-    white = forward(lower, moments.cross)  # uncorrelated moments of unit variance
-    safe, safe_variance, _ = _fit(white[:trusted])
-    base, variance, misfit = _fit(white[:-2])
+class Fits:
+    """The part of the work that is the same at every d, under the loss matrix ``loss``."""
 
-    # The last instrument's own part is a unit mix of the last two whitened moments.
-    mix = np.array(
-        [lower[-2, -2] + np.outer(shifts, lower[-1, -2]), np.outer(shifts, lower[-1, -1])]
-    )
-    mix /= np.hypot(mix[0], mix[1])
-    slopes = white[-2:, :-1]
-    pulls = np.einsum("pqr,kqr->kpr", variance, slopes)
-    leverage = 1 + _quadratic(mix, np.einsum("kpr,lpr->klr", slopes, pulls))
-    surprise = np.einsum("kgr,kr->gr", mix, white[-2:, -1] - np.einsum("kpr,pr->kr", slopes, base))
-    difference = np.einsum("kgr,kpr->pgr", mix * (surprise / leverage), pulls)
-    difference += (base - safe)[:, None]
+    def __init__(self, moments: SampleMoments, trusted: int, n: int, loss: Array) -> None:
+        self._n, self._first_stage_f, self._root = n, moments.first_stage_f, loss_root(loss)
+        lower = cholesky(moments.omega)
+        white = forward(lower, moments.cross)  # uncorrelated moments of unit variance
+        self._safe, safe_variance, _ = _fit(white[:trusted])
+        base, variance, self._misfit = _fit(white[:-2])
+        self._corner, self._gap = lower[-2:, -2:].copy(), base - self._safe
+        self._j_df = len(white) - 1 - len(base)
 
-    # A is the same matrix for every d, plus the outer product of the scaled pull.
-    root = loss_root(loss)
-    values, vectors = np.linalg.eigh(root @ (safe_variance - variance).T @ root.T)
-    turned = np.einsum("rpj,kpr->kjr", vectors, root @ pulls)
-    update = np.einsum("kgr,kjr->jgr", mix, turned) ** 2 / leverage
-    values = np.ascontiguousarray(values.T)[:, None]
-    scaled = np.tensordot(root, difference, 1)
-    return Path(
-        conservative=safe[:, None],
-        difference=difference,
-        gain=values.sum(axis=0) + update.sum(axis=0),
-        largest=largest_after_update(values, update),
-        distance=n * np.einsum("pgr,pgr->gr", scaled, scaled),
-        j_stat=n * (misfit + surprise**2 / leverage),
-        j_df=len(white) - 1 - len(safe),
-        first_stage_f=moments.first_stage_f,
-    )
+        # What each of the last two whitened moments would do to that fit.
+        slopes = white[-2:, :-1]
+        self._pulls = np.einsum("pqr,kqr->kpr", variance, slopes)
+        self._leverages = np.einsum("kpr,lpr->klr", slopes, self._pulls)
+        self._surprises = white[-2:, -1] - np.einsum("kpr,pr->kr", slopes, base)
+
+        # A is the same matrix for every d, plus the outer product of the scaled pull.
+        values, vectors = np.linalg.eigh(self._root @ (safe_variance - variance).T @ self._root.T)
+        self._turned = np.einsum("rpj,kpr->kjr", vectors, self._root @ self._pulls)
+        self._values = np.ascontiguousarray(values.T)[:, None]
+
+    def path(self, shifts: Array) -> Path:
+        """``shifts``, (grid,), is how much of ε each d adds to the last instrument."""
+        # The last instrument's own part is a unit mix of the last two whitened moments.
+        corner = self._corner
+        mix = np.array(
+            [corner[0, 0] + np.outer(shifts, corner[1, 0]), np.outer(shifts, corner[1, 1])]
+        )
+        mix /= np.hypot(mix[0], mix[1])
+        leverage = 1 + _quadratic(mix, self._leverages)
+        surprise = np.einsum("kgr,kr->gr", mix, self._surprises)
+        difference = np.einsum("kgr,kpr->pgr", mix * (surprise / leverage), self._pulls)
+        difference += self._gap[:, None]
+        update = np.einsum("kgr,kjr->jgr", mix, self._turned) ** 2 / leverage
+        scaled = np.tensordot(self._root, difference, 1)
+        return Path(
+            conservative=self._safe[:, None],
+            difference=difference,
+            gain=self._values.sum(axis=0) + update.sum(axis=0),
+            largest=largest_after_update(self._values, update),
+            distance=self._n * np.einsum("pgr,pgr->gr", scaled, scaled),
+            j_stat=self._n * (self._misfit + surprise**2 / leverage),
+            j_df=self._j_df,
+            first_stage_f=self._first_stage_f,
+        )
 
 
 def _fit(white: Array) -> tuple[Array, Array, Array]:

@@ -14,7 +14,7 @@ from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.core.linalg import triangular_inverse
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubtful_instruments.simulation import second_moments
-from avgkit.methods.doubtful_instruments.simulation.batch import Path, SampleMoments, path
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments
 from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA, Loadings, loadings
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run
@@ -170,8 +170,11 @@ class DoubtfulInstruments:
         return second_moments.homoskedastic_moments(self.loadings, grams, n)
 
     def fit_batch(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
-        shifts = d * np.sqrt(len(self.doubtful) / n)
-        return path(moments, len(self.loadings.trusted), n, shifts, loss)
+        return Fits(moments, len(self.loadings.trusted), n, loss).path(self.shifts(d, n))
+
+    def shifts(self, d: Array, n: int) -> Array:
+        """How much of ε each d adds to the doubtful instruments' scaled sum."""
+        return d * np.sqrt(len(self.doubtful) / n)
 
     def _batch(
         self,

@@ -1,40 +1,92 @@
-"""The doubtful-instruments design as a study that a slider can query."""
+"""Studies that a slider can query: of the paper's design, and of samples from real data."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.methods.doubtful_instruments.simulation.batch import SampleMoments
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits, SampleMoments
 from avgkit.methods.doubtful_instruments.simulation.design import CHUNK, DoubtfulInstruments
+from avgkit.methods.doubtful_instruments.simulation.population import Population
 from avgkit.methods.doubtful_instruments.simulation.second_moments import (
     homoskedastic_moments,
     wishart,
 )
+from avgkit.montecarlo.draws import Layout
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.runner import streams
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.risk import Rule
 
 STEP_ROWS = 125_000  # simulated rows in one step, when the cost depends on n
+STEP_RESAMPLES = 100
 
 
-class DoubtfulStudy(GrowingStudy[SampleMoments]):
-    """Holds each sample's second moments. They serve every d, loss and rule."""
+class MomentStudy(GrowingStudy[SampleMoments]):
+    """Holds each sample's second moments. They serve every misspecification, loss and rule.
 
-    def __init__(self, design: DoubtfulInstruments, n: int, cov: str, reps: int) -> None:
-        self.design, self.n, self.cov = design, n, cov
-        super().__init__((_robust if cov == "robust" else _homoskedastic)(design, n, reps))
+    ``shifts`` says how much of ε each misspecification adds to the last instrument.
+    """
 
-    def simulate(self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float) -> Simulation:
-        draws = self.design.fit_batch(self._moments, self.n, d, loss).draws(rules)
-        return Simulation.of(draws, self.design.layout(d, rules, self.n, loss, truncate))
+    def __init__(
+        self,
+        parts: Iterator[SampleMoments],
+        n: int,
+        trusted: int,
+        parameters: Sequence[str],
+        shifts: Callable[[Array], Array],
+        step: int = 1,
+    ) -> None:
+        self.n, self._trusted, self._parameters, self._shifts = n, trusted, parameters, shifts
+        super().__init__(parts, step=step)
+
+    def simulate(
+        self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float | None = None
+    ) -> Simulation:
+        """The last few answers are kept, so that a curve is not recomputed for each cursor."""
+        question = d.tobytes(), loss.tobytes(), tuple(rules), truncate
+        answer = self._answers.pop(question, None) or self._simulate(d, loss, rules, truncate)
+        self._answers = dict(list(self._answers.items())[-2:]) | {question: answer}
+        return answer
+
+    def _simulate(
+        self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float | None
+    ) -> Simulation:
+        if loss.tobytes() not in self._fits:
+            self._fits = {loss.tobytes(): Fits(self._moments, self._trusted, self.n, loss)}
+        draws = self._fits[loss.tobytes()].path(self._shifts(d)).draws(rules)
+        names = ["conservative", "aggressive", *(rule.name for rule in rules)]
+        layout = Layout(pd.Index(d), names, self._parameters, names[0], loss, self.n, truncate)
+        return Simulation.of(draws, layout)
 
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
         self._moments = SampleMoments(*(np.concatenate(arrays, axis=-1) for arrays in each))
+        self._fits: dict[bytes, Fits] = {}
+        self._answers: dict[object, Simulation] = {}
+
+
+class DoubtfulStudy(MomentStudy):
+    def __init__(self, design: DoubtfulInstruments, n: int, cov: str, reps: int) -> None:
+        parts = (_robust if cov == "robust" else _homoskedastic)(design, n, reps)
+        trusted = len(design.loadings.trusted)
+        super().__init__(parts, n, trusted, design.parameters, lambda d: design.shifts(d, n))
+
+
+class ResampledStudy(MomentStudy):
+    def __init__(self, population: Population, n: int, reps: int) -> None:
+        parts = map(population.moments, resamples(population.units, n, reps))
+        names = list(population.truth.index)
+        super().__init__(parts, n, population.trusted, names, population.shifts, step=5)
+
+
+def resamples(units: int, n: int, reps: int) -> Iterator[Array]:
+    """Which units each sample draws, a few rows at a time. A larger n keeps the earlier ones."""
+    for _, count, rng in streams(reps, 0, STEP_RESAMPLES):
+        yield rng.integers(units, size=(n, count)).T
 
 
 def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
@@ -44,11 +96,11 @@ def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMo
 
 def _homoskedastic(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
     loadings = design.loadings
-    yield homoskedastic_moments(loadings, _grams(len(loadings.error), n, reps), n)
+    yield homoskedastic_moments(loadings, normal_grams(len(loadings.error), n, reps), n)
 
 
-@lru_cache(maxsize=1)
-def _grams(size: int, n: int, reps: int) -> Array:
-    """The normals' second moments, which are the same at every strength."""
+@lru_cache(maxsize=2)
+def normal_grams(size: int, n: int, reps: int) -> Array:
+    """The second moments of each sample's normals, which are the same at every strength."""
     *_, rng = next(streams(reps, 0, reps))
     return wishart(rng, size, n, reps)
