@@ -9,6 +9,7 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.live.controls import Slider
 from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.plots.canvas import Canvas
@@ -16,17 +17,26 @@ from avgkit.plots.style import GUIDE
 from avgkit.risk import LimitExperiment
 
 DIMENSIONS = range(1, 9)
-BIAS = np.linspace(0, 12, 1201)
+BIAS = np.linspace(0, 12, 241)
+DRAWN = slice(None, None, 4)
 
 
 class DimensionExplorer(Explorer):
     name = "dimension"
+    title = "How many coefficients does the guarantee need?"
     description = (
         "Left: the averaging estimator's relative risk against the aggressive estimator's bias, "
         "with k coefficients. Right: the most extra risk for each k, which vanishes from k = 4."
     )
     controls = (Slider("k", "Number of coefficients k", 1, DIMENSIONS[0], DIMENSIONS[-1], 1),)
     scenes: ClassVar = {"Three is too few": {"k": 3}, "Four is enough": {"k": 4}}
+    lecture = (
+        Step("With one coefficient at stake, can averaging lose?", ask=True, panels=0),
+        Step("Yes: by up to a quarter, when the bias is a few standard errors.", panels=1),
+        Step("How many coefficients does it take for the hump to vanish?", ask=True, panels=1),
+        Step("Four. How many endogenous regressors does your thesis have?", settings={"k": 4}),
+    )
+    grid: ClassVar = {"k": tuple(DIMENSIONS)}
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         k, (left, right) = settings["k"], canvas.panels
@@ -38,10 +48,11 @@ class DimensionExplorer(Explorer):
             ylabel="Relative risk",
         )
         left.hline(1, STYLES["conservative"])
-        left.line(BIAS, _risk(k), STYLES["optimal"])
-        left.band(BIAS, 1, np.maximum(_risk(k), 1), STYLES["aggressive"].named("Extra risk"), 0.4)
+        bias, risk = BIAS[DRAWN], _risk(k)[DRAWN]
+        left.line(bias, risk, STYLES["optimal"])
+        left.band(bias, 1, np.maximum(risk, 1), STYLES["aggressive"].named("Extra risk"), 0.4)
         for other in DIMENSIONS:
-            left.line(BIAS[::10], _risk(other)[::10], GUIDE.but(width=0.8, label="Other k"))
+            left.line(bias, _risk(other)[DRAWN], GUIDE.but(width=0.8, label="Other k"))
 
         right.frame(
             (0.4, 8.6),
@@ -60,8 +71,8 @@ class DimensionExplorer(Explorer):
         risk = _risk(k)
         worst = f"at worst {compared(risk.max())}, at a bias of {BIAS[risk.argmax()]:.1f}"
         return (
-            f"With k = {k}, averaging has at best {compared(risk.min())}, and "
-            f"{worst if risk.max() > 1 else 'it never loses'}."
+            f"Summed over k = {k} coefficient{'s' * (k > 1)}, averaging has at best "
+            f"{compared(risk.min())}, and {worst if risk.max() > 1 else 'it never loses'}."
         )
 
 

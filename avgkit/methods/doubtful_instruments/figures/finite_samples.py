@@ -1,4 +1,4 @@
-"""Lesson 2: simulated risk and weights, over their large-sample limits."""
+"""Lesson 2: small samples' estimates, and their simulated risk and weight beside the limit."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -7,120 +7,179 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Choice, Steps, Switch
+from avgkit.live.controls import Choice, Samples, Steps, Switch
 from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.doubtful_instruments.figures import shared as parts
+from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
+from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
+from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.panel import Panel
-from avgkit.plots.style import INK, Style
-from avgkit.plots.weights import draw_atoms, draw_density, weight_frame
-from avgkit.risk import LimitExperiment, Rule
+from avgkit.plots.style import THIRD
+from avgkit.risk import Rule
 
 REPS = 1000
-CURVE = np.linspace(0, 10, 81)
-POINTS = np.r_[0:5:0.5, 5:11]
+CURVE = np.r_[0:5:0.4, 5.5:10:0.75, 10]
 TRUNCATION = 50  # ζ, in units of the conservative estimator's limiting risk
-LIMIT = Style(INK, width=2, label="Weight's limit")
+FAILED = 4  # a mean first-stage F below which the conservative estimator is no benchmark
+LIMIT = THIRD.but(dash="-", width=2)
 WEIGHTINGS = {"homoskedastic": "2SLS (fast)", "robust": "robust (the paper's)"}
-SHOWN = {"optimal": "averaging", "james-stein": "James-Stein"}
+RULES = {"optimal": "averaging", "james-stein": "James-Stein", "pretest": "the pre-test"}
+AVERAGING = ("Truth", "Conservative", "Aggressive", "Averaging", "Averaging's limit")
 
 
 class FiniteSampleExplorer(Explorer):
     name = "finite"
+    title = "Does the theory hold with 250 rows?"
     description = (
-        "Left: simulated relative risk, as markers with error bars, over the large-sample curves "
-        "of five estimators, against the misspecification d. Right: the histogram of simulated "
-        "weights under their limiting density. The sentence below gives the numbers."
+        "Left: conservative and aggressive estimates of two coefficients around the truth, with "
+        "their average between them. Middle: simulated relative risk against the "
+        "misspecification d, with one rule's large-sample limit. Right: that rule's simulated "
+        "weights above their limit. The sentence below gives the numbers."
     )
     controls = (
-        parts.MISSPECIFICATION,
-        replace(parts.STRENGTH, low=0.05, high=1.0),
-        parts.TAU,
+        shared.MISSPECIFICATION,
+        replace(shared.STRENGTH, low=0.05, high=1.0),
+        shared.TAU,
         Steps("n", "Sample size n", 250, (50, 100, 250, 500, 1000, 2500, 10000)),
+        Samples(),
         Choice("cov", "Weighting matrix", "homoskedastic", WEIGHTINGS, drawer=True),
-        parts.MODEL,
-        parts.LEVEL,
-        parts.LOSS,
-        Choice("weight", "Weight shown", "optimal", SHOWN, drawer=True),
+        shared.MODEL,
+        shared.LEVEL,
+        shared.LOSS,
+        Choice("weight", "Limit and weight of", "optimal", RULES, drawer=True),
         Switch("estimated_tau", "Estimate James-Stein τ (ignores the slider)", False, drawer=True),
     )
-    layout: ClassVar = {"widths": (3, 2), "size": (11, 4.2), "footer": True}
+    layout: ClassVar = shared.LAYOUT | {"size": (11, 4.3), "footer": True}
     scenes: ClassVar = {
-        "A large sample": {"n": 10000},
-        "Weak instruments": {"strength": 0.05},
-        "The paper's estimator": {"cov": "robust", "estimated_tau": True},
+        "A large sample": {"n": 10000, "samples": 100},
+        "The pre-test's hump": {"d": 5, "weight": "pretest", "samples": 100},
+        "Weak instruments": {"strength": 0.05, "samples": 100},
+        "The paper's estimator": {
+            "d": 0,
+            "cov": "robust",
+            "estimated_tau": True,
+            "weight": "james-stein",
+            "samples": 100,
+        },
+    }
+    lecture = (
+        Step("One sample of 250 rows: two estimates, and their average.", panels=1),
+        Step(
+            "With 10,000 rows, the simulation lies on the limit.",
+            curves=AVERAGING,
+            settings=scenes["A large sample"],
+        ),
+        Step(
+            "With 250 rows, which curve will miss its limit?",
+            ask=True,
+            settings=scenes["A large sample"],
+        ),
+        Step("Not averaging's.", curves=AVERAGING, settings={"samples": 100}),
+        Step("The pre-test's: its hump is wider.", settings=scenes["The pre-test's hump"]),
+        Step(
+            "With weak instruments, averaging has far less risk. Is that a success?",
+            ask=True,
+            settings=scenes["Weak instruments"],
+        ),
+        Step(
+            "No. The conservative cloud has burst, and anything would beat it.",
+            panels=1,
+            settings=scenes["Weak instruments"],
+        ),
+    )
+    grid: ClassVar = {
+        "d": (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9, 10),
+        "strength": (0.05, 0.2, 0.5),
+        "tau": (4, 12),
+        "n": (100, 250, 10000),
+        "samples": shared.SAMPLE_GRID,
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         design = DoubtfulInstruments(settings["model"], settings["strength"])
-        limit = design.limit(parts.counted(design, settings["loss"]))
-        tau = None if settings["estimated_tau"] else settings["tau"] * limit.largest
-        rules = parts.rules(settings["level"], tau)
-        for study in _study(design, settings["n"], settings["cov"], REPS).stages():
-            yield _draw(canvas, study, limit, rules, settings)
+        study = _study(design, settings["n"], settings["cov"], REPS)
+        return study.pictures(lambda: _draw(canvas, design, study, settings))
 
 
 _study = lru_cache(maxsize=2)(DoubtfulStudy)
 
 
 def _draw(
-    canvas: Canvas,
-    study: DoubtfulStudy,
-    limit: LimitExperiment,
-    rules: Mapping[str, Rule],
-    settings: Mapping[str, Any],
+    canvas: Canvas, design: DoubtfulInstruments, study: DoubtfulStudy, settings: Mapping[str, Any]
 ) -> str:
-    (left, right), d, design = canvas.panels, settings["d"], study.design
-    zeta = TRUNCATION * limit.baseline
-    result = study.simulate(np.r_[POINTS, d], limit.loss, list(rules.values()), zeta)
-    _draw_risk(left, result, parts.curves(limit, design.along(CURVE), rules), rules)
-    left.vline(d)
-    weighting = "robust" if study.cov == "robust" else "2SLS"
+    (left, middle, right), d, shown = canvas.panels, settings["d"], settings["weight"]
+    limit = shared.limit_of(design, settings["loss"])
+    tau = None if settings["estimated_tau"] else settings["tau"] * limit.largest
+    rules, zeta = shared.rules(settings["level"], tau), TRUNCATION * limit.baseline
+    curves, here = (
+        study.simulate(at, limit.loss, [*rules.values()], zeta)
+        for at in (CURVE, np.array([d], float))
+    )
+
+    errors = sample_panel.errors_so_far(here, settings["samples"])
+    usual = shared.limit_of(DoubtfulInstruments(design.model), "all").variance
+    scale = np.sqrt(np.diag(usual)[sample_panel.SHOWN, None] / study.n)
+    sample_panel.draw_target(
+        left,
+        THETA,
+        THETA + errors[:, sample_panel.SHOWN],
+        THETA + scale * (np.array(sample_panel.REACH[design.model]) + [-1.5, 0]),
+        xlabel="Coefficient 1",
+        ylabel="Coefficient 6",
+    )
+    sample_panel.draw_scores(left, errors, limit.loss)
+
+    shared.risk_frame(middle, "Simulated risk", settings)
+    risks = shared.draw_simulated_risk(middle, curves, here, rules)
+    of_limit = LIMIT.named(f"{STYLES[shown].label}'s limit")
+    middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
+
+    simulated = here.weight_distribution(rules[shown].name)
+    limiting = limit.weight_distribution(design.along(d), rules[shown], bins=len(simulated.mass))
+    latest = here.draws.weights[rules[shown].name][0, errors.shape[-1] - 1]
+    rows = {STYLES[shown]: simulated, LIMIT.named("Its limit"): limiting}
+    draw_weights(right, rows, {STYLES[shown]: latest})
     canvas.footnote(
-        f"{result.reps:,} replications, bars ±2 s.e.; {weighting} weighting; "
-        f"loss truncated at ζ = {zeta:,.0f}"
+        f"{here.reps:,} samples, shaded ±2 s.e.; {'robust' if settings['cov'] == 'robust' else '2SLS'}"
+        f" weighting; loss truncated at ζ = {zeta:,.0f}"
     )
 
-    rule, style = rules[settings["weight"]], STYLES[settings["weight"]].named("")
-    simulated = result.weight_distribution(rule.name, d)
-    limiting = limit.weight_distribution(design.along(d), rule)
-    title = f"Simulated {SHOWN[settings['weight']]} weight"
-    weight_frame(right, [simulated, limiting], title=title, xlabel="Weight on aggressive", slots=2)
-    draw_density(right, simulated, style, steps=True)
-    draw_atoms(right, simulated, style)
-    draw_density(right, limiting, LIMIT, filled=False)
-    draw_atoms(right, limiting, LIMIT, slot=1)
-    return _sentence(result, float(limit.risk(design.along(d))[0]), settings)
-
-
-def _draw_risk(
-    panel: Panel, result: Simulation, curves: Mapping[str, Any], rules: Mapping[str, Rule]
-) -> None:
-    risk, error = result.risk.iloc[:-1], result.risk_se.iloc[:-1]
-    columns = {name: rules[name].name if name in rules else name for name in curves}
-    highest = {name: np.r_[curves[name], risk[columns[name]]] for name in curves}
-    parts.risk_frame(panel, "Simulated risk, and its limit", highest)
-    for name, column in columns.items():
-        panel.line(CURVE, curves[name], STYLES[name].but(width=2))
-        if name != "conservative":
-            style = STYLES[name].named("")
-            panel.points(POINTS, risk[column], style, yerr=2 * error[column], size=7)
-
-
-def _sentence(result: Simulation, limit: float, settings: Mapping[str, Any]) -> str:
-    risk, error = result.risk["optimal"].iloc[-1], result.risk_se["optimal"].iloc[-1]
-    f_stat = result.extras["first-stage F"].iloc[-1]
-    sentence = (
-        f"With n = {settings['n']:,} and a mean first-stage F of {f_stat:.1f}"
-        f"{' (weak)' * bool(f_stat < 10)}, averaging has {compared(risk)} at "
-        f"d = {settings['d']:.1f} (±{200 * error:.1f} points); "
-        f"the limit predicts {compared(limit)}."
+    f_stat = here.draws.extras["first-stage F"].mean()
+    if f_stat < FAILED:
+        verdict = _failure(design, here, risks["optimal"])
+    else:
+        predicted = compared(limit.risk(design.along(d), rules[shown]).item())
+        verdict = f"; the limit predicts {predicted}."
+    named = "optimal" if f_stat < FAILED else shown
+    return (
+        f"With n = {study.n:,} and a mean first-stage F of {f_stat:.1f}, {RULES[named]} has "
+        f"{compared(risks[named])} at d = {d:.1f}, counting {shared.counted_words(settings)}"
+        f"{verdict} {_what_tau_did(here, rules['james-stein'])}"
     )
-    if settings["cov"] != "robust":
-        sentence += " This is 2SLS weighting; the paper's is under More settings."
-    return sentence
+
+
+def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:
+    """The conservative estimator's error, against that with the paper's instruments."""
+    x, error = design.loadings.regressors, design.loadings.error
+    share = np.median(here.draws.errors[0, -1]) / np.linalg.solve(x @ x.T, x @ error)[-1]
+    return (
+        f". {'That is no success' if risk < 1 else 'And the benchmark is poor'}: weak instruments "
+        f"have scattered the conservative estimates, and given them {share:.0%} of the bias of "
+        "least squares."
+    )
+
+
+def _what_tau_did(here: Simulation, rule: Rule) -> str:
+    weights = here.weight_distribution(rule.name)
+    if rule.tau == 0:
+        return "With τ = 0, James-Stein is the conservative estimator."
+    cause = "The estimated τ" if rule.tau is None else "τ"
+    return (
+        f"{cause} exceeded the disagreement in {weights.at_one:.0%} of samples, so there "
+        "James-Stein took the aggressive estimate whole."
+    )

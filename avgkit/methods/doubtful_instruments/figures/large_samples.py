@@ -1,4 +1,4 @@
-"""Lesson 1: asymptotic risk against misspecification, and the weight's distribution."""
+"""Lesson 1: large samples' estimates, their limiting risk, and the weight's distribution."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -7,63 +7,134 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from avgkit.live.controls import Switch
+from avgkit._checks import Array
+from avgkit.live.controls import Samples, Switch
 from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.doubtful_instruments.figures import shared as parts
+from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
+from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
+from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.weights import draw_atoms, draw_density, weight_frame
-from avgkit.risk import LimitExperiment, Rule, james_stein_tau
+from avgkit.risk import LimitExperiment, Rule, WeightDistribution
 
-D = np.linspace(0, 10, 101)
-BAND_D = 10 * np.linspace(0, 1, 21) ** 1.5
+ROWS = 10_000  # in each sample: enough for the limit to describe it
+CURVE = 10 * np.linspace(0, 1, 46) ** 1.3
+BAND = 10 * np.linspace(0, 1, 21) ** 1.5
+CANDIDATES = ("Truth", "Conservative", "Aggressive")
+WITH_PRETEST = (*CANDIDATES, "Pre-test")
 
 
 class DoubtfulExplorer(Explorer):
     name = "doubtful"
+    title = "Should I use an instrument that I doubt?"
     description = (
-        "Left: the risk of five estimators, relative to the conservative one, against the "
-        "misspecification d. Right: the distribution of the weight on the aggressive estimator "
-        "at the chosen d. The sentence below gives the numbers."
+        "Left: conservative and aggressive estimates of two coefficients around the truth, with "
+        "their average between them. Middle: the risk of five estimators, relative to the "
+        "conservative one, against the misspecification d. Right: each rule's weight on the "
+        "aggressive estimator at the chosen d. The sentence below gives the numbers."
     )
     controls = (
-        parts.MISSPECIFICATION,
-        parts.STRENGTH,
-        parts.TAU,
-        parts.MODEL,
-        parts.LEVEL,
-        parts.LOSS,
+        shared.MISSPECIFICATION,
+        shared.STRENGTH,
+        shared.TAU,
+        Samples(),
+        shared.MODEL,
+        shared.LEVEL,
+        shared.LOSS,
         Switch("band", "Band over all directions", False, drawer=True),
         Switch("oracle", "Oracle weight", False, drawer=True),
     )
+    layout: ClassVar = shared.LAYOUT
     scenes: ClassVar = {
-        "Valid instruments": {"d": 0},
-        "The pre-test's trap": {"d": 2.9},
-        "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0},
+        "Valid instruments": {"d": 0, "samples": 100},
+        "The pre-test's trap": {"d": 2.9, "samples": 100},
+        "Badly invalid": {"d": 8, "samples": 100},
+        "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0, "samples": 100},
+    }
+    lecture = (
+        Step("One sample, two estimates of the truth.", panels=1, curves=CANDIDATES),
+        Step(
+            "A hundred samples. With valid instruments, the aggressive cloud is the tighter.",
+            panels=1,
+            curves=CANDIDATES,
+            settings={"d": 0, "samples": 100},
+        ),
+        Step(
+            "Invalid instruments carry it away. Risk is a cloud's mean squared error.",
+            panels=2,
+            curves=CANDIDATES,
+            settings={"d": 5, "samples": 100},
+        ),
+        Step(
+            "So test the instruments, and keep them if they pass. Can that make things worse?",
+            ask=True,
+            panels=2,
+            curves=CANDIDATES,
+            settings={"d": 2.9, "samples": 100},
+        ),
+        Step(
+            "Yes. Here the test often passes instruments that do real harm.",
+            curves=WITH_PRETEST,
+            settings={"d": 2.9, "samples": 100},
+        ),
+        Step(
+            "Can any rule gain when the instruments are valid, and never lose when they are not?",
+            ask=True,
+            curves=WITH_PRETEST,
+            settings={"d": 2.9, "samples": 100},
+        ),
+        Step(
+            "Averaging does. As the two estimates part, its weight slides to zero.",
+            curves=(*WITH_PRETEST, "Averaging"),
+            settings={"d": 5, "samples": 100},
+        ),
+        Step("James-Stein is a cousin, with a constant τ to choose.", settings={"samples": 100}),
+    )
+    grid: ClassVar = {
+        "d": (0, 0.5, 1, 1.5, 2, 2.5, 2.9, 3.3, 4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8, 9, 10),
+        "strength": (0.2, 0.5, 1, 2),
+        "tau": (0, 4, 8, 12),
+        "samples": shared.SAMPLE_GRID,
     }
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         design, d = DoubtfulInstruments(settings["model"], settings["strength"]), settings["d"]
-        limit = _limit(design, settings["loss"])
-        rules = parts.rules(settings["level"], settings["tau"] * limit.largest)
-        left, right = canvas.panels
-        at = _draw_risk(left, design, limit, rules, settings)
-        weights = {name: limit.weight_distribution(design.along(d), rules[name]) for name in rules}
-        shown = list(weights.values())
-        weight_frame(right, shown, title="Weight at this d", xlabel="Weight on aggressive", slots=2)
-        for name, slot in [("pretest", 1), ("james-stein", 0), ("optimal", 0)]:
-            draw_density(right, weights[name], STYLES[name])
-            draw_atoms(right, weights[name], STYLES[name], slot)
+        limit, last = shared.limit_of(design, settings["loss"]), settings["samples"] - 1
+        rules = shared.rules(settings["level"], settings["tau"] * limit.largest)
+        left, middle, right = canvas.panels
+
+        drawn = _samples(design).simulate(np.array([float(d)]), limit.loss, [*rules.values()])
+        errors = sample_panel.errors_so_far(drawn, settings["samples"])
+        standard_errors = np.sqrt(np.diag(limit.variance) / ROWS)[:, None]
+        sample_panel.draw_target(
+            left,
+            0,
+            (errors / standard_errors)[:, sample_panel.SHOWN],
+            np.array(sample_panel.REACH[design.model]),
+            xlabel="Error in coefficient 1 (s.e.)",
+            ylabel="Error in coefficient 6",
+        )
+        sample_panel.draw_scores(left, errors, limit.loss)
+
+        risks = _draw_risk(middle, design, limit, rules, settings)
+        latest = {name: drawn.draws.weights[rule.name][0, last] for name, rule in rules.items()}
+        draw_weights(
+            right,
+            {STYLES[name]: _weights(design, limit, d, rules[name]) for name in reversed(rules)},
+            {STYLES[name]: weight for name, weight in latest.items()},
+        )
         verdict = "never loses" if limit.dominates else "may lose"
         return (
-            f"Against the conservative estimator at d = {d:.1f}, averaging has "
-            f"{compared(at['optimal'])} (mean weight {weights['optimal'].mean:.2f}), the pre-test "
-            f"{compared(at['pretest'])}, James-Stein {compared(at['james-stein'])} (the paper's "
-            f"τ: {james_stein_tau(limit.dimension, 1):.1f}). Averaging {verdict}: "
-            f"tr A / λmax = {limit.dimension:.2f}."
+            f"In this sample the average goes {latest['optimal']:.0%} of the way to the aggressive "
+            f"estimate. Over all samples at d = {d:.1f}, counting "
+            f"{shared.counted_words(settings)}, averaging has {compared(risks['optimal'])} "
+            f"against the conservative estimator, the pre-test {compared(risks['pretest'])}, and "
+            f"James-Stein {compared(risks['james-stein'])}. Averaging {verdict} here: it gains in "
+            f"{limit.dimension:.2g} direction{'s' * (limit.dimension > 1.05)}, and 4 are enough."
         )
 
 
@@ -74,29 +145,40 @@ def _draw_risk(
     rules: Mapping[str, Rule],
     settings: Mapping[str, Any],
 ) -> dict[str, float]:
-    """Returns each estimator's risk at the chosen d."""
-    points = design.along(np.r_[D, settings["d"]])
-    curves = parts.curves(limit, points, rules)
+    """Returns each rule's risk at the chosen d."""
+    shared.risk_frame(panel, "Risk in large samples", settings)
+    d, along = settings["d"], design.along(CURVE)
+    panel.line(CURVE, limit.fixed_risk(along), STYLES["aggressive"])
+    for name, rule in rules.items():
+        panel.line(CURVE, _curve(design, limit, rule), STYLES[name])
     if settings["oracle"]:
-        curves["oracle"] = limit.oracle_risk(points)
-    parts.risk_frame(panel, "Risk in large samples", curves)
-    panel.vline(settings["d"])
-    for name, curve in curves.items():
-        panel.line(D, curve[:-1], STYLES[name])
-        panel.points(settings["d"], curve[-1], STYLES[name].named(""))
+        panel.line(CURVE, limit.oracle_risk(along), STYLES["oracle"])
     if settings["band"]:
-        band = _band(design, settings["loss"])
-        panel.band(BAND_D, band["best"], band["worst"], STYLES["optimal"].named("All directions"))
-    return {name: curve[-1] for name, curve in curves.items()}
+        band = _band(design, limit)
+        panel.band(BAND, band["best"], band["worst"], STYLES["optimal"].named("All directions"))
+    risks = {name: limit.risk(design.along(d), rule).item() for name, rule in rules.items()}
+    shared.mark_risks(panel, d, limit.fixed_risk(design.along(d)).item(), risks["optimal"])
+    return risks
+
+
+@lru_cache(maxsize=8)
+def _samples(design: DoubtfulInstruments) -> DoubtfulStudy:
+    return DoubtfulStudy(design, ROWS, "homoskedastic", int(Samples.high))
+
+
+@lru_cache(maxsize=32)
+def _curve(design: DoubtfulInstruments, limit: LimitExperiment, rule: Rule) -> Array:
+    return limit.risk(design.along(CURVE), rule)
+
+
+@lru_cache(maxsize=8)
+def _weights(
+    design: DoubtfulInstruments, limit: LimitExperiment, d: float, rule: Rule
+) -> WeightDistribution:
+    return limit.weight_distribution(design.along(d), rule, bins=40)
 
 
 @lru_cache(maxsize=16)
-def _limit(design: DoubtfulInstruments, loss: str) -> LimitExperiment:
-    return design.limit(parts.counted(design, loss))
-
-
-@lru_cache(maxsize=16)
-def _band(design: DoubtfulInstruments, loss: str) -> pd.DataFrame:
+def _band(design: DoubtfulInstruments, limit: LimitExperiment) -> pd.DataFrame:
     """Over every vector with the same Σd² as (d, ..., d)."""
-    radii = BAND_D * np.sqrt(len(design.doubtful))
-    return _limit(design, loss).risk_bounds(radii, norm="euclidean")
+    return limit.risk_bounds(BAND * np.sqrt(len(design.doubtful)), norm="euclidean")

@@ -1,13 +1,14 @@
-"""What the two lessons on doubtful instruments share: controls, colours and curves."""
+"""What the two lessons on doubtful instruments share: controls, colours and axes."""
 
 from collections.abc import Mapping
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from avgkit._checks import Array
 from avgkit.live.controls import Choice, Slider
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
+from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, SELECT
 from avgkit.plots.weights import ceiling
@@ -35,6 +36,8 @@ COUNTED = {
     "last": "the last",
 }
 LOSS = Choice("loss", "Coefficients in the loss", "all", COUNTED, drawer=True)
+LAYOUT = {"widths": (10, 10, 7.5), "margins": (0.85, 0.95, 0.35), "size": (11, 4.1)}
+SAMPLE_GRID = (1, 2, 3, 100)
 
 
 def counted(design: DoubtfulInstruments, loss: str) -> list[str]:
@@ -54,14 +57,62 @@ def rules(level: float, tau: float | None) -> dict[str, Rule]:
     }
 
 
-def curves(limit: LimitExperiment, points: Array, rules: Mapping[str, Rule]) -> dict[str, Array]:
-    """Each estimator's limiting risk at these misspecifications."""
-    fixed = {"conservative": np.ones(len(points)), "aggressive": limit.fixed_risk(points)}
-    return fixed | {name: limit.risk(points, rule) for name, rule in rules.items()}
+@lru_cache(maxsize=16)
+def limit_of(design: DoubtfulInstruments, loss: str) -> LimitExperiment:
+    return design.limit(counted(design, loss))
 
 
-def risk_frame(panel: Panel, title: str, curves: Mapping[str, Any]) -> None:
-    """Axes that hold every curve but the aggressive estimator's, which grows without limit."""
-    peak = max(np.max(curve) for name, curve in curves.items() if name != "aggressive")
-    top = ceiling(peak, (2, 3, 5, 10, 20))
+def counted_words(settings: Mapping[str, Any]) -> str:
+    """What a risk counts, for a sentence."""
+    names = counted(DoubtfulInstruments(settings["model"]), settings["loss"])
+    return {6: "all six coefficients", 3: "the last three coefficients"}.get(
+        len(names), f"coefficient {names[0][1:]} alone"
+    )
+
+
+def risk_frame(panel: Panel, title: str, settings: Mapping[str, Any]) -> None:
+    """Axes that no slider changes. They hold the pre-test's hump at the paper's strength."""
+    top = _risk_ceiling(settings["model"], settings["loss"])
     panel.frame((0, 10), (0, top), title=title, xlabel="Misspecification d", ylabel="Relative risk")
+    panel.cursor("d", settings["d"])
+    panel.hline(1, STYLES["conservative"])
+
+
+def draw_simulated_risk(
+    panel: Panel, curves: Simulation, here: Simulation, rules: Mapping[str, Rule]
+) -> dict[str, float]:
+    """Curves with their error, marked at the setting of ``here``. Returns the risks there."""
+    columns = {"aggressive": "aggressive"} | {name: rule.name for name, rule in rules.items()}
+    order = [list(curves.layout.estimators).index(column) for column in columns.values()]
+    risk, error, at = (
+        each.to_numpy().T[order] for each in (curves.risk, curves.risk_se, here.risk)
+    )
+    for name, curve, margin in zip(columns, risk, 2 * error, strict=True):
+        panel.line(curves.layout.settings.to_numpy(), curve, STYLES[name], margin)
+    risks = dict(zip(columns, at[:, 0], strict=True))
+    mark_risks(panel, here.layout.settings[0], risks["aggressive"], risks["optimal"])
+    return risks
+
+
+def mark_risks(panel: Panel, at: float, aggressive: float, average: float) -> None:
+    """The risks of the estimators in the samples panel, where the cursor stands."""
+    for name, risk in [("aggressive", aggressive), ("optimal", average)]:
+        panel.points(at, risk, STYLES[name].named(""), size=11)
+    low, high = panel.setting.xlim
+    side = 1 if at < low + 0.75 * (high - low) else -1
+    panel.text(
+        at + 0.02 * side * (high - low),
+        average - 0.04 * panel.setting.ylim[1],
+        f"{average:.2f}",
+        color=AVERAGE.color,
+        fontweight="bold",
+        ha="left" if side > 0 else "right",
+        va="top",
+    )
+
+
+@cache
+def _risk_ceiling(model: int, loss: str) -> float:
+    design = DoubtfulInstruments(model)
+    hump = limit_of(design, loss).risk(design.along(np.linspace(0, 10, 21)), "pretest-0.01").max()
+    return ceiling(1.1 * hump, (2, 3, 5, 8))

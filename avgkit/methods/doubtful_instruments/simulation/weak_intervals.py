@@ -40,12 +40,12 @@ class WeakSamples:
         return np.array([x, np.eye(k + 2)[-1]])
 
     def usual(self, strength: float, endogeneity: float) -> Array:
-        """The ends of 2SLS ± 1.96 standard errors, (2, reps)."""
+        """2SLS ± 1.96 standard errors, as one interval for each sample: (1, 2, reps)."""
         explained, left = self._split(strength, endogeneity)
         error, total = explained[0, 1] / explained[0, 0], explained + left
         variance = total[1, 1] - 2 * error * total[0, 1] + error**2 * total[0, 0]
         margin = special.ndtri((1 + LEVEL) / 2) * np.sqrt(variance / (self.n * explained[0, 0]))
-        return np.array([error - margin, error + margin])
+        return np.array([[error - margin, error + margin]])
 
     def anderson_rubin(self, strength: float, endogeneity: float) -> Array:
         """Each set as two intervals, (2, 2, reps). One that the set does not need is NaN.
@@ -69,7 +69,9 @@ class WeakSamples:
     def _split(self, strength: float, endogeneity: float) -> tuple[Array, Array]:
         parts = np.tensordot(self.loadings(strength, endogeneity), self.lower, 1)
         inside, outside = parts[:, :-2], parts[:, -2:]
-        return np.einsum("ikr,jkr->ijr", inside, inside), np.einsum("ikr,jkr->ijr", outside, outside)
+        return np.einsum("ikr,jkr->ijr", inside, inside), np.einsum(
+            "ikr,jkr->ijr", outside, outside
+        )
 
 
 def covers(intervals: Array) -> Array:

@@ -1,0 +1,162 @@
+"""Lessons 1 and 2: samples from a real data set, judged against its full-sample estimate."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from avgkit.live.controls import Samples, Slider, Steps
+from avgkit.live.explorer import Explorer
+from avgkit.live.lecture import Step
+from avgkit.live.wording import compared
+from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
+from avgkit.methods.doubtful_instruments.figures.shared import STYLES
+from avgkit.methods.doubtful_instruments.simulation.live_study import ResampledStudy
+from avgkit.methods.doubtful_instruments.simulation.population import (
+    Population,
+    schooling,
+    wage_growth,
+)
+from avgkit.plots.canvas import Canvas
+from avgkit.plots.samples import draw_estimates
+from avgkit.risk import Rule
+
+REPS = 1000
+RULES = {"pretest": Rule.of("pretest-0.01"), "optimal": Rule.of("optimal")}
+LAYOUT = {"widths": (1, 1), "margins": (0.3, 0.95), "size": (11, 4.3), "footer": True}
+SPOIL = "Misspecification (data = 1)"
+
+
+class Example(NamedTuple):
+    population: Callable[[], Population]
+    units: str  # what a sample draws
+    counted: str  # what the loss counts
+    shown: str  # the coefficient in the samples panel ...
+    label: str  # ... its name there ...
+    limits: tuple[float, float]  # ... and its axis
+    most_spoil: float
+    most_risk: float
+
+
+SCHOOLING = Example(
+    schooling,
+    "women",
+    "the return to schooling",
+    "educ",
+    "Return to schooling",
+    (-0.15, 0.3),
+    10,
+    3,
+)
+WAGES = Example(
+    wage_growth, "men", "all ten coefficients", "dk2", "Coefficient on k²", (-0.25, 0.35), 1.5, 2
+)
+
+
+class SchoolingExplorer(Explorer):
+    name = "schooling"
+    title = "Should the husband's schooling be an instrument?"
+    description = (
+        "Left: three estimates of the return to schooling in samples from Mroz's data, around the "
+        "full-sample value. Right: each estimator's risk, relative to the conservative one, as "
+        "the doubtful instrument is spoiled. The sentence below gives the numbers."
+    )
+    controls = (
+        Slider("spoil", SPOIL, 1.0, 0, SCHOOLING.most_spoil, 0.25),
+        Steps("n", "Sample size n", 200, (100, 200, 400)),
+        Samples(value=100),
+    )
+    layout: ClassVar = LAYOUT
+    scenes: ClassVar = {"As recorded": {"spoil": 1}, "A lost bet": {"spoil": 6}}
+    lecture = (
+        Step("Samples of 200 women. Which row lands closest to the truth?", ask=True, panels=1),
+        Step("With the data as recorded, the doubtful instrument helps."),
+        Step("Spoil that instrument. Which estimators now lose?", ask=True, panels=1),
+        Step("All three, but averaging by far the least.", settings=scenes["A lost bet"]),
+    )
+    grid: ClassVar = {
+        "spoil": tuple(j / 2 for j in range(21)),
+        "n": (100, 200, 400),
+        "samples": shared.SAMPLE_GRID,
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
+        return _pictures(canvas, SCHOOLING, settings)
+
+
+class WageGrowthExplorer(Explorer):
+    name = "wages"
+    title = "What if the doubtful instruments are plainly invalid?"
+    description = (
+        "Left: three estimates of one coefficient of the wage equation in samples of men from a "
+        "panel, around the full-sample value. Right: each estimator's risk, relative to the "
+        "conservative one, as the doubtful instruments are mended or spoiled."
+    )
+    controls = (
+        Slider("spoil", SPOIL, 1.0, 0, WAGES.most_spoil, 0.05),
+        Steps("n", "Sample size n", 200, (100, 200, 545)),
+        Samples(value=100),
+    )
+    layout: ClassVar = LAYOUT
+    scenes: ClassVar = {"Mended instruments": {"spoil": 0}, "Every man": {"n": 545}}
+    lecture = (
+        Step("These instruments are invalid. Must it hurt to use them?", ask=True, panels=1),
+        Step("It hurts the aggressive estimator. Averaging still gains a little."),
+        Step("Had they been valid, it would gain more.", settings=scenes["Mended instruments"]),
+    )
+    grid: ClassVar = {
+        "spoil": tuple(j / 10 for j in range(16)),
+        "n": (100, 200, 545),
+        "samples": shared.SAMPLE_GRID,
+    }
+
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
+        return _pictures(canvas, WAGES, settings)
+
+
+_study = lru_cache(maxsize=3)(ResampledStudy)
+
+
+def _pictures(canvas: Canvas, example: Example, settings: Mapping[str, Any]) -> Iterator[str]:
+    study = _study(example.population(), settings["n"], REPS)
+    return study.pictures(lambda: _draw(canvas, example, study, settings))
+
+
+def _draw(
+    canvas: Canvas, example: Example, study: ResampledStudy, settings: Mapping[str, Any]
+) -> str:
+    (left, right), population, spoil = canvas.panels, example.population(), settings["spoil"]
+    along = example.most_spoil * np.linspace(0, 1, 25) ** 1.3
+    curves, here = (
+        study.simulate(at, population.loss, [*RULES.values()])
+        for at in (along, np.array([spoil], float))
+    )
+
+    truth, column = population.truth[example.shown], population.truth.index.get_loc(example.shown)
+    errors = sample_panel.errors_so_far(here, settings["samples"])[:, column]
+    rows = {STYLES[sample_panel.ESTIMATORS[row]]: truth + errors[row] for row in (0, 2, 1)}
+    draw_estimates(left, truth, rows, example.limits, title="Estimates", xlabel=example.label)
+
+    right.frame(
+        (0, example.most_spoil),
+        (0, example.most_risk),
+        title="Risk",
+        xlabel=SPOIL,
+        ylabel="Relative risk",
+    )
+    right.cursor("spoil", spoil)
+    right.hline(1, STYLES["conservative"])
+    risks = shared.draw_simulated_risk(right, curves, here, RULES)
+    canvas.footnote(
+        f"{here.reps:,} samples, shaded ±2 s.e. The truth is the conservative estimate from all "
+        f"{population.units} {example.units}."
+    )
+    state = {0: "mended", 1: "as recorded"}.get(spoil, f"at {spoil:g} times their misspecification")
+    return (
+        f"In samples of {study.n} {example.units}, with the data {state}, and counting "
+        f"{example.counted}, averaging has {compared(risks['optimal'])} (mean weight "
+        f"{here.weight_distribution('optimal').mean:.2f}), the pre-test "
+        f"{compared(risks['pretest'])}, and the aggressive estimator "
+        f"{compared(risks['aggressive'])}."
+    )

@@ -1,0 +1,43 @@
+"""Distributions of the weight, one above the other, with a labelled bar for mass at 0 or 1."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from avgkit.plots.panel import Panel
+from avgkit.plots.style import Style
+from avgkit.plots.weights import VISIBLE
+from avgkit.risk import WeightDistribution
+
+HEIGHT = 0.6  # of a row, which a bar of 100% fills
+LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
+BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
+
+
+def draw_weights(
+    panel: Panel, rows: Mapping[Style, WeightDistribution], latest: Mapping[Style, float]
+) -> None:
+    """A row for each style, named by its label. ``latest`` marks one sample's weights."""
+    panel.frame(
+        (-0.25, 1.25),
+        (0.87 - len(rows), 1),
+        title="Weight",
+        xlabel="Weight on aggressive",
+        xticks=(0, 0.5, 1),
+        yticks=(),
+    )
+    for row, (named, weights) in enumerate(rows.items()):
+        style, density = named.named(""), weights.density
+        heights = HEIGHT * density / max(density.max(), LOWEST_PEAK) - row
+        x, y = np.r_[0, weights.centres, 1], np.r_[heights[0], heights, heights[-1]]
+        if density.any():
+            panel.band(x, -row, y, style, alpha=0.25)
+        panel.line(x, y, style.but(dash="-", width=2))
+        words = {"color": style.color, "ha": "center"}
+        panel.text(0.5, HEIGHT + 0.1 - row, named.label, fontweight="bold", **words)
+        for at, mass in zip(BARS, (weights.at_zero, weights.at_one), strict=True):
+            if mass >= VISIBLE:
+                panel.band([at - 0.06, at + 0.06], -row, HEIGHT * mass - row, style, alpha=1)
+                panel.text(at, HEIGHT * mass + 0.07 - row, f"{mass:.0%}", fontsize=12, **words)
+        if named in latest:
+            panel.points(latest[named], -row, style, size=11)
