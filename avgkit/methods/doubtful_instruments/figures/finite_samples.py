@@ -11,7 +11,12 @@ from avgkit.live.controls import Choice, Samples, Steps, Switch
 from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
+from avgkit.methods.doubtful_instruments.figures import shared
+from avgkit.methods.doubtful_instruments.figures.sample_panel import (
+    REACH,
+    draw_samples,
+    draw_their_risks,
+)
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
@@ -19,10 +24,11 @@ from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulSt
 from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.panel import Panel
 from avgkit.plots.style import THIRD
 from avgkit.risk import Rule
 
-REPS = 1000
+REPS, BINS = 1000, 20
 CURVE = np.r_[0:5:0.4, 5.5:10:0.75, 10]
 TRUNCATION = 50  # ζ, in units of the conservative estimator's limiting risk
 FAILED = 4  # a mean first-stage F below which the conservative estimator is no benchmark
@@ -36,7 +42,7 @@ class FiniteSampleExplorer(Explorer):
     name = "finite"
     title = "Does the theory hold with 250 rows?"
     description = (
-        "Left: conservative and aggressive estimates of two coefficients around the truth, with "
+        "Left: conservative and aggressive estimates of one coefficient around the truth, with "
         "their average between them. Middle: simulated relative risk against the "
         "misspecification d, with one rule's large-sample limit. Right: that rule's simulated "
         "weights above their limit. The sentence below gives the numbers."
@@ -121,32 +127,24 @@ def _draw(
         for at in (CURVE, np.array([d], float))
     )
 
-    errors = sample_panel.errors_so_far(here, settings["samples"])
-    usual = shared.limit_of(DoubtfulInstruments(design.model), "all").variance
-    scale = np.sqrt(np.diag(usual)[sample_panel.SHOWN, None] / study.n)
-    sample_panel.draw_target(
-        left,
-        THETA,
-        THETA + errors[:, sample_panel.SHOWN],
-        THETA + scale * (np.array(sample_panel.REACH[design.model]) + [-1.5, 0]),
-        xlabel="Coefficient 1",
-        ylabel="Coefficient 6",
-    )
-    sample_panel.draw_scores(left, errors, limit.loss)
+    _draw_estimates(left, design, here, settings)
 
     shared.risk_frame(middle, "Simulated risk", settings)
     risks = shared.draw_simulated_risk(middle, curves, here, rules)
     of_limit = LIMIT.named(f"{STYLES[shown].label}'s limit")
     middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
+    middle.axes.lines[-1].set_zorder(2.9)  # thin, on top of the curve that it should match
 
     simulated = here.weight_distribution(rules[shown].name)
-    limiting = limit.weight_distribution(design.along(d), rules[shown], bins=len(simulated.mass))
-    latest = here.draws.weights[rules[shown].name][0, errors.shape[-1] - 1]
+    simulated = replace(simulated, mass=simulated.mass.reshape(BINS, -1).sum(axis=1))
+    limiting = limit.weight_distribution(design.along(d), rules[shown], bins=BINS)
+    latest = here.draws.weights[rules[shown].name][0, : settings["samples"]][-1]
     rows = {STYLES[shown]: simulated, LIMIT.named("Its limit"): limiting}
     draw_weights(right, rows, {STYLES[shown]: latest})
+    weighting = "robust" if settings["cov"] == "robust" else "2SLS"
     canvas.footnote(
-        f"{here.reps:,} samples, shaded ±2 s.e.; {'robust' if settings['cov'] == 'robust' else '2SLS'}"
-        f" weighting; loss truncated at ζ = {zeta:,.0f}"
+        f"{here.reps:,} samples, shaded ±2 s.e.; {weighting} weighting; "
+        f"loss truncated at ζ = {zeta:,.0f}"
     )
 
     f_stat = here.draws.extras["first-stage F"].mean()
@@ -163,8 +161,21 @@ def _draw(
     )
 
 
+def _draw_estimates(
+    panel: Panel, design: DoubtfulInstruments, here: Simulation, settings: Mapping[str, Any]
+) -> None:
+    """The axis is set by the paper's strength, so that weaker instruments are seen to scatter."""
+    shown = shared.counted(design, settings["loss"])[-1]
+    column = design.parameters.index(shown)
+    variance = shared.limit_of(DoubtfulInstruments(design.model), "all").variance[column, column]
+    low, high = THETA + np.sqrt(variance / settings["n"]) * np.add(REACH[design.model], [-2, 1])
+    axis = {"xlim": (low, high), "xlabel": f"Coefficient {column + 1}"}
+    draw_samples(panel, here, settings["samples"], shown, truth=THETA, **axis)
+    draw_their_risks(panel, here, settings["samples"])
+
+
 def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:
-    """The conservative estimator's error, against that with the paper's instruments."""
+    """The conservative estimator's median bias in the last coefficient, which is endogenous."""
     x, error = design.loadings.regressors, design.loadings.error
     share = np.median(here.draws.errors[0, -1]) / np.linalg.solve(x @ x.T, x @ error)[-1]
     return (
@@ -175,11 +186,12 @@ def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:
 
 
 def _what_tau_did(here: Simulation, rule: Rule) -> str:
-    weights = here.weight_distribution(rule.name)
+    whole = here.weight_distribution(rule.name).at_one
     if rule.tau == 0:
         return "With τ = 0, James-Stein is the conservative estimator."
-    cause = "The estimated τ" if rule.tau is None else "τ"
-    return (
-        f"{cause} exceeded the disagreement in {weights.at_one:.0%} of samples, so there "
-        "James-Stein took the aggressive estimate whole."
-    )
+    if whole > 0.95:
+        return (
+            f"τ exceeds the disagreement in {whole:.0%} of samples, which makes James-Stein the "
+            "aggressive estimator."
+        )
+    return f"In {whole:.0%} of samples τ exceeds the disagreement, and James-Stein's weight is 1."

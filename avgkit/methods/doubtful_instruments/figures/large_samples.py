@@ -12,7 +12,12 @@ from avgkit.live.controls import Samples, Switch
 from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
+from avgkit.methods.doubtful_instruments.figures import shared
+from avgkit.methods.doubtful_instruments.figures.sample_panel import (
+    REACH,
+    draw_samples,
+    draw_their_risks,
+)
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
@@ -32,7 +37,7 @@ class DoubtfulExplorer(Explorer):
     name = "doubtful"
     title = "Should I use an instrument that I doubt?"
     description = (
-        "Left: conservative and aggressive estimates of two coefficients around the truth, with "
+        "Left: conservative and aggressive estimates of one coefficient around the truth, with "
         "their average between them. Middle: the risk of five estimators, relative to the "
         "conservative one, against the misspecification d. Right: each rule's weight on the "
         "aggressive estimator at the chosen d. The sentence below gives the numbers."
@@ -103,25 +108,28 @@ class DoubtfulExplorer(Explorer):
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         design, d = DoubtfulInstruments(settings["model"], settings["strength"]), settings["d"]
-        limit, last = shared.limit_of(design, settings["loss"]), settings["samples"] - 1
+        limit, samples = shared.limit_of(design, settings["loss"]), settings["samples"]
         rules = shared.rules(settings["level"], settings["tau"] * limit.largest)
         left, middle, right = canvas.panels
 
         drawn = _samples(design).simulate(np.array([float(d)]), limit.loss, [*rules.values()])
-        errors = sample_panel.errors_so_far(drawn, settings["samples"])
-        standard_errors = np.sqrt(np.diag(limit.variance) / ROWS)[:, None]
-        sample_panel.draw_target(
+        shown = shared.counted(design, settings["loss"])[-1]
+        column = design.parameters.index(shown)
+        draw_samples(
             left,
-            0,
-            (errors / standard_errors)[:, sample_panel.SHOWN],
-            np.array(sample_panel.REACH[design.model]),
-            xlabel="Error in coefficient 1 (s.e.)",
-            ylabel="Error in coefficient 6",
+            drawn,
+            samples,
+            shown,
+            truth=0,
+            xlim=REACH[design.model],
+            xlabel=f"Error in coefficient {column + 1}, in s.e.",
+            unit=np.sqrt(limit.variance[column, column] / ROWS),
         )
-        sample_panel.draw_scores(left, errors, limit.loss)
+        draw_their_risks(left, drawn, samples)
 
         risks = _draw_risk(middle, design, limit, rules, settings)
-        latest = {name: drawn.draws.weights[rule.name][0, last] for name, rule in rules.items()}
+        weights = drawn.draws.weights
+        latest = {name: weights[rule.name][0, samples - 1] for name, rule in rules.items()}
         draw_weights(
             right,
             {STYLES[name]: _weights(design, limit, d, rules[name]) for name in reversed(rules)},
@@ -129,12 +137,12 @@ class DoubtfulExplorer(Explorer):
         )
         verdict = "never loses" if limit.dominates else "may lose"
         return (
-            f"In this sample the average goes {latest['optimal']:.0%} of the way to the aggressive "
-            f"estimate. Over all samples at d = {d:.1f}, counting "
-            f"{shared.counted_words(settings)}, averaging has {compared(risks['optimal'])} "
-            f"against the conservative estimator, the pre-test {compared(risks['pretest'])}, and "
-            f"James-Stein {compared(risks['james-stein'])}. Averaging {verdict} here: it gains in "
-            f"{limit.dimension:.2g} direction{'s' * (limit.dimension > 1.05)}, and 4 are enough."
+            f"In sample {samples} the average goes {latest['optimal']:.0%} of the way from the "
+            f"conservative estimate to the aggressive one. Over all samples at d = {d:.1f}, "
+            f"counting {shared.counted_words(settings)}, it has {compared(risks['optimal'])}; the "
+            f"pre-test has {compared(risks['pretest'])}, and James-Stein "
+            f"{compared(risks['james-stein'])}. With its gain spread over {limit.dimension:.3g} "
+            f"direction{'s' * (limit.dimension > 1.005)}, averaging {verdict}."
         )
 
 

@@ -10,7 +10,8 @@ from avgkit.live.controls import Samples, Slider, Steps
 from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.doubtful_instruments.figures import sample_panel, shared
+from avgkit.methods.doubtful_instruments.figures import shared
+from avgkit.methods.doubtful_instruments.figures.sample_panel import draw_samples
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.live_study import ResampledStudy
 from avgkit.methods.doubtful_instruments.simulation.population import (
@@ -19,7 +20,6 @@ from avgkit.methods.doubtful_instruments.simulation.population import (
     wage_growth,
 )
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.samples import draw_estimates
 from avgkit.risk import Rule
 
 REPS = 1000
@@ -133,10 +133,8 @@ def _draw(
         for at in (along, np.array([spoil], float))
     )
 
-    truth, column = population.truth[example.shown], population.truth.index.get_loc(example.shown)
-    errors = sample_panel.errors_so_far(here, settings["samples"])[:, column]
-    rows = {STYLES[sample_panel.ESTIMATORS[row]]: truth + errors[row] for row in (0, 2, 1)}
-    draw_estimates(left, truth, rows, example.limits, title="Estimates", xlabel=example.label)
+    axis = {"truth": population.truth[example.shown], "xlim": example.limits}
+    draw_samples(left, here, settings["samples"], example.shown, xlabel=example.label, **axis)
 
     right.frame(
         (0, example.most_spoil),

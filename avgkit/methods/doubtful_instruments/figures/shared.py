@@ -36,7 +36,7 @@ COUNTED = {
     "last": "the last",
 }
 LOSS = Choice("loss", "Coefficients in the loss", "all", COUNTED, drawer=True)
-LAYOUT = {"widths": (10, 10, 7.5), "margins": (0.85, 0.95, 0.35), "size": (11, 4.1)}
+LAYOUT = {"widths": (10.5, 10.5, 7.5), "margins": (0.25, 1.0, 0.35), "size": (11, 4.1)}
 SAMPLE_GRID = (1, 2, 3, 100)
 
 

@@ -89,8 +89,9 @@ class WeakInstrumentExplorer(Explorer):
             right.line(STRENGTHS, 100 * curve, style, 200 * np.sqrt(curve * (1 - curve) / REPS))
             right.points(strength, 100 * share, style.named(""), size=11)
         canvas.footnote(f"{REPS:,} samples of {ROWS} rows, shaded ±2 s.e.; the first {SHOWN} shown")
+        f_stat = samples.first_stage_f(strength, endogeneity).mean()
         return (
-            f"At a mean first-stage F of {samples.first_stage_f(strength, endogeneity).mean():.1f}, "
+            f"At a mean first-stage F of {f_stat:.1f}, "
             f"the usual 95% interval covers the truth in {shares[0]:.0%} of samples, and the "
             f"Anderson-Rubin set in {shares[1]:.0%}. That set is unbounded in "
             f"{np.isinf(sets).any(axis=(0, 1)).mean():.0%} of them."

@@ -19,7 +19,7 @@ def draw_weights(
 ) -> None:
     """A row for each style, named by its label. ``latest`` marks one sample's weights."""
     panel.frame(
-        (-0.25, 1.25),
+        (-0.3, 1.3),
         (0.87 - len(rows), 1),
         title="Weight",
         xlabel="Weight on aggressive",
