@@ -63,6 +63,7 @@ class FiniteSampleExplorer(Explorer):
     layout: ClassVar = shared.LAYOUT | {"size": (11, 4.3), "footer": True}
     scenes: ClassVar = {
         "A large sample": {"n": 10000, "samples": 100},
+        "250 rows": {"samples": 100},
         "The pre-test's hump": {"d": 5, "weight": "pretest", "samples": 100},
         "Weak instruments": {"strength": 0.05, "samples": 100},
         "The paper's estimator": {
@@ -85,7 +86,7 @@ class FiniteSampleExplorer(Explorer):
             ask=True,
             settings=scenes["A large sample"],
         ),
-        Step("Not averaging's.", curves=AVERAGING, settings={"samples": 100}),
+        Step("Not averaging's.", curves=AVERAGING, settings=scenes["250 rows"]),
         Step("The pre-test's: its hump is wider.", settings=scenes["The pre-test's hump"]),
         Step(
             "With weak instruments, averaging has far less risk. Is that a success?",
@@ -168,7 +169,7 @@ def _draw_estimates(
     shown = shared.counted(design, settings["loss"])[-1]
     column = design.parameters.index(shown)
     variance = shared.limit_of(DoubtfulInstruments(design.model), "all").variance[column, column]
-    low, high = THETA + np.sqrt(variance / settings["n"]) * np.add(REACH[design.model], [-2, 1])
+    low, high = THETA + np.sqrt(variance / settings["n"]) * np.add(REACH[design.model], [-1, 1])
     axis = {"xlim": (low, high), "xlabel": f"Coefficient {column + 1}"}
     draw_samples(panel, here, settings["samples"], shown, truth=THETA, **axis)
     draw_their_risks(panel, here, settings["samples"])

@@ -50,7 +50,7 @@ SCHOOLING = Example(
     3,
 )
 WAGES = Example(
-    wage_growth, "men", "all ten coefficients", "dk2", "Coefficient on k²", (-0.25, 0.35), 1.5, 2
+    wage_growth, "men", "all ten coefficients", "dk2", "Coefficient on k²", (-0.4, 0.4), 1.5, 2
 )
 
 
@@ -99,7 +99,7 @@ class WageGrowthExplorer(Explorer):
         Samples(value=100),
     )
     layout: ClassVar = LAYOUT
-    scenes: ClassVar = {"Mended instruments": {"spoil": 0}, "Every man": {"n": 545}}
+    scenes: ClassVar = {"Mended instruments": {"spoil": 0}, "545 men": {"n": 545}}
     lecture = (
         Step("These instruments are invalid. Must it hurt to use them?", ask=True, panels=1),
         Step("It hurts the aggressive estimator. Averaging still gains a little."),

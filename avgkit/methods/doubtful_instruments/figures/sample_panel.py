@@ -12,7 +12,7 @@ from avgkit.plots.samples import draw_estimates
 ROWS = ("conservative", "optimal", "aggressive")  # the average lies between its candidates
 FEWEST_FOR_RISK = 10
 # For each model, limits that hold the clouds at every d, in conservative standard errors.
-REACH = {1: (-3.2, 6.4), 2: (-3.2, 6.4), 3: (-5.0, 14.5)}
+REACH = {1: (-4.6, 6.4), 2: (-4.6, 6.4), 3: (-6.0, 14.5)}
 
 
 def draw_samples(

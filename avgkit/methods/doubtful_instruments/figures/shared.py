@@ -101,13 +101,14 @@ def mark_risks(panel: Panel, at: float, aggressive: float, average: float) -> No
     low, high = panel.setting.xlim
     side = 1 if at < low + 0.75 * (high - low) else -1
     panel.text(
-        at + 0.02 * side * (high - low),
+        at + 0.04 * side * (high - low),
         average - 0.04 * panel.setting.ylim[1],
         f"{average:.2f}",
         color=AVERAGE.color,
         fontweight="bold",
         ha="left" if side > 0 else "right",
         va="top",
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
     )
 
 
