@@ -125,8 +125,10 @@ def test_lesson_2_says_why_a_gain_under_weak_instruments_is_no_success():
 
 
 def spoiled(source, spoil):
+    """The data with spoiled copies of the doubtful instruments, and the copies' names."""
     added = (spoil - 1) * np.outer(source.error, source.flaws)
-    return source.data.assign(**source.data[source.doubtful] + added)
+    copies = (source.data[source.doubtful] + added).add_prefix("spoiled_")
+    return source.data.join(copies), list(copies)
 
 
 @pytest.mark.parametrize(
@@ -142,17 +144,19 @@ def test_the_real_data_figures_draw_average_gmm(kind, example, spoil):
     (samples, _), _ = drawn(kind, spoil=spoil, samples=3)
     source = example.population()
     units = next(resamples(source.units, 200, real_data.REPS))[2]
-    data = pd.DataFrame({"unit": units, "draw": range(200)}).merge(spoiled(source, spoil))
+    whole, doubtful = spoiled(source, spoil)
+    data = pd.DataFrame({"unit": units, "draw": range(200)}).merge(whole)
     fitted = ak.iv(source.formula, data, cluster="draw")
-    fit = ak.average_gmm(fitted, source.doubtful, loss=source.loss)
+    fit = ak.average_gmm(fitted, doubtful, loss=source.loss)
     assert_allclose(latest(samples), fit.table().loc[example.shown], atol=1e-7)
 
 
 @pytest.mark.parametrize("make", [population.schooling, population.wage_growth])
 def test_mended_instruments_leave_the_full_sample_estimate_alone(make):
     source = make()
-    fitted = ak.iv(source.formula, spoiled(source, 0), cluster="unit")
-    aggressive = ak.average_gmm(fitted, source.doubtful).candidates.loc["aggressive"]
+    data, doubtful = spoiled(source, 0)
+    fitted = ak.iv(source.formula, data, cluster="unit")
+    aggressive = ak.average_gmm(fitted, doubtful).candidates.loc["aggressive"]
     assert_allclose(aggressive, source.truth, atol=1e-7)
 
 
