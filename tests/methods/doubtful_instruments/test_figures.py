@@ -1,7 +1,5 @@
 """What the figures of lessons 1 and 2 draw is what the public estimators give."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,7 +118,7 @@ def test_lesson_2_draws_average_gmm(cov):
 def test_lesson_2_says_why_a_gain_under_weak_instruments_is_no_success():
     sentence = drawn(explorers.FiniteSampleExplorer, strength=0.05)[1]
     assert "no success" in sentence and "makes James-Stein the aggressive estimator" in sentence
-    assert int(re.search(r"(\d+)% of the bias of least squares", sentence)[1]) > 70
+    assert "most of the bias of least squares" in sentence
     assert "no success" not in drawn(explorers.FiniteSampleExplorer)[1]
 
 

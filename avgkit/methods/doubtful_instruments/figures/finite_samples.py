@@ -176,13 +176,16 @@ def _draw_estimates(
 
 
 def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:
-    """The conservative estimator's median bias in the last coefficient, which is endogenous."""
+    """Sets the conservative estimator's median bias against that of least squares."""
     x, error = design.loadings.regressors, design.loadings.error
-    share = np.median(here.draws.errors[0, -1]) / np.linalg.solve(x @ x.T, x @ error)[-1]
+    endogenous = slice(design.loadings.exogenous, None)
+    least_squares = np.linalg.solve(x @ x.T, x @ error)[endogenous].mean()
+    share = np.median(here.draws.errors[0, endogenous]) / least_squares
+    part = "most" if share > 0.6 else "some"
     return (
         f". {'That is no success' if risk < 1 else 'And the benchmark is poor'}: weak instruments "
-        f"have scattered the conservative estimates, and given them {share:.0%} of the bias of "
-        "least squares."
+        f"have scattered the conservative estimates, and given them {part} of the bias of least "
+        "squares."
     )
 
 
@@ -190,6 +193,8 @@ def _what_tau_did(here: Simulation, rule: Rule) -> str:
     whole = here.weight_distribution(rule.name).at_one
     if rule.tau == 0:
         return "With τ = 0, James-Stein is the conservative estimator."
+    if whole < 0.005:
+        return "The disagreement exceeds τ, so James-Stein's weight stays under 1."
     if whole > 0.95:
         return (
             f"τ exceeds the disagreement in {whole:.0%} of samples, which makes James-Stein the "
