@@ -64,6 +64,7 @@ EXERCISES = {
         _card_set,
         "Fit with ak.gmm and its default covariance, and take anderson_rubin().intervals[0]. "
         "conf_int() is the usual interval.",
+        tolerance=0.02,
     ),
     "2.3": Exercise(
         _median_loss_ratio,

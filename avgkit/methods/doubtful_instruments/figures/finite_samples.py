@@ -170,9 +170,9 @@ def _draw_estimates(
     column = design.parameters.index(shown)
     variance = shared.limit_of(DoubtfulInstruments(design.model), "all").variance[column, column]
     low, high = THETA + np.sqrt(variance / settings["n"]) * np.add(REACH[design.model], [-1, 1])
-    axis = {"xlim": (low, high), "xlabel": f"Coefficient {column + 1}"}
-    draw_samples(panel, here, settings["samples"], shown, truth=THETA, **axis)
-    draw_their_risks(panel, here, settings["samples"])
+    samples, label = settings["samples"], f"Coefficient {column + 1}"
+    draw_samples(panel, here, samples, shown, truth=THETA, xlim=(low, high), xlabel=label)
+    draw_their_risks(panel, here, samples)
 
 
 def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:

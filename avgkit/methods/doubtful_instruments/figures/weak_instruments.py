@@ -55,7 +55,7 @@ class WeakInstrumentExplorer(Explorer):
             settings=scenes["Strong"],
         ),
         Step("Far too few: they are short, and they lean toward least squares.", panels=1),
-        Step("The Anderson-Rubin set grows as long as it must, and keeps its 95%."),
+        Step("The Anderson-Rubin set grows as long as it must, and keeps its promise."),
         Step("With irrelevant instruments it admits to knowing nothing.", settings={"strength": 0}),
     )
     grid: ClassVar = {

@@ -42,6 +42,8 @@ class MomentStudy(GrowingStudy[SampleMoments]):
         step: int = 1,
     ) -> None:
         self.n, self._trusted, self._parameters, self._shifts = n, trusted, parameters, shifts
+        self._fits: dict[bytes, Fits] = {}
+        self._answers: dict[object, Simulation] = {}
         super().__init__(parts, step=step)
 
     def simulate(
@@ -66,8 +68,7 @@ class MomentStudy(GrowingStudy[SampleMoments]):
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
         self._moments = SampleMoments(*(np.concatenate(arrays, axis=-1) for arrays in each))
-        self._fits: dict[bytes, Fits] = {}
-        self._answers: dict[object, Simulation] = {}
+        self._fits, self._answers = {}, {}
 
 
 class DoubtfulStudy(MomentStudy):

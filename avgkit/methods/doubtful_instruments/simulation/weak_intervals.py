@@ -76,4 +76,4 @@ class WeakSamples:
 
 def covers(intervals: Array) -> Array:
     """Whether any of each sample's intervals, (pieces, 2, reps), holds the truth."""
-    return ((intervals[:, 0] <= 0) & (intervals[:, 1] >= 0)).any(axis=0)
+    return np.asarray(((intervals[:, 0] <= 0) & (intervals[:, 1] >= 0)).any(axis=0))
