@@ -43,7 +43,7 @@ class SemiparametricExplorer(Explorer):
         "on the line. The sentence below gives the numbers."
     )
     controls = (
-        Slider("rho", "Misspecification ρ", 0.2, 0, 1.3, 0.01),
+        Slider("rho", "Misspecification ρ", 0.3, 0, 1.3, 0.01),
         Slider("degree", "Series degree", 4, 2, 5, 1),
         Steps("n", "Sample size n", 1000, tuple(REPS)),
         Samples(),
