@@ -1,7 +1,8 @@
 """Rival models of the same parameters: checked, fitted one by one, and compared."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -42,11 +43,12 @@ def prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
 
 def fit_rival(name: str, model: Model, covariance: Covariance, first_step: str | None) -> GMMFit:
     """Two-step GMM, with the model's name on any warning or error."""
-    options = {"cov": covariance.kind, "center": covariance.center, "lags": covariance.lags}
+    options = asdict(covariance)
+    options["cov"] = options.pop("kind")
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            fit = gmm(model, first_step=first_step, **options)  # type: ignore[arg-type]
+            fit = gmm(model, first_step=first_step, **options)
     except AvgkitError as error:
         raise type(error)(f"Model {name}: {error}") from None
     for each in caught:
@@ -61,8 +63,18 @@ def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd
 
 def independent_draws(fit: GMMFit) -> int:
     """The paper's n. A wrong model's J grows with the clusters, and not with the rows in each."""
-    groups = fit.sample.groups
-    return fit.nobs if groups is None or fit.covariance.kind != "robust" else int(groups.max()) + 1
+    return fit.covariance.clusters(fit.sample) or fit.nobs
+
+
+def dummies_of(fits: Iterable[GMMFit]) -> list[str]:
+    """The dummies that have no covariance of their own, such as those of the clusters."""
+    return [name for fit in fits for name in fit.params.index[fit.model.dummies]]
+
+
+def outcome_of(fits: Iterable[GMMFit]) -> str | None:
+    """The outcome's name, if the models that have one agree on it."""
+    names = {fit.model.outcome for fit in fits} - {None}
+    return names.pop() if len(names) == 1 else None
 
 
 def objectives_of(fits: Mapping[str, GMMFit]) -> pd.Series:
@@ -89,19 +101,19 @@ def transformed(objectives: Array, transform: Transform | None) -> Array:
     return values[places[1:]]
 
 
-def joint_covariance(fits: Sequence[GMMFit], shared: list[str]) -> Array:
-    """The covariance of the fits' estimates, from their influence functions, (m, p, m, p)."""
+def variance_of(weights: Array, fits: Sequence[GMMFit], names: list[str]) -> Array:
+    """The covariance of a weighted sum of the fits' estimates, (p, p), from their influence."""
     covariance, sample = fits[0].covariance, fits[0].sample
-    shape = (len(fits), len(shared)) * 2
+    scale = max(covariance.correction(fit.model) for fit in fits) / sample.nobs
     if covariance.kind != "homoskedastic":
-        rows = np.hstack([fit.influence[shared].to_numpy() for fit in fits])
-        return covariance.of_rows(rows, sample).reshape(shape) / sample.nobs
-    levers, residuals = zip(*(_factors(fit, shared) for fit in fits), strict=True)
-    errors = np.column_stack(residuals)
-    errors -= covariance.center * errors.mean(axis=0)
-    between = errors.T @ errors / sample.nobs  # not by cluster, as in each model's own fit
+        rows = np.tensordot(weights, [fit.influence[names] for fit in fits], axes=1)
+        return scale * covariance.of_rows(rows, sample, np.isin(names, dummies_of(fits)))
+    levers, residuals = zip(*(_factors(fit, names) for fit in fits), strict=True)
+    errors = np.column_stack(residuals) * weights
+    errors = sample.centred(errors) if covariance.center else errors
     lever = np.hstack(levers)
-    return (lever.T @ lever).reshape(shape) * between[:, None, :, None] / sample.nobs**2
+    products = (lever.T @ lever).reshape((len(fits), len(names)) * 2)
+    return scale * np.einsum("aibj,ab->ij", products, errors.T @ errors) / sample.nobs**2
 
 
 def _factors(fit: GMMFit, shared: list[str]) -> tuple[Array, Array]:

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from avgkit.core.fit import GMMFit
+from avgkit.core.notes import LEVEL, note_if_rejected
 from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import warn
 from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
-
-LEVEL = 0.05  # of the J tests
 
 
 def cautions(result: RivalsResult, rivals: Mapping[str, GMMFit], remedy: str) -> tuple[str, ...]:
@@ -15,9 +14,25 @@ def cautions(result: RivalsResult, rivals: Mapping[str, GMMFit], remedy: str) ->
 
     ``remedy`` is the advice for when a rejected model holds real weight.
     """
-    own = [f"Model {name}: {note}" for name, fit in result.fits.items() for note in fit.notes]
     rows = warn_if_data_differ([fit.sample for fit in rivals.values()])
-    return (*own, *rows, *(_all_rejected(rivals) or _rejected_with_weight(result, remedy)))
+    return (
+        *_own_notes(result.fits),
+        *rows,
+        *(_all_rejected(rivals) or _rejected_with_weight(result, remedy)),
+    )
+
+
+def _own_notes(fits: Mapping[str, GMMFit]) -> list[str]:
+    """Each note once. That a model is rejected is no fault in itself: one may well be wrong."""
+    owners: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        for note in fit.notes:
+            if note not in note_if_rejected(fit.j_test):
+                owners.setdefault(note, []).append(name)
+    return [
+        f"Model{'s' * (len(names) > 1)} {', '.join(names)}: {note}"
+        for note, names in owners.items()
+    ]
 
 
 def rejected(fits: Mapping[str, GMMFit]) -> list[str]:
@@ -41,7 +56,7 @@ def _rejected_with_weight(result: RivalsResult, remedy: str) -> tuple[str, ...]:
     names = rejected(result.fits)
     weights, leader = result.weights[names], result.fits[result.weights.idxmax()]
     pull = weights @ (result.candidates.loc[names] - result.params)
-    moved = (pull / leader.std_errors[result.params.index]).abs().max()
+    moved = result.in_std_errors(pull, leader.std_errors)
     if weights.sum() <= 1 - SETTLED_WEIGHT and not moved > SETTLED_GAP:
         return ()
     found = "; ".join(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array
+from avgkit._checks import quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest
@@ -34,6 +34,7 @@ def doubly_robust(
     center: bool = False,
     first_step: str | None = None,
     lags: int | None = None,
+    small_sample: bool = False,
 ) -> DoublyRobust:
     """Estimate the parameters that two over-identified models share, if either model is right.
 
@@ -54,16 +55,14 @@ def doubly_robust(
             f"params chooses what the Wald rule compares, and tau={tau} replaces that rule. "
             "Leave out one of the two."
         )
-    covariance = Covariance(cov, center, lags)
+    covariance = Covariance(cov, center, lags, small_sample)
     models, shared = rivals.prepare({"G": model_g, "H": model_h})
-    compared = chosen(params, shared, "shared parameter")
     pair = {name: rivals.fit_rival(name, models[name], covariance, first_step) for name in models}
     fits = pair | {"F": _fit_union(pair, covariance, first_step)}
     candidates = rivals.side_by_side(fits, "params", shared)
-    joint = rivals.joint_covariance(list(fits.values()), shared)
     g, h, _ = candidates.to_numpy()
-    at = candidates.columns.get_indexer(compared)
-    wald = _wald_test((g - h)[at], joint[:, at][..., at])
+    compared = _compared(params, shared, rivals.dummies_of(fits.values()))
+    wald = _wald_test(pair["G"], pair["H"], compared)
 
     objectives = rivals.objectives_of(fits)
     w_g = rule.model_weights(rivals.transformed(objectives.to_numpy()[:2], transform))[1]
@@ -77,9 +76,10 @@ def doubly_robust(
         candidates=candidates,
         candidate_std_errors=rivals.side_by_side(fits, "std_errors", shared),
         weights=pd.Series(weights, list(fits)),
-        cov=pd.DataFrame(_variance(weights, joint), shared, shared),
+        cov=pd.DataFrame(rivals.variance_of(weights, list(fits.values()), shared), shared, shared),
         nobs=fits["F"].nobs,
         sample=models["G"].sample,
+        outcome=rivals.outcome_of(pair.values()),
         fits=fits,
         objectives=objectives,
         w_g=float(w_g),
@@ -120,6 +120,11 @@ def _fit_union(
         )
     if isinstance(model, LinearModel):
         return rivals.fit_rival("F", model, covariance, first_step)
+    if rivals.dummies_of(pair.values()):
+        raise InputError(
+            "With a dummy for each cluster, both models need the same outcome and regressors, "
+            "or the covariance of their union is singular. Take the dummies out with absorb=."
+        )
     if covariance.kind == "homoskedastic":
         raise InputError(
             "cov='homoskedastic' needs both models to have the same outcome and regressors. "
@@ -128,18 +133,27 @@ def _fit_union(
     return rivals.fit_rival("F", model, covariance, None)  # the union holds its own first step
 
 
-def _variance(weights: Array, joint: Array) -> Array:
-    """The covariance of a weighted sum of the candidates, (p, p)."""
-    return np.einsum("a,aibj,b->ij", weights, joint, weights)
+def _compared(params: Names, shared: list[str], dummies: list[str]) -> list[str]:
+    """The parameters of the Wald test. Dummies with no covariance stay out, as if absorbed."""
+    names = chosen(params, shared, "shared parameter")
+    kept = [name for name in names if name not in dummies]
+    if not kept or (params is not None and kept != names):
+        raise InputError(
+            f"The Wald rule cannot compare {quoted([name for name in names if name in dummies], 4)}: "
+            "the clusters are too few to give these dummies a covariance. Name other params."
+        )
+    return kept
 
 
-def _wald_test(gap: Array, joint: Array) -> ChiSquaredTest:
+def _wald_test(g: GMMFit, h: GMMFit, names: list[str]) -> ChiSquaredTest:
     """Measured against the two estimates' own variances, so that units do not matter."""
-    total = joint[0, :, 0] + joint[1, :, 1]
+    gap = (g.params[names] - h.params[names]).to_numpy()
+    total = (g.cov.loc[names, names] + h.cov.loc[names, names]).to_numpy()
     scale = np.sqrt(np.diag(total))
     sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
     white = (axes / np.sqrt(np.maximum(sizes, np.finfo(float).eps))).T / scale
-    shares, directions = np.linalg.eigh(white @ _variance(np.array([1, -1, 0]), joint) @ white.T)
+    spread = rivals.variance_of(np.array([1.0, -1.0]), [g, h], names)
+    shares, directions = np.linalg.eigh(white @ spread @ white.T)
     live = shares > FLAT
     stat = np.sum((directions.T @ white @ gap)[live] ** 2 / shares[live])
     return ChiSquaredTest(float(stat), int(live.sum()), "G and H estimate the same parameters")

@@ -32,6 +32,12 @@ class MultiplyRobust(RivalsResult):
     def facts(self) -> dict[str, object]:
         return super().facts() | {"Rule": RULES[self.rule]}
 
+    def table_remarks(self) -> list[str]:
+        rule = (
+            f"Rule: {RULES[self.rule]}. The result need not be normal, and has no standard error."
+        )
+        return [*super().table_remarks(), rule]
+
 
 def multiply_robust(
     models: Sequence[Model] | Mapping[str, Model],
@@ -79,6 +85,7 @@ def multiply_robust(
         weights=pd.Series(weights, list(fits)),
         nobs=sample.nobs,
         sample=sample,
+        outcome=rivals.outcome_of(fits.values()),
         fits=fits,
         objectives=objectives,
         rule=rule,

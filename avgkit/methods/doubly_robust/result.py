@@ -1,6 +1,6 @@
 """What `doubly_robust` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import pandas as pd
@@ -8,7 +8,9 @@ import pandas as pd
 from avgkit._checks import quoted
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
+from avgkit.core.table import Column
 from avgkit.errors import warn
+from avgkit.methods.doubly_robust.candidates import dummies_of
 from avgkit.results.average import AveragingResult
 
 if TYPE_CHECKING:
@@ -28,6 +30,18 @@ class RivalsResult(AveragingResult):
     @property
     def j_tests(self) -> dict[str, ChiSquaredTest]:
         return {name: fit.j_test for name, fit in self.fits.items()}
+
+    def in_std_errors(self, gaps: pd.Series, std_errors: pd.Series) -> float:
+        """The largest of the shared parameters' gaps, apart from dummies with no covariance."""
+        sizes = (gaps / std_errors[gaps.index]).abs()
+        return float(sizes.drop(dummies_of(self.fits.values()), errors="ignore").max())
+
+    def table_columns(self) -> dict[str, Column]:
+        *own, average = super().table_columns().items()
+        return {
+            name: replace(column, first_stage=fit.first_stage)
+            for (name, column), fit in zip(own, self.fits.values(), strict=True)
+        } | dict([average])
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         rows = [(test.stat, test.df, round(test.pvalue, 4)) for test in self.j_tests.values()]
@@ -64,8 +78,8 @@ class DoublyRobust(RivalsResult):
         return weight >= SETTLED_WEIGHT and gap <= SETTLED_GAP
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The normal interval of Theorem 2. It warns unless the weights have `settled`."""
-        interval = normal_interval(self.params, self.std_errors, level)
+        """The interval of Theorem 2. It warns unless the weights have `settled`."""
+        interval = self.usual_interval(level)
         self.warn_if_unsettled()
         return interval
 
@@ -77,8 +91,8 @@ class DoublyRobust(RivalsResult):
     def _leader(self) -> tuple[str, float, float]:
         """The heaviest candidate, its weight, and its largest gap from GDR in standard errors."""
         name = self.weights.idxmax()
-        gaps = (self.params - self.candidates.loc[name]).abs() / self.std_errors
-        return name, float(self.weights[name]), float(gaps.max())
+        gap = self.in_std_errors(self.params - self.candidates.loc[name], self.std_errors)
+        return name, float(self.weights[name]), gap
 
     def warn_if_unsettled(self) -> tuple[str, ...]:
         if self.settled:
@@ -92,8 +106,21 @@ class DoublyRobust(RivalsResult):
         )
         return (warn(message),)
 
-    def usual_interval(self) -> pd.DataFrame:
-        return normal_interval(self.params, self.std_errors, 0.95)
+    def usual_interval(self, level: float = 0.95) -> pd.DataFrame:
+        df = min(fit.df for fit in self.fits.values())
+        return normal_interval(self.params, self.std_errors, level, df)
+
+    def table_columns(self) -> dict[str, Column]:
+        columns = super().table_columns()
+        average = columns.pop("average")
+        return columns | {"SGDR": Column(self.sgdr), "GDR": average}
+
+    def table_remarks(self) -> list[str]:
+        remark = (
+            f"F pools the moments of G and H. SGDR averages G and H, and GDR all three, with "
+            f"exponent {self.tau:.3f}. GDR's standard error and interval take the weights as given."
+        )
+        return [*super().table_remarks(), remark]
 
     def _styles(self) -> list["Style"]:
         from avgkit.plots.style import AVERAGE, BOLD, SAFE, THIRD

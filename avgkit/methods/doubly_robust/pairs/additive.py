@@ -7,11 +7,12 @@ from avgkit.core.formula import terms_of
 from avgkit.core.linalg import first_dependent, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
+from avgkit.core.sample import Sample
 from avgkit.core.union import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
-from avgkit.methods.doubly_robust.pairs.inputs import Names
+from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names
 
 
 def additive_iv(
@@ -23,7 +24,8 @@ def additive_iv(
     confounders: Names,
     instrument_model: Names | None = None,
     checks: Names | None = None,
-    cluster: str | None = None,
+    cluster: Clusters = None,
+    weights: str | None = None,
 ) -> tuple[LinearModel, Model]:
     """Y = W'α + g(X) + U, with instruments Q that are valid given X: equations (13) and (14).
 
@@ -38,7 +40,9 @@ def additive_iv(
     # Read beside a constant, so that a categorical column loses its first level.
     sets = [inputs.with_constant(names) for names in (endogenous, instruments, confounders, own)]
     sets += [] if checks is None else [terms_of(checks)]
-    (y,), (w, q, x, v, *extra), sample = inputs.read(data, cluster, [outcome], sets)
+    (y,), (w, q, x, v, *extra), sample = inputs.read(
+        Sample.of(data, cluster, weights=weights), [outcome], sets
+    )
     w, q, x = (inputs.independent(each) for each in (w, q, x))
     w, q = (each.take(range(1, len(each.names))) for each in (w, q))
     v = x if instrument_model is None else inputs.independent(v)
@@ -58,22 +62,23 @@ def additive_iv(
     r = inputs.over_identifying([x, v], extra[0] if extra else None)
     model_g = linear_model(
         sample,
-        y,
-        controls=named(x.names, x.values),
-        endogenous=named(w.names, w.values),
+        sample.weighted(y),
+        outcome=outcome,
+        controls=named(x.names, sample.weighted(x.values)),
+        endogenous=named(w.names, sample.weighted(w.values)),
         instruments=[
-            *named(q.names, q.values).items(),
-            *((f"check {j}", c) for j, c in enumerate(r.T)),
+            *named(q.names, sample.weighted(q.values)).items(),
+            *((f"check {j}", c) for j, c in enumerate(sample.weighted(r).T)),
         ],
     )
-    stage = inputs.least_squares(v.values, q.values)
+    stage = inputs.least_squares(v.values, q.values, sample)
     net = q.values - v.values @ stage
-    fitted = net @ inputs.least_squares(net, w.values)
-    start = {"alpha": pd.Series(inputs.least_squares(fitted, y), list(w.names))}
+    fitted = net @ inputs.least_squares(net, w.values, sample)
+    start = {"alpha": pd.Series(inputs.least_squares(fitted, y, sample), list(w.names))}
     for j, name in enumerate(q.names):
         start[f"instrument {j}"] = inputs.labelled(stage[:, j], f"mean of {name}", v.names)
     columns = {"y": y, "w": w.values, "q": q.values, "v": v.values, "r": r}
-    return model_g, Equations(_instrument_means, columns, start, sample)
+    return model_g, Equations(_instrument_means, columns, start, sample, outcome)
 
 
 def _instrument_means(theta: Arrays, data: Arrays) -> dict[str, Equation]:

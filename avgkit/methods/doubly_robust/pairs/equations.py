@@ -35,10 +35,15 @@ class Equations(Model):
     """
 
     def __init__(
-        self, system: System, columns: Arrays, start: Mapping[str, pd.Series], sample: Sample
+        self,
+        system: System,
+        columns: Arrays,
+        start: Mapping[str, pd.Series],
+        sample: Sample,
+        outcome: str | None = None,
     ) -> None:
         self._system, self._columns, self._groups = system, columns, start
-        self.sample, self.notes = sample, ()
+        self.sample, self.notes, self.outcome = sample, (), outcome
         labelled = pd.concat(start.values())
         if not labelled.index.is_unique:
             twice = labelled.index[labelled.index.duplicated()][0]
@@ -46,7 +51,7 @@ class Equations(Model):
         self.param_names, self.start = tuple(labelled.index), labelled.to_numpy(dtype=float)
         ends = np.cumsum([0, *map(len, start.values())])
         self._places = {group: slice(*ends[j : j + 2]) for j, group in enumerate(start)}
-        self._z = {name: _scaled(name, each) for name, each in self._at(self.start).items()}
+        self._z = {name: _scaled(name, each, sample) for name, each in self._at(self.start).items()}
         self.moment_names = tuple(
             f"{name} {j + 1}" if z.shape[1] > 1 else name
             for name, z in self._z.items()
@@ -85,21 +90,25 @@ class Equations(Model):
             return self
         places = pd.Index(self.sample.rows).get_indexer(rows)
         columns = {name: values[places] for name, values in self._columns.items()}
-        return type(self)(self._system, columns, self._groups, self.sample.on_rows(rows))
+        return type(self)(
+            self._system, columns, self._groups, self.sample.on_rows(rows), self.outcome
+        )
 
 
-def _scaled(name: str, equation: Equation) -> Array:
-    """The independent instruments, orthonormal, over the size of the residual."""
+def _scaled(name: str, equation: Equation, sample: Sample) -> Array:
+    """The independent instruments, orthonormal, over the size of the residual, times the weights."""
     z = (
         np.ones((len(equation.residual), 1))
         if equation.instruments is None
         else equation.instruments
     )
-    z = z[:, independent_columns(triangle(z))]
-    size = np.sqrt(np.mean(equation.residual**2))
+    z = sample.weighted(z[:, independent_columns(triangle(z))])
+    size = np.sqrt(np.mean(sample.weighted(equation.residual) ** 2))
     if not (0 < size < np.inf and z.size):
         raise IdentificationError(
             f"The equation {name!r} holds exactly, or is not finite, at the starting values. "
             "Look for a column that is constant or repeats another, or try another start."
         )
-    return z @ triangular_inverse(triangle(z), lower=False) * np.sqrt(len(z)) / size
+    return (
+        sample.weighted(z) @ triangular_inverse(triangle(z), lower=False) * np.sqrt(len(z)) / size
+    )

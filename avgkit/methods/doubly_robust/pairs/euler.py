@@ -9,6 +9,7 @@ from avgkit._checks import finite, unknown
 from avgkit.core.columns import Columns
 from avgkit.core.formula import terms_of
 from avgkit.core.model import Model
+from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
@@ -38,9 +39,10 @@ def euler_habits(
     habits = [terms_of(habit_g), terms_of(habit_h)]
     if not all(habits):
         raise InputError("habit_g and habit_h must each name at least one column.")
+    whole = Sample.of(data)
     # Consumption and returns are read apart: both are known in their row, so may be instruments.
-    _, (g, h, z), sample = inputs.read(data, None, [], [*habits, inputs.with_constant(instruments)])
-    levels, _, known = inputs.read(data, None, [consumption, returns], [])
+    _, (g, h, z), sample = inputs.read(whole, [], [*habits, inputs.with_constant(instruments)])
+    levels, _, known = inputs.read(whole, [consumption, returns], [])
     rows = np.intersect1d(sample.rows, known.rows)
     rows = rows[np.isin(rows + 1, rows)]
     if len(rows) <= len(z.names):

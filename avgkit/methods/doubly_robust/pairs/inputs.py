@@ -13,6 +13,7 @@ from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
 
 Names = str | Sequence[str]  # a formula fragment, or a list of column names
+Clusters = str | Sequence[str] | None  # one column, or two
 
 
 def with_constant(names: Names) -> Terms:
@@ -20,14 +21,14 @@ def with_constant(names: Names) -> Terms:
 
 
 def read(
-    data: pd.DataFrame, cluster: str | None, single: Sequence[str], sets: Sequence[Terms]
+    sample: Sample, single: Sequence[str], sets: Sequence[Terms]
 ) -> tuple[list[Array], list[Columns], Sample]:
     """Single numeric columns, (n,), and sets of columns, on the rows where all are known."""
     alone = [terms_of([name]) for name in single]
     for name, (term,) in zip(single, alone, strict=True):
         if list(single).count(name) > 1 or any(term in terms for terms in sets):
             raise InputError(f"{name!r} is given in two roles. Keep it in one.")
-    matrices, sample = materialise([*alone, *sets], Sample.of(data, cluster))
+    matrices, sample = materialise([*alone, *sets], sample)
     for name, matrix in zip(single, matrices, strict=False):
         if matrix.names != (name,):
             raise InputError(f"{name!r} must be one column of numbers, not of text or categories.")
@@ -57,8 +58,9 @@ def over_identifying(regressors: Sequence[Columns], checks: Columns | None) -> A
     return np.hstack([x, extra])
 
 
-def least_squares(x: Array, y: Array) -> Array:
-    return left_inverse(x) @ y
+def least_squares(x: Array, y: Array, sample: Sample) -> Array:
+    """With the sample's weights."""
+    return left_inverse(sample.weighted(x)) @ sample.weighted(y)
 
 
 def labelled(values: Array, prefix: str, names: Sequence[str]) -> pd.Series:

@@ -13,7 +13,13 @@ from avgkit.core.sample import Sample
 from avgkit.core.union import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
-from avgkit.methods.doubly_robust.pairs.inputs import Names, labelled, least_squares, with_constant
+from avgkit.methods.doubly_robust.pairs.inputs import (
+    Clusters,
+    Names,
+    labelled,
+    least_squares,
+    with_constant,
+)
 
 
 def alternative_instruments(
@@ -24,10 +30,13 @@ def alternative_instruments(
     instruments_g: Names,
     instruments_h: Names,
     controls: Names = (),
-    cluster: str | None = None,
+    cluster: Clusters = None,
+    weights: str | None = None,
+    absorb: str | Sequence[str] | None = None,
+    panel: Sequence[str] | None = None,
 ) -> tuple[LinearModel, LinearModel]:
-    """One linear equation, with an intercept, under two sets of instruments."""
-    sample = Sample.of(data, cluster)
+    """One linear equation, with an intercept, under two sets of instruments. Options as in `iv`."""
+    sample = Sample.of(data, cluster, weights=weights, absorb=absorb, panel=panel)
     roles = terms_of([outcome])[0], with_constant(controls), terms_of(endogenous)
     g, h = (Specification(*roles, terms_of(names)) for names in (instruments_g, instruments_h))
     return LinearModel(g, sample), LinearModel(h, sample)
@@ -43,42 +52,50 @@ def heteroskedasticity(
     drivers: the controls that move that residual's variance; by default all of them.
     generated: ``"estimated"`` is equation (17), which estimates the means and that regression
         with the rest. ``"given"`` builds the instruments first and treats them as data, as
-        the paper's Table 3 does: the model is then linear and has a first-stage F.
+        the paper's Table 3 does: the model is then linear and has a first-stage F. With absorbed
+        effects only ``"given"`` is possible, and the controls are net of the effects.
     """
     check_choice("generated", generated, ("estimated", "given"))
     if not isinstance(model, LinearModel) or model.n_controls == len(model.param_names):
         raise InputError("model must come from iv(), and have an endogenous regressor.")
-    k = model.n_controls
+    sample, k = model.sample, model.n_controls
+    if sample.absorb and generated == "estimated":
+        raise InputError(
+            "generated='estimated' cannot take absorb=, since it would have to estimate the "
+            "effects too. Use generated='given'."
+        )
+    if "Intercept" not in model.param_names and not sample.absorb:
+        raise InputError("Lewbel's instruments need an intercept. Remove the '0 +'.")
     controls, endogenous = model.param_names[:k], model.param_names[k:]
-    x, s, chosen = model.x[:, :k], model.x[:, k:], _drivers(controls, drivers)
+    y, w = sample.unweighted(model.y), sample.unweighted(model.x)
+    x, s, chosen = w[:, :k], w[:, k:], _drivers(controls, drivers)
     z = x[:, [controls.index(name) for name in chosen]]
-    stage = least_squares(x, s)
+    stage, means = least_squares(x, s, sample), np.average(z, axis=0, weights=sample.weights)
     made = [
-        (f"{driver} × residual of {name}", (column - column.mean()) * residual)
+        (f"{driver} × residual of {name}", sample.weighted(column * residual))
         for name, residual in named(endogenous, s - x @ stage).items()
-        for driver, column in named(chosen, z).items()
+        for driver, column in named(chosen, z - means).items()
     ]
     given = linear_model(
-        model.sample,
+        sample,
         model.y,
-        controls=named(controls, x),
-        endogenous=named(endogenous, s),
+        outcome=model.outcome or "outcome",
+        controls=named(controls, model.x[:, :k]),
+        endogenous=named(endogenous, model.x[:, k:]),
         instruments=made,
     )
     if generated == "given":
         return model, given
     start = {"alpha": given.labelled(given.minimise(np.eye(len(given.basis)), given.start))}
     for j, name in enumerate(chosen):
-        start[f"mean {j}"] = labelled(z[:, [j]].mean(axis=0), "mean", [name])
+        start[f"mean {j}"] = labelled(means[[j]], "mean", [name])
     for j, name in enumerate(endogenous):
         start[f"stage {j}"] = labelled(stage[:, j], f"{name} on controls", controls)
-    columns = {"y": model.y, "w": model.x, "x": x, "s": s, "z": z}
-    return model, Equations(_lewbel, columns, start, model.sample)
+    columns = {"y": y, "w": w, "x": x, "s": s, "z": z}
+    return model, Equations(_lewbel, columns, start, sample, model.outcome)
 
 
 def _drivers(controls: Sequence[str], drivers: Sequence[str] | None) -> list[str]:
-    if "Intercept" not in controls:
-        raise InputError("Lewbel's instruments need an intercept. Remove the '0 +'.")
     varying = [name for name in controls if name != "Intercept"]
     chosen = varying if drivers is None else list(dict.fromkeys(np.atleast_1d(drivers).tolist()))
     for name in chosen:

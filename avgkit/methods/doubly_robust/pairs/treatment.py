@@ -17,7 +17,7 @@ from avgkit.core.sample import Sample
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
-from avgkit.methods.doubly_robust.pairs.inputs import Names
+from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names
 
 THIN, NONE = 1e-3, 1e-10  # propensities this close to 0 or 1 mean thin overlap, or none
 
@@ -30,7 +30,8 @@ def treatment_effect(
     covariates: Names,
     propensity: Names | None = None,
     checks: Names | None = None,
-    cluster: str | None = None,
+    cluster: Clusters = None,
+    weights: str | None = None,
 ) -> tuple[Model, Model]:
     """Two models of the parameter ``"ATE"``, equations (9) and (10).
 
@@ -38,13 +39,13 @@ def treatment_effect(
     ``propensity``, by default the same columns. Each model's residual must be uncorrelated with
     both sets and with ``checks``, by default their squares: that over-identifies it.
     """
-    columns, start, sample = _study(
-        data, outcome, treatment, covariates, propensity, checks, cluster
-    )
+    rows = Sample.of(data, cluster, weights=weights)
+    columns, start, sample = _study(rows, outcome, treatment, covariates, propensity, checks)
     own_g = {group: start[group] for group in ("ate", "treated", "untreated")}
     own_h = {group: start[group] for group in ("ate", "logit")}
-    return Equations(_regression, columns, own_g, sample), Equations(
-        _weighting, columns, own_h, sample
+    return (
+        Equations(_regression, columns, own_g, sample, outcome),
+        Equations(_weighting, columns, own_h, sample, outcome),
     )
 
 
@@ -55,17 +56,16 @@ def augmented_ipw(
     treatment: str,
     covariates: Names,
     propensity: Names | None = None,
-    cluster: str | None = None,
+    cluster: Clusters = None,
+    weights: str | None = None,
 ) -> GMMFit:
     """The usual doubly robust estimator (7), with least squares and a maximum-likelihood logit.
 
     The effect is ``.params["ATE"]``. Its standard error allows for both fitted models.
     """
-    return gmm(
-        Equations(
-            _augmented, *_study(data, outcome, treatment, covariates, propensity, None, cluster)
-        )
-    )
+    rows = Sample.of(data, cluster, weights=weights)
+    columns, start, sample = _study(rows, outcome, treatment, covariates, propensity, None)
+    return gmm(Equations(_augmented, columns, start, sample, outcome))
 
 
 def _regressions(theta: Arrays, data: Arrays, z: Array) -> dict[str, Equation]:
@@ -117,18 +117,17 @@ class _Study(NamedTuple):
 
 
 def _study(
-    data: pd.DataFrame,
+    rows: Sample,
     outcome: str,
     treatment: str,
     covariates: Names,
     propensity: Names | None,
     checks: Names | None,
-    cluster: str | None,
 ) -> _Study:
     own = covariates if propensity is None else propensity
     sets = [inputs.with_constant(covariates), inputs.with_constant(own)]
     sets += [] if checks is None else [terms_of(checks)]
-    (y, t), (x, v, *extra), sample = inputs.read(data, cluster, [outcome, treatment], sets)
+    (y, t), (x, v, *extra), sample = inputs.read(rows, [outcome, treatment], sets)
     if set(np.unique(t)) != {0, 1}:
         raise InputError(f"The treatment {treatment!r} must take the values 0 and 1. Recode it.")
     x = inputs.independent(x)
@@ -137,20 +136,27 @@ def _study(
         raise InputError("covariates must hold at least one column that varies.")
     r = inputs.over_identifying([x, v], extra[0] if extra else None)
     columns = {"y": y, "t": t, "x": x.values, "v": v.values, "r": r}
-    arms = {arm: _arm(arm, x, y, t == level) for arm, level in [("treated", 1), ("untreated", 0)]}
-    effect = x.values.mean(axis=0) @ (arms["treated"].to_numpy() - arms["untreated"].to_numpy())
+    arms = {
+        arm: _arm(arm, x, y, t == level, sample)
+        for arm, level in [("treated", 1), ("untreated", 0)]
+    }
+    effect = np.average(x.values, axis=0, weights=sample.weights) @ (
+        arms["treated"].to_numpy() - arms["untreated"].to_numpy()
+    )
     start = {"ate": pd.Series({"ATE": effect}), **arms, "logit": _fit_logit(columns, v, sample)}
     return _Study(columns, start, sample)
 
 
-def _arm(arm: str, x: Columns, y: Array, inside: Array) -> pd.Series:
+def _arm(arm: str, x: Columns, y: Array, inside: Array, sample: Sample) -> pd.Series:
     flat = first_dependent(triangle(x.values[inside]))
     if flat is not None:
         raise IdentificationError(
             f"Among the {inside.sum()} {arm} rows, {x.names[flat]!r} is constant or collinear with "
             "the other covariates. Drop it, or merge its level with another."
         )
-    return inputs.labelled(inputs.least_squares(x.values[inside], y[inside]), arm, x.names)
+    return inputs.labelled(
+        inputs.least_squares(x.values * inside[:, None], y, sample), arm, x.names
+    )
 
 
 def _fit_logit(columns: Arrays, v: Columns, sample: Sample) -> pd.Series:

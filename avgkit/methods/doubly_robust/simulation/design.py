@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
+from avgkit.core.notes import LEVEL
 from avgkit.errors import InputError
-from avgkit.methods.doubly_robust.cautions import LEVEL
 from avgkit.methods.doubly_robust.simulation.batch import BASE, RivalFits, fourth_moments
 from avgkit.methods.doubly_robust.weights import check_tau, gdr_weights
 from avgkit.montecarlo.draws import Draws, Layout
