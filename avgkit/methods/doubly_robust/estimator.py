@@ -139,8 +139,8 @@ def _compared(params: Names, shared: list[str], dummies: list[str]) -> list[str]
     kept = [name for name in names if name not in dummies]
     if not kept or (params is not None and kept != names):
         raise InputError(
-            f"The Wald rule cannot compare {quoted([name for name in names if name in dummies], 4)}: "
-            "the clusters are too few to give these dummies a covariance. Name other params."
+            f"The Wald rule cannot compare {quoted(sorted(set(names) - set(kept)), 4)}: the "
+            "clusters are too few to give these dummies a covariance. Name other params."
         )
     return kept
 

@@ -124,7 +124,7 @@ def test_shared_instruments_categories_and_odd_names(iv_data):
     assert result.plot().png().startswith(b"\x89PNG")
 
 
-@pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 def test_refusals_explain_themselves(data):
     g, h = both(data)
     with pytest.raises(IdentificationError, match="Model H is not over-identified"):

@@ -96,7 +96,7 @@ class Equations(Model):
 
 
 def _scaled(name: str, equation: Equation, sample: Sample) -> Array:
-    """The independent instruments, orthonormal, over the size of the residual, times the weights."""
+    """The independent instruments, orthonormal, over the residual's size, times the weights."""
     z = (
         np.ones((len(equation.residual), 1))
         if equation.instruments is None
