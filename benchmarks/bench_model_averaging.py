@@ -6,8 +6,7 @@ from linearmodels import IV2SLS
 
 import avgkit as ak
 from avgkit.methods.model_averaging.simulation.design import SUBSETS, ManyModels
-from benchmarks.measure import best_time, report, slider_median
-from tests.browser import Server, Visit, chromium, chromium_path
+from benchmarks.measure import best_time, report
 
 N, REPS = 150, 2000
 DESIGN = ManyModels()
@@ -31,17 +30,6 @@ def all_subsets_time(count, n=1000):
     return best_time(lambda: ak.average_models(ak.iv_from_columns(data, **roles), names))
 
 
-def sliders():
-    with (
-        Server("demo", "--preheat", "0") as server,
-        chromium() as browser,
-        Visit(browser, server.url("04_model_averaging.ipynb")) as visit,
-    ):
-        for label in ("Misspecification", "Instrument strength", "Signal", "Sample size"):
-            median = slider_median(visit, label, moves=7)
-            report(f"lesson 4, slider to first picture: {label}", median, "ms", at_most=1000)
-
-
 def main():
     ours = best_time(lambda: DESIGN.simulate(0.5, N, REPS, progress=False)) / REPS
     data = DESIGN.sample(0.5, N)
@@ -50,10 +38,6 @@ def main():
     report("  times as fast as 64 fits of IV2SLS", theirs / ours, at_least=100)
     report("average_models, 1,024 candidates, n = 1,000", all_subsets_time(10), "s", at_most=2)
     report("average_models, 16,384 candidates, n = 1,000", all_subsets_time(14), "s")
-    if chromium_path():
-        sliders()
-    else:
-        print("No Chromium, so the sliders were not timed.")
 
 
 if __name__ == "__main__":

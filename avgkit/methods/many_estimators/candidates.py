@@ -8,7 +8,8 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.core.covariance import Covariance
-from avgkit.core.inference import check_varies, standard_errors
+from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
+from avgkit.core.linear import LinearModel
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError
 from avgkit.methods.many_estimators.weights import diagonal, inverse_variance_weights
@@ -25,7 +26,7 @@ class Combination:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Family(ABC):
+class Candidates(ABC):
     """τ estimates of the same p parameters, on the same rows.
 
     V is n times their joint covariance, the paper's (4.12). It is taken at one common
@@ -49,9 +50,14 @@ class Family(ABC):
     def pilot(self) -> Array:
         """The common estimate that V is taken at, (p,)."""
 
+    @property
     @abstractmethod
-    def blocks(self) -> Array:
-        """The blocks on V's diagonal, (τ, p, p)."""
+    def own_blocks(self) -> Array:
+        """n times the covariance that each estimator has when fitted alone, (τ, p, p)."""
+
+    @abstractmethod
+    def common_blocks(self) -> Array:
+        """The same, at the common estimate."""
 
     @abstractmethod
     def optimal(self) -> tuple[Array, int]:
@@ -62,8 +68,43 @@ class Family(ABC):
         """ΣΣ Wⱼ Vⱼₗ Wₗ', the paper's (4.11), with θ as the common estimate."""
 
     @abstractmethod
+    def j_test(self) -> ChiSquaredTest | str:
+        """The test that all the estimators have one limit, or why there is none."""
+
+    @abstractmethod
     def subset(self, kept: Array) -> Self:
         """These estimators alone, by position."""
+
+    @property
+    def pooled(self) -> LinearModel | None:
+        """One linear model with all the estimators' instruments, if there is one."""
+        return None
+
+    @property
+    def correction(self) -> float:
+        """The small-sample factor on a variance."""
+        return 1.0
+
+    @property
+    def df(self) -> float:
+        return np.inf
+
+    @property
+    def clustered(self) -> bool:
+        return bool(self.covariance.clusters(self.sample))
+
+    @property
+    def units(self) -> int:
+        """The independent draws behind V: clusters, or else rows."""
+        return self.covariance.clusters(self.sample) or self.sample.nobs
+
+    def own_covariances(self) -> Array:
+        """What each estimator reports when it is fitted alone, (τ, p, p)."""
+        return self.correction * self.own_blocks / self.sample.nobs
+
+    def blocks(self) -> Array:
+        """The blocks on V's diagonal, (τ, p, p)."""
+        return self.own_blocks if self.own else self.common_blocks()
 
     def combined(self, weights: str | Array) -> Combination:
         """The weighted sum (2.5), by a rule's name or with matrices, (τ, p, p)."""
@@ -77,25 +118,24 @@ class Family(ABC):
         else:
             matrices = diagonal(inverse_variance_weights(variances(self.blocks())), p)
         theta = np.einsum("jab,jb->a", matrices, self.estimates)
-        cov = self.variance(matrices, theta) / self.sample.nobs
-        if rank is not None and rank < count * p:
+        cov = self.correction * self.variance(matrices, theta) / self.sample.nobs
+        if rank is not None:
             self._check_not_overfitted(matrices)
         check_varies("combined", self.param_names, theta, standard_errors(cov))
         return Combination(theta, matrices, (cov + cov.T) / 2, rank)
 
     def _check_not_overfitted(self, weights: Array) -> None:
         """A singular V may give some combination no variance, and optimal weights will find it."""
-        groups, units = self.sample.groups, f"{self.sample.nobs:,} rows"
-        each = variances(self.blocks()).min(axis=0)
-        overfitted = (np.diag(self.variance(weights, self.pilot)) < VANISHED * each).any()
-        if groups is not None and self.covariance.kind == "robust":
-            units = f"{groups.max() + 1:,} clusters of {self.sample.cluster!r}"
-            overfitted |= groups.max() + 1 <= len(self.names)
-        if overfitted:
+        least = variances(self.blocks()).min(axis=0)
+        vanished = np.diag(self.variance(weights, self.pilot)) < VANISHED * least
+        too_few = (self.clustered or self.own) and self.units <= len(self.names)
+        if too_few or vanished[self.focus].any():
+            what = f"clusters of {self.sample.cluster!r}" if self.clustered else "rows"
             raise IdentificationError(
-                f"{units} are too few for optimal weights on {len(self.names):,} estimators: the "
-                "weights cancel the noise in this sample, and the standard error would mean "
-                "nothing. Use weights='inverse-variance', or fewer estimators (see best, groups)."
+                f"{self.units:,} {what} are too few for optimal weights on {len(self.names):,} "
+                "estimators: the weights cancel the noise in this sample, and the standard error "
+                "would mean nothing. Use weights='inverse-variance', or fewer estimators (see "
+                "best, groups)."
             )
 
 

@@ -8,21 +8,20 @@ import pandas as pd
 
 from avgkit._checks import check_choice
 from avgkit.core.covariance import Covariance
+from avgkit.core.first_stage import first_stage
 from avgkit.core.fit import Fit
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import warn_if_data_differ
 from avgkit.errors import InputError, warn
-from avgkit.methods.many_estimators.candidates import Family, variances
-from avgkit.methods.many_estimators.per_instrument import (
-    Groups,
-    instrument_groups,
-    per_instrument,
-    pooled,
-)
-from avgkit.methods.many_estimators.per_model import Step, general_family, named, same_equation
+from avgkit.methods.many_estimators.candidates import Candidates, variances
+from avgkit.methods.many_estimators.equation import Equation
+from avgkit.methods.many_estimators.groups import Groups, instrument_groups
+from avgkit.methods.many_estimators.notes import warn_of_all, warn_of_each, warn_of_idle
+from avgkit.methods.many_estimators.per_instrument import per_instrument
+from avgkit.methods.many_estimators.per_model import Step, named, per_model, same_equation
 from avgkit.methods.many_estimators.result import Combined
-from avgkit.methods.many_estimators.screening import cautions, diagnose, screened
+from avgkit.methods.many_estimators.screening import diagnose, screened
 from avgkit.methods.many_estimators.weights import RULES, diagonal, given_weights
 
 
@@ -42,6 +41,7 @@ def combine(
     center: bool = False,
     first_step: str | None = None,
     lags: int | None = None,
+    small_sample: bool = False,
 ) -> Combined:
     """A weighted sum of τ estimates: one for each instrument, or each model or fit in a list.
 
@@ -50,8 +50,8 @@ def combine(
     groups: the instruments of each estimator, as lists of names or a size. By default each has
         one instrument, or as many neighbours as there are endogenous regressors.
     residuals: the estimates' covariance is taken at a ``"common"`` estimate (2SLS, in a linear
-        model) or at each one's ``"own"``.
-    min_t, best: keep the estimators whose t statistic exceeds ``min_t``, or the ``best`` so
+        model) or at each one's ``"own"``. Each is listed with its own standard error either way.
+    min_t, best: keep the estimators whose own t statistic exceeds ``min_t``, or the ``best`` so
         many. ``screen`` says whose t: the ``"estimate"``'s or the ``"first-stage"``'s.
     params: for a list, the parameters to combine. By default, all that are shared by name.
     smooth: False for moments with jumps. Their derivative is then (4.14), with δ = ``step``.
@@ -59,7 +59,7 @@ def combine(
     The other options are `gmm`'s, but moments are not centred by default, as in (4.12).
     """
     check_choice("residuals", residuals, ("common", "own"))
-    check_choice("first_step", first_step, (None, "2sls", "identity"))
+    check_choice("first_step", first_step, (None, "2sls", "identity", "scaled"))
     check_choice("smooth", smooth, (True, False))
     if isinstance(weights, str):
         check_choice("weights", weights, RULES)
@@ -67,32 +67,60 @@ def combine(
         raise InputError("Given weights cannot be screened. Give an estimator weight 0 instead.")
     if smooth and step is not None:
         raise InputError("step applies to smooth=False only.")
-    covariance, own = Covariance(cov, center, lags), residuals == "own"
-    linear = {"own": own, "identity": first_step == "identity"}
+    covariance, own = Covariance(cov, center, lags, small_sample), residuals == "own"
+    screening = (min_t, best, screen)
+    idle = {}  # options that have no effect, and why
+    if screen != "estimate" and min_t is None and best is None:
+        idle[f"screen={screen!r}"] = "it only says which t statistic min_t or best looks at"
 
-    family: Family
     if isinstance(model, LinearModel):
         if params is not None or not smooth:
             raise InputError("params and smooth apply to a list of models. Leave them out.")
         names, positions = instrument_groups(model, groups)
-        excluded, notes = model.z[:, model.n_controls :], model.notes
-        sets = dict(zip(names, positions, strict=True))
-        family, strength = per_instrument(model, excluded, sets, covariance, **linear)
-        return _finish(family, names, strength, notes, weights, (min_t, best, screen))
+        equation, notes = Equation([model]), model.notes
+    else:
+        items = named(model)
+        if groups is not None:
+            raise InputError(
+                "groups applies to one linear model. In a list, each model is a group."
+            )
+        names, notes = list(items), _inherited(items, covariance)
+        if not (params is None and smooth and (models := same_equation(list(items.values())))):
+            general, doubts = per_model(
+                items, params, covariance, own=own, first_step=first_step, smooth=smooth, step=step
+            )
+            idle |= _idle_in_a_list(list(items.values()), first_step, smooth)
+            notes += doubts + warn_of_idle(idle)
+            return _finish(general, names, None, notes, weights, screening, _outcome(items))
+        equation = Equation(models)
+        positions = equation.positions
 
-    items = named(model)
-    if groups is not None:
-        raise InputError("groups applies to one linear model. In a list, each model is a group.")
-    names, notes = list(items), _inherited(items, covariance)
-    if params is None and smooth and (models := same_equation(list(items.values()))):
-        excluded, positions = pooled(models)
-        sets = dict(zip(names, positions, strict=True))
-        family, strength = per_instrument(models[0], excluded, sets, covariance, **linear)
-        return _finish(family, names, strength, notes, weights, (min_t, best, screen))
-    family, failed = general_family(
-        items, params, covariance, own=own, first_step=first_step, smooth=smooth, step=step
-    )
-    return _finish(family, names, None, notes + failed, weights, (min_t, best, screen))
+    estimated = isinstance(weights, str) and weights != "equal"
+    many = equation.k + len(equation.instrument_names) >= equation.model.nobs
+    if first_step not in (None, "2sls") and (
+        own or many or cov == "homoskedastic" or not estimated
+    ):
+        idle[f"first_step={first_step!r}"] = "these weights do not depend on the first step"
+        first_step = None
+    sets = dict(zip(names, positions, strict=True))
+    linear, strength = per_instrument(equation, sets, covariance, own=own, first_step=first_step)
+    notes += warn_of_idle(idle)
+    return _finish(linear, names, strength, notes, weights, screening, equation.model.outcome)
+
+
+def _idle_in_a_list(items: list[Any], first_step: str | None, smooth: bool) -> dict[str, str]:
+    fitted, idle = isinstance(items[0], Fit), {}
+    if fitted and not smooth:
+        idle["smooth=False"] = "the fits are finished. Pass their models instead"
+    linear = all(isinstance(item, LinearModel) for item in items)
+    if first_step and (fitted or not smooth or (linear and first_step != "2sls")):
+        idle[f"first_step={first_step!r}"] = "none of these estimators is fitted in two steps here"
+    return idle
+
+
+def _outcome(items: dict[str, Any]) -> str | None:
+    outcomes = {item.outcome for item in items.values()}
+    return outcomes.pop() if len(outcomes) == 1 else None
 
 
 def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:
@@ -105,20 +133,20 @@ def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]
 
 
 def _finish(
-    family: Family,
+    candidates: Candidates,
     names: list[str],
     strength: pd.Series | None,
     notes: tuple[str, ...],
     weights: Any,
     screening: tuple[float | None, int | None, str],
+    outcome: str | None,
 ) -> Combined:
     """Screen, combine and label."""
-    labels, params = list(family.names), list(family.param_names)
-    blocks, p = family.blocks(), len(params)
-    table = diagnose(family, blocks, names, strength)
+    labels, params = list(candidates.names), list(candidates.param_names)
+    p, table = len(params), diagnose(candidates, names, strength)
     table["used"] = screened(table, *screening)
     kept = np.flatnonzero(table["used"][labels])
-    used = family if len(kept) == len(labels) else family.subset(kept)
+    used = candidates if len(kept) == len(labels) else candidates.subset(kept)
 
     rule = weights if isinstance(weights, str) else "given"
     scalar = rule == "equal"
@@ -133,20 +161,26 @@ def _finish(
     shares = pd.DataFrame(np.diagonal(matrices, axis1=1, axis2=2), labels, params)
     index = pd.MultiIndex.from_product([labels, params], names=["candidate", "parameter"])
     frame = pd.DataFrame(matrices.reshape(-1, p), index, params)
-    n = family.sample.nobs
+    n, j_test, pooled = candidates.sample.nobs, used.j_test(), used.pooled
+    jointly = None if pooled is None else first_stage(pooled, used.covariance)
+    notes += warn_of_each(table) + warn_of_all(used, fit.params, jointly, j_test)
+    errors = np.sqrt(variances(candidates.own_covariances()))
     return Combined(
         params=pd.Series(fit.params, params),
         cov=pd.DataFrame(fit.cov, params, params),
-        candidates=pd.DataFrame(family.estimates, labels, params),
-        candidate_std_errors=pd.DataFrame(np.sqrt(variances(blocks) / n), labels, params),
+        candidates=pd.DataFrame(candidates.estimates, labels, params),
+        candidate_std_errors=pd.DataFrame(errors, labels, params),
         weights=shares.iloc[:, 0].rename(None) if scalar else frame,
         nobs=n,
-        sample=family.sample,
-        notes=notes + cautions(used, table),
+        sample=candidates.sample,
+        outcome=outcome,
+        notes=notes,
         rule=rule,
         shares=shares,
         diagnostics=table,
         rank=fit.rank,
-        _family=used,
+        first_stage=jointly,
+        _j_test=j_test,
+        _used=used,
         _matrices=fit.weights,
     )

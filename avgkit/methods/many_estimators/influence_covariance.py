@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.linalg import left_inverse
 from avgkit.core.model import Model
 from avgkit.core.optimise import describe
-from avgkit.errors import ConvergenceError
-from avgkit.methods.many_estimators.candidates import Family, variances
+from avgkit.errors import AvgkitError, ConvergenceError
+from avgkit.methods.many_estimators.candidates import Candidates, variances
+from avgkit.methods.many_estimators.contrasts import Contrasts
 from avgkit.methods.many_estimators.weights import inverse_variance_weights, optimal_weights, rank
 
 
@@ -40,7 +42,7 @@ def influence_at(
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GeneralFamily(Family):
+class GeneralCandidates(Candidates):
     """The common estimate that V starts from is the inverse-variance average."""
 
     members: Sequence[Member]
@@ -51,26 +53,37 @@ class GeneralFamily(Family):
 
     @cached_property
     def pilot(self) -> Array:
-        blocks = self._blocks([member.influence for member in self.members])
-        return (inverse_variance_weights(variances(blocks)) * self.estimates).sum(axis=0)
+        return (inverse_variance_weights(variances(self.own_blocks)) * self.estimates).sum(axis=0)
 
     @cached_property
-    def _influences(self) -> list[Array]:
-        return [member.influence for member in self.members] if self.own else self._at(self.pilot)
+    def own_blocks(self) -> Array:
+        return self._blocks(self._own_influences)
 
-    def blocks(self) -> Array:
-        return self._blocks(self._influences)
+    def common_blocks(self) -> Array:
+        return self._blocks(self._common_influences)
 
     def optimal(self) -> tuple[Array, int]:
         count, p = self.estimates.shape
-        joint = self.covariance.of_rows(np.hstack(self._influences), self.sample)
-        weights = optimal_weights(joint, np.tile(np.eye(p), (count, 1)))
-        return weights.reshape(p, count, p).transpose(1, 0, 2), rank(joint)
+        if self.own and not self._contrasts.all_real:
+            weights, found = self._contrasts.weights(), self._contrasts.rank
+        else:
+            joint = self._joint(self._own_influences if self.own else self._common_influences)
+            weights, found = optimal_weights(joint, np.tile(np.eye(p), (count, 1))), rank(joint)
+        return weights.reshape(p, count, p).transpose(1, 0, 2), found
 
     def variance(self, weights: Array, theta: Array) -> Array:
-        influences = self._influences if self.own else self._at(theta)
+        if self.own:
+            influences = self._own_influences
+        else:
+            influences = self._common_influences if theta is self.pilot else self._at(theta)
         rows = sum(part @ weight.T for part, weight in zip(influences, weights, strict=True))
         return self.covariance.of_rows(np.asarray(rows), self.sample)
+
+    def j_test(self) -> ChiSquaredTest | str:
+        """In large samples it is Hansen's, if each estimator is exactly identified."""
+        if self.units <= self._contrasts.rank and len(self.names) > 1:
+            return f"The covariance of the {self.estimates.size:,} estimates is singular."
+        return self._contrasts.test(self.estimates, self.sample.nobs)
 
     def subset(self, kept: Array) -> Self:
         return replace(
@@ -80,8 +93,28 @@ class GeneralFamily(Family):
             members=[self.members[j] for j in kept],
         )
 
+    @property
+    def _own_influences(self) -> list[Array]:
+        return [member.influence for member in self.members]
+
+    @cached_property
+    def _common_influences(self) -> list[Array]:
+        return self._at(self.pilot)
+
+    @cached_property
+    def _contrasts(self) -> Contrasts:
+        """From V at the common estimate, where there is least noise in it, if it can be had."""
+        try:
+            influences = self._common_influences
+        except AvgkitError:
+            influences = self._own_influences
+        return Contrasts(self._joint(influences), len(self.param_names), self.units)
+
     def _at(self, theta: Array) -> list[Array]:
-        return [member.influence_at(theta) for member in self.members if member.influence_at]
+        return [m.influence_at(theta) if m.influence_at else m.influence for m in self.members]
+
+    def _joint(self, influences: list[Array]) -> Array:
+        return self.covariance.of_rows(np.hstack(influences), self.sample)
 
     def _blocks(self, influences: list[Array]) -> Array:
         return np.array([self.covariance.of_rows(part.copy(), self.sample) for part in influences])

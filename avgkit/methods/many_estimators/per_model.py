@@ -1,4 +1,4 @@
-"""From a list of models or fits to a family of estimates."""
+"""From a list of models or fits to their estimates, and each row's influence on them."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,14 +10,18 @@ import pandas as pd
 from avgkit._checks import Array, finite, quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit, GMMFit
-from avgkit.core.gmm import first_root, sensitivity
+from avgkit.core.gmm import gmm
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, on_common_rows
 from avgkit.core.nonlinear import MomentModel
 from avgkit.core.sample import common_rows
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
 from avgkit.methods.many_estimators import nonsmooth
-from avgkit.methods.many_estimators.influence_covariance import GeneralFamily, Member, influence_at
+from avgkit.methods.many_estimators.influence_covariance import (
+    GeneralCandidates,
+    Member,
+    influence_at,
+)
 from avgkit.results.average import chosen
 
 Step = float | Mapping[str, float] | None
@@ -59,14 +63,13 @@ def same_equation(items: Sequence[Any]) -> list[LinearModel]:
         isinstance(model, LinearModel)
         and model.param_names == first.param_names
         and model.n_controls == first.n_controls < len(model.param_names)
-        and np.array_equal(model.y, first.y)
-        and np.array_equal(model.x, first.x)
+        and first.same_equation(model)
         for model in models
     )
     return models if same else []
 
 
-def general_family(
+def per_model(
     items: dict[str, Any],
     params: Sequence[str] | None,
     covariance: Covariance,
@@ -75,16 +78,20 @@ def general_family(
     first_step: str | None,
     smooth: bool,
     step: Step,
-) -> tuple[GeneralFamily, tuple[str, ...]]:
-    """The family, and the reason for each estimator that has no estimate."""
+) -> tuple[GeneralCandidates, tuple[str, ...]]:
+    """The estimates, and the notes of their fits, such as why there is no estimate."""
     if covariance.kind == "homoskedastic":
         raise InputError("cov='homoskedastic' needs IV models of one equation. Use cov='robust'.")
-    names = _shared(items, params)
-    members, failed = {}, {}
+    if covariance.small_sample:
+        raise InputError("small_sample needs IV models of one equation. Leave it out.")
+    names, members, failed = _shared(items, params), {}, {}
+    notes: dict[str, list[str]] = {}
     for name, item in items.items():
         try:
-            member = _member(item, covariance, first_step, smooth, step)
-            members[name] = _restricted(member, _parameters(item), names)
+            fit = _fitted(item, covariance, first_step) if smooth else item
+            members[name] = _restricted(_member(fit, step), _parameters(item), names)
+            for note in (note for note in fit.notes if note not in item.notes):
+                notes.setdefault(note, []).append(name)
         except (IdentificationError, ConvergenceError) as error:  # as irrelevant moments give
             hint = " If they jump, pass smooth=False." * (smooth and isinstance(item, MomentModel))
             failed[name] = type(error)(f"In {name!r}: {error}{hint}")
@@ -92,16 +99,18 @@ def general_family(
             raise InputError(f"In {name!r}: {error}") from None
     if not members:
         raise next(iter(failed.values()))
-    family = GeneralFamily(
+    whole = all(len(_parameters(items[name])) == len(names) for name in members)
+    candidates = GeneralCandidates(
         names=tuple(members),
         param_names=tuple(names),
         estimates=np.array([member.estimate for member in members.values()]),
         sample=next(iter(items.values())).sample,
         covariance=covariance,
-        own=own or not all(member.influence_at for member in members.values()),
+        own=own or not whole or not all(member.influence_at for member in members.values()),
         members=list(members.values()),
     )
-    return family, tuple(map(str, failed.values()))
+    doubts = (f"In {quoted(where, 6)}: {note}" for note, where in notes.items())
+    return candidates, (*doubts, *map(str, failed.values()))
 
 
 def _is_2sls(item: object) -> bool:
@@ -115,43 +124,56 @@ def _parameters(item: Model | Fit) -> list[str]:
 def _shared(items: dict[str, Any], params: Sequence[str] | None) -> list[str]:
     each = [_parameters(item) for item in items.values()]
     shared = [name for name in each[0] if all(name in names for names in each)]
+    models = [getattr(item, "model", item) for item in items.values()]
+    for model in models if params is None else ():
+        if isinstance(model, LinearModel) and model.sample.clusters:
+            dummies = set(np.array(model.param_names)[model.dummies])  # of degenerate variance
+            shared = [name for name in shared if name not in dummies]
     if not shared:
         raise InputError("There is no parameter to combine. Estimators share parameters by name.")
     return chosen(params, shared, "shared parameter")
 
 
-def _member(
-    item: Model | Fit, covariance: Covariance, first_step: str | None, smooth: bool, step: Step
-) -> Member:
+def _fitted(item: Model | Fit, covariance: Covariance, first_step: str | None) -> Fit:
+    if isinstance(item, Fit):
+        return item
+    options: dict[str, Any] = {"center": covariance.center, "lags": covariance.lags}
+    if isinstance(item, LinearModel):
+        return gmm(item, weighting="2sls", cov=covariance.kind, **options)
+    return gmm(item, first_step=first_step, cov=covariance.kind, **options)
+
+
+def _member(item: Model | Fit, step: Step) -> Member:
+    """From a fit, or from a model whose moments jump."""
     if isinstance(item, GMMFit):
         at = partial(influence_at, item.model, item.sensitivity, item.model.jacobian)
         return Member(item.params.to_numpy(), item.influence.to_numpy(), at)
     if isinstance(item, Fit):
         return Member(item.params.to_numpy(), item.influence.to_numpy())
-    if not smooth:
-        theta, mix = nonsmooth.solve(item), np.eye(len(item.start))
-        slope = partial(nonsmooth.secant_jacobian, item, step=_steps(step, item))
-        at = partial(influence_at, item, mix, slope)
-        return Member(theta, at(theta), at)
-    root = first_root(item, first_step)
-    theta = item.minimise(root, item.start)
-    if len(item.moment_names) > len(theta) and not isinstance(item, LinearModel):
-        root = covariance.weighting_root(item, theta)
-        theta = item.minimise(root, theta)
-    at = partial(influence_at, item, sensitivity(root, item.jacobian(theta)), item.jacobian)
+    theta, mix = nonsmooth.solve(item), np.eye(len(item.start))
+    slope = partial(nonsmooth.secant_jacobian, item, step=_steps(step, item))
+    at = partial(influence_at, item, mix, slope)
     return Member(theta, at(theta), at)
 
 
 def _restricted(member: Member, has: list[str], names: list[str]) -> Member:
-    """The member's part for these parameters. With others besides, it has no common point."""
+    """The member's part for these parameters.
+
+    When they move to a common estimate, its other parameters follow as they would across
+    samples: an intercept makes up for a slope.
+    """
     order, at = np.array([has.index(name) for name in names]), member.influence_at
+    own, influence = member.estimate[order], member.influence[:, order]
+    size = np.linalg.norm(influence, axis=0).clip(min=1e-300)
+    follow = np.linalg.lstsq(influence / size, member.influence)[0] / size[:, None]
 
-    def reordered(theta: Array) -> Array:
+    def at_common(theta: Array) -> Array:
         assert at is not None
-        return at(theta[np.argsort(order)])[:, order]
+        moved = member.estimate + (theta - own) @ follow
+        moved[order] = theta
+        return at(moved)[:, order]
 
-    whole = at is not None and len(names) == len(has)
-    return Member(member.estimate[order], member.influence[:, order], reordered if whole else None)
+    return Member(own, influence, at_common if at else None)
 
 
 def _steps(step: Step, model: Model) -> Array | None:

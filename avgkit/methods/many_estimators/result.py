@@ -1,7 +1,7 @@
 """What `combine` returns, with the paper's two diagnostics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -9,10 +9,11 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, grid
 from avgkit.core.fit import Fit
-from avgkit.core.inference import standard_errors
+from avgkit.core.inference import ChiSquaredTest, standard_errors
 from avgkit.core.linalg import first_dependent
-from avgkit.errors import InputError
-from avgkit.methods.many_estimators.candidates import Combination, Family
+from avgkit.core.table import Column
+from avgkit.errors import IdentificationError, InputError
+from avgkit.methods.many_estimators.candidates import Candidates, Combination
 from avgkit.results.average import AveragingResult
 
 if TYPE_CHECKING:
@@ -31,15 +32,17 @@ class Combined(AveragingResult):
     shares: pd.DataFrame  # the diagonals of the weights, candidates × parameters
     diagnostics: pd.DataFrame  # t, first-stage F, flag and used, for every estimator
     rank: int | None  # of the estimates' joint covariance, where the weights inverted it
-    _family: Family  # the estimators that are used
-    _matrices: Array  # and their weights, (τ, p, p)
+    first_stage: pd.DataFrame | None  # of the instruments in use, taken together
+    _j_test: ChiSquaredTest | str  # the test, or why there is none
+    _used: Candidates
+    _matrices: Array  # their weights, (τ, p, p)
 
     title: ClassVar[str] = "Combined estimators (Chen, Jacho-Chávez and Linton)"
 
     @property
     def tau(self) -> int:
         """The number of estimators that are used."""
-        return len(self._family.names)
+        return len(self._used.names)
 
     @property
     def std_errors(self) -> pd.Series:
@@ -50,18 +53,25 @@ class Combined(AveragingResult):
         return self._fit.pvalues
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The normal interval. It takes no account of screening."""
+        """The normal interval, or t with ``small_sample``. It takes no account of screening."""
         return self._fit.conf_int(level)
 
     @property
+    def j_test(self) -> ChiSquaredTest:
+        """The test that the estimators in use all aim at the same parameters."""
+        if isinstance(self._j_test, str):
+            raise IdentificationError(f"There is no J test. {self._j_test}")
+        return self._j_test
+
+    @property
     def _fit(self) -> Fit:
-        sample, covariance = self._family.sample, self._family.covariance
-        return Fit(params=self.params, cov=self.cov, sample=sample, covariance=covariance)
+        sample, covariance, df = self._used.sample, self._used.covariance, self._used.df
+        return Fit(params=self.params, cov=self.cov, sample=sample, covariance=covariance, df=df)
 
     @property
     def pseudo_inverse(self) -> bool:
         """Whether the optimal weights met a singular covariance."""
-        return self.rank is not None and self.rank < self._family.estimates.size
+        return self.rank is not None and self.rank < self._used.estimates.size
 
     def path(self, taus: Sequence[int] | None = None) -> pd.DataFrame:
         """The estimate and standard error from the first τ estimators, with a row for each τ.
@@ -100,13 +110,13 @@ class Combined(AveragingResult):
         check_count("each of taus", tau)
         if tau > self.tau:
             raise InputError(f"There are {self.tau} estimators, so taus cannot hold {tau}.")
-        family = self._family.subset(np.arange(tau))
+        first = self._used.subset(np.arange(tau))
         if self.rule != "given":
-            return family.combined(self.rule)
+            return first.combined(self.rule)
         total = self._matrices[:tau].sum(axis=0)
         if first_dependent(total) is not None:
             return None
-        return family.combined(np.linalg.solve(total, self._matrices[:tau]))
+        return first.combined(np.linalg.solve(total, self._matrices[:tau]))
 
     def _one(self, param: str | None) -> str:
         return self._plotted(param)[-1]
@@ -118,6 +128,24 @@ class Combined(AveragingResult):
 
     def usual_interval(self) -> pd.DataFrame:
         return self.conf_int()
+
+    def table_columns(self) -> dict[str, Column]:
+        *each, (last, combined) = super().table_columns().items()
+        name, columns = self._one(None), {}
+        for (label, column), candidate in zip(each, self.shown_candidates().index, strict=True):
+            row, stage = self.diagnostics.loc[candidate], None
+            if "first-stage F" in row and len(self._used.focus) == 1:
+                f, classical = row["first-stage F"], self._used.covariance.kind == "homoskedastic"
+                both = {"f_stat": f if classical else np.nan, "effective_f": f}
+                stage = pd.DataFrame(both, [self.params.index[-1]])
+            columns[label] = replace(column, weight=self.shares[name][candidate], first_stage=stage)
+        return columns | {last: combined}
+
+    def table_remarks(self) -> list[str]:
+        remarks = [f"The weights are {self.rule}; those shown are for {self._one(None)}."]
+        if len(self.candidates) > SHOWN:
+            remarks.append(f"The {SHOWN} most precise of {len(self.candidates):,} are shown.")
+        return super().table_remarks() + remarks
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         assert self.candidate_std_errors is not None
@@ -135,15 +163,16 @@ class Combined(AveragingResult):
         }
 
     def facts(self) -> dict[str, object]:
-        point = "each estimator's own" if self._family.own else "common"
+        point = "each estimator's own" if self._used.own else "common"
         facts = self._fit.facts() | {
             "Estimators used, τ": f"{self.tau:,} of {len(self.diagnostics):,}",
             "Weights": self.rule,
             "Residuals": point,
+            "J test": "not available" if isinstance(self._j_test, str) else self._j_test,
         }
         if self.pseudo_inverse:
             facts["Pseudo-inverse"] = (
-                f"needed; the covariance of the {self._family.estimates.size:,} estimates has "
+                f"needed; the covariance of the {self._used.estimates.size:,} estimates has "
                 f"rank {self.rank:,} (shared controls or moments, or too few rows)"
             )
         return facts

@@ -1,31 +1,34 @@
-"""Which estimators to keep, and which to warn of."""
+"""Which estimators to keep, and which to flag."""
 
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, check_choice, check_count, quoted
+from avgkit._checks import Array, check_choice, check_count
 from avgkit.core.first_stage import WEAK
-from avgkit.errors import IdentificationError, InputError, WeakInstrumentsWarning, warn
-from avgkit.methods.many_estimators.candidates import Family, variances
+from avgkit.errors import IdentificationError, InputError
+from avgkit.methods.many_estimators.candidates import Candidates, variances
 
 IRRELEVANT = 3.84  # under this F, one instrument's first stage is not significant at 5%
 IMPRECISE = 10  # with no first stage to look at: times the smallest standard error
 
 
-def diagnose(family: Family, blocks: Array, names: list[str], f: pd.Series | None) -> pd.DataFrame:
-    """A row for each name: its t statistic, its first-stage F if it has one, and a flag."""
-    t = pd.Series(_t_statistics(family, blocks), family.names).reindex(names, fill_value=0.0)
+def diagnose(candidates: Candidates, names: list[str], f: pd.Series | None) -> pd.DataFrame:
+    """A row for each name: its own t statistic, its first-stage F if it has one, and a flag."""
+    blocks = candidates.own_covariances()
+    t = pd.Series(_t_statistics(candidates, blocks), candidates.names).reindex(
+        names, fill_value=0.0
+    )
     table, flag = t.to_frame("t"), pd.Series("", names)
     if f is None:
-        spread = variances(blocks)[:, family.focus]
+        spread = variances(blocks)[:, candidates.focus]
         loose = (spread > IMPRECISE**2 * spread.min(axis=0)).any(axis=1)
-        flag[np.array(family.names)[loose]] = "imprecise"
+        flag[np.array(candidates.names)[loose]] = "imprecise"
     else:
         table["first-stage F"] = f
         flag = flag.mask(f < WEAK, "weak").mask(f < IRRELEVANT, "irrelevant")
-    return table.assign(flag=flag.where(flag.index.isin(family.names), "no estimate"))
+    return table.assign(flag=flag.where(flag.index.isin(candidates.names), "no estimate"))
 
 
 def screened(table: pd.DataFrame, min_t: float | None, best: int | None, screen: str) -> pd.Series:
@@ -50,53 +53,13 @@ def screened(table: pd.DataFrame, min_t: float | None, best: int | None, screen:
     return kept
 
 
-def cautions(family: Family, table: pd.DataFrame) -> tuple[str, ...]:
-    """Warn of what makes the result doubtful, and return the warnings as notes."""
-    notes, flag = [], table["flag"]
-    lost = table.index[flag == "no estimate"]
-    if len(lost):
-        message = f"Left out {quoted(lost)}: no estimate exists, a sign of irrelevant moments."
-        notes.append(warn(message, WeakInstrumentsWarning))
-    found = [
-        f"{quoted(table.index[chosen], 6)} {words}"
-        for kind, words in [
-            ("irrelevant", f"may be irrelevant (first-stage F under {IRRELEVANT})"),
-            ("weak", f"may be weak (first-stage F under {WEAK})"),
-            ("imprecise", f"may be irrelevant (over {IMPRECISE} times the least standard error)"),
-        ]
-        if (chosen := table["used"] & (flag == kind)).any()
-    ]
-    if found:
-        message = (
-            f"Taken alone, {' and '.join(found)}. Such estimates can be wild, and equal weights "
-            "pass that on. Group the instruments, or screen them with min_t or best."
-        )
-        notes.append(warn(message, WeakInstrumentsWarning))
-    return (*notes, *_too_many(family))
-
-
-def _too_many(family: Family) -> tuple[str, ...]:
-    """The theory needs τ² to be small next to n, at the very least."""
-    groups, tau = family.sample.groups, len(family.names)
-    clustered = groups is not None and family.covariance.kind == "robust"
-    n = family.sample.nobs if groups is None or not clustered else groups.max() + 1
-    if (tau * len(family.focus)) ** 2 <= n or tau == 1:
-        return ()
-    most = max(int(np.sqrt(n)) // len(family.focus), 1)
-    message = (
-        f"τ = {tau:,} estimators are too many for {n:,} {'clusters' if clustered else 'rows'}: "
-        f"the estimate may be biased and its standard errors far too small. Keep at most {most}."
-    )
-    return (warn(message),)
-
-
-def _t_statistics(family: Family, blocks: Array) -> Array:
+def _t_statistics(candidates: Candidates, blocks: Array) -> Array:
     """|estimate| / standard error; with several parameters, the root of the Wald statistic."""
-    focus = family.focus
-    blocks = blocks[:, focus][:, :, focus] / family.sample.nobs
+    focus = candidates.focus
+    blocks = blocks[:, focus][:, :, focus]
     errors = np.sqrt(variances(blocks))
     exact = (errors == 0).any(axis=1)
     errors[errors == 0] = 1
-    t = family.estimates[:, focus] / errors
+    t = candidates.estimates[:, focus] / errors
     inverse = np.linalg.pinv(blocks / errors[:, :, None] / errors[:, None, :], hermitian=True)
     return np.where(exact, np.inf, np.sqrt(np.abs(np.einsum("ja,jab,jb->j", t, inverse, t))))

@@ -19,7 +19,7 @@ def optimal_weights(variance: Array, design: Array) -> Array:
     the paper. Adding a multiple of RR' to V leaves the weights as they are. It makes them right
     for a singular V too, with a pseudo-inverse for the inverse (Rao's device).
     """
-    correlation, scale = _standardised(variance)
+    correlation, scale = standardised(variance)
     design = design / scale[..., None]
     basis, upper = np.linalg.qr(design)
     values, vectors = np.linalg.eigh(correlation + basis @ basis.mT)
@@ -30,7 +30,7 @@ def optimal_weights(variance: Array, design: Array) -> Array:
 
 def rank(variance: Array) -> int:
     """The rank of V, (m, m), whatever the estimates' units."""
-    return int(_positive(np.linalg.eigvalsh(_standardised(variance)[0])).sum())
+    return int(_positive(np.linalg.eigvalsh(standardised(variance)[0])).sum())
 
 
 def inverse_variance_weights(variances: Array) -> Array:
@@ -74,7 +74,8 @@ def _by_name(table: Any, labels: pd.Index) -> Any:
     return table.loc[labels]
 
 
-def _standardised(variance: Array) -> tuple[Array, Array]:
+def standardised(variance: Array) -> tuple[Array, Array]:
+    """The correlations, and the standard deviations."""
     scale = np.sqrt(np.maximum(np.diagonal(variance, axis1=-2, axis2=-1), 0))
     scale = np.where(scale > 0, scale, 1)
     return variance / scale[..., None] / scale[..., None, :], scale

@@ -8,13 +8,17 @@ import pandas as pd
 from avgkit._checks import Array, check_choice
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
-from avgkit.core.gmm import first_root
+from avgkit.core.gmm import first_root, j_statistic, sensitivity
+from avgkit.core.inference import ChiSquaredTest, standard_errors
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
-from avgkit.errors import InputError
+from avgkit.core.notes import note_if_rejected, note_if_units_matter, warn_if_thin
+from avgkit.core.table import Column
+from avgkit.errors import AvgkitError, InputError
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, linear_criterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
+from avgkit.methods.model_averaging.notes import warn_if_free, warn_of_idle
 from avgkit.methods.model_averaging.result import NO_ERRORS, AveragedModels
 
 VARIANCES = ("structural", "projected")
@@ -43,8 +47,9 @@ def average_models(
         ``"projected"`` has the first-stage fit in place of X, and gives the paper's Table 1.
     cov: as in `gmm`. The default is the paper's ``"homoskedastic"`` for a linear model
         without clusters, and ``"robust"`` otherwise.
-    weighting: ``"one-step"`` is 2SLS, or the identity for general moments. ``"two-step"``
-        gives every candidate the full model's efficient weighting matrix.
+    weighting: ``"one-step"`` is 2SLS. ``"two-step"`` gives every candidate the full model's
+        efficient weighting matrix. General moments have no 2SLS, and take two steps unless
+        ``first_step`` is given, so that their units do not matter.
 
     The other options are `gmm`'s.
     """
@@ -52,9 +57,11 @@ def average_models(
     check_choice("variance", variance, VARIANCES)
     check_choice("weighting", weighting, ("one-step", "two-step"))
     subsets = choose_subsets(model, optional, candidates)
+    linear = isinstance(model, LinearModel)
     if cov is None:
-        plain = isinstance(model, LinearModel) and model.sample.cluster is None
-        cov = "homoskedastic" if plain else "robust"
+        cov = "homoskedastic" if linear and model.sample.cluster is None else "robust"
+    if not linear and first_step is None:
+        first_step, weighting = "scaled", "two-step"
     covariance = Covariance(cov, center, lags)
 
     root = first_root(model, first_step)
@@ -74,18 +81,33 @@ def average_models(
     weights = criterion.minimise()
 
     strength, names = first_stage(model, covariance), subsets.terms.index
-    first = "2SLS" if isinstance(model, LinearModel) and first_step != "identity" else "identity"
+    j_test = _j_test(model, covariance, full)
+    cov_full, mended = covariance.of_estimates(model, full, sensitivity(root, model.jacobian(full)))
+    notes = (
+        *model.notes,
+        *warn_of_idle(model, covariance, variance, weighting, first_step),
+        *warn_if_free(model, covariance, subsets.included),
+        *note_if_units_matter(model, first_step),
+        *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
+        *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
+        *mended,
+        *warn_if_weak(strength, model, covariance),
+    )
+    errors = model.labelled(standard_errors(cov_full))
+    first = "2SLS" if first_step in (None, "2sls") else str(first_step)
     return AveragedModels(
         params=model.labelled(weights @ criterion.estimates),
         candidates=pd.DataFrame(criterion.estimates, names, list(model.param_names)),
         weights=pd.Series(weights, names),
         nobs=model.nobs,
         sample=model.sample,
-        notes=(*model.notes, *warn_if_weak(strength), NO_ERRORS),
+        outcome=model.outcome,
+        notes=(*notes, NO_ERRORS),
         full=model.labelled(full),
         included=subsets.terms,
         scores=pd.Series(criterion.scores(), names),
         first_stage=strength,
+        _full=Column(model.labelled(full), errors, first_stage=strength, j_test=j_test),
         _criterion=criterion,
         _options={
             "Weighting": first if weighting == "one-step" else weighting,
@@ -96,9 +118,15 @@ def average_models(
 
 
 def _moment_variance(model: Model, theta: Array, covariance: Covariance, variance: str) -> Array:
-    """V̂, (r, r), from the full model's residuals, with n − p in place of n."""
+    """V̂, (r, r), from the full model's residuals, with n − p in place of n.
+
+    p counts the absorbed effects. Effects or dummies that are nested in the clusters count as one.
+    """
     covariance.check_clusters(model)
-    correction = model.nobs / (model.nobs - len(theta))
+    fitted = len(theta) + covariance.absorbed(model.sample)
+    if isinstance(model, LinearModel) and covariance.clusters(model.sample):
+        fitted -= model.confined.sum()
+    correction = model.nobs / (model.nobs - fitted)
     if not isinstance(model, LinearModel):
         if variance == "projected":
             raise InputError("variance='projected' needs a linear model. Leave variance out.")
@@ -110,3 +138,14 @@ def _moment_variance(model: Model, theta: Array, covariance: Covariance, varianc
     if covariance.kind == "homoskedastic":
         return correction * np.mean(residuals**2) * np.eye(len(model.moment_names))
     return correction * covariance.of_products(model, residuals)
+
+
+def _j_test(model: Model, covariance: Covariance, theta: Array) -> ChiSquaredTest | None:
+    """The full model's, if it is overidentified and its moments' covariance has an inverse."""
+    if len(model.moment_names) == len(theta):
+        return None
+    try:
+        root = covariance.weighting_root(model, theta)
+        return j_statistic(model, root, model.minimise(root, theta))
+    except AvgkitError:
+        return None

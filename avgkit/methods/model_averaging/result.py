@@ -1,6 +1,6 @@
 """What `average_models` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import finite, unknown
+from avgkit.core.table import Column
 from avgkit.errors import InputError
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
@@ -35,6 +36,7 @@ class AveragedModels(AveragingResult):
     included: pd.DataFrame  # True or False, candidates × optional terms
     scores: pd.Series  # the criterion with all the weight on each candidate
     first_stage: pd.DataFrame | None
+    _full: Column  # with its standard errors, first stage and J test
     _criterion: LinearCriterion | NonlinearCriterion
     _options: dict[str, str]
 
@@ -83,6 +85,18 @@ class AveragedModels(AveragingResult):
     def shown_candidates(self) -> pd.DataFrame:
         return pd.DataFrame({"full model": self.full, "selection": self.selection}).T
 
+    def table_columns(self) -> dict[str, Column]:
+        columns = super().table_columns()
+        average = replace(columns["average"], first_stage=None)
+        return columns | {"full model": self._full, "average": average}
+
+    def table_remarks(self) -> list[str]:
+        totals = ", ".join(f"{name} {w:.2f}" for name, w in self.variable_weights.items())
+        return [
+            *super().table_remarks(),
+            f"Total weight of each optional term, over {len(self.weights):,} models: {totals}.",
+        ]
+
     def _styles(self) -> list["Style"]:
         from avgkit.plots.style import AVERAGE, SAFE, SELECT
 
@@ -96,4 +110,5 @@ class AveragedModels(AveragingResult):
 
     def facts(self) -> dict[str, object]:
         chosen = {"Candidates": f"{len(self.weights):,}", "Selected": self.selected}
-        return super().facts() | chosen | self._options
+        test = {"J test of the full model": self._full.j_test} if self._full.j_test else {}
+        return super().facts() | chosen | self._options | test

@@ -45,8 +45,9 @@ def side_by_side(result):
     return np.hstack([result.weights.loc[name] for name in result.candidates.index])
 
 
-def test_each_candidate_is_the_iv_estimate_from_its_instrument(iv_data, model):
-    result = ak.combine(model, residuals="own")
+@pytest.mark.parametrize("residuals", ["common", "own"])
+def test_each_candidate_is_the_iv_estimate_from_its_instrument(iv_data, model, residuals):
+    result = ak.combine(model, residuals=residuals)
     for name in Z:
         fit = reference(IV2SLS, iv_data, [name]).fit(cov_type="robust")
         assert_allclose(result.candidates.loc[name], fit.params)
@@ -79,6 +80,9 @@ def test_robust_optimal_weights_give_uncentred_two_step_gmm(iv_data, model):
         (FORMULA, None, {"cov": "hac", "lags": 3}),
         (FORMULA, None, {"center": True}),
         (FORMULA, None, {"first_step": "identity"}),
+        (FORMULA, None, {"first_step": "scaled"}),
+        (FORMULA, None, {"cov": "homoskedastic", "small_sample": True}),
+        (FORMULA, "group", {"small_sample": True}),
         ("y ~ 0 + [x ~ z1 + z2 + kind]", None, {}),
         ("y ~ kind + [x + w ~ z1 + z2 + z3 + z4]", None, {}),
     ],
@@ -88,6 +92,8 @@ def test_the_identity_with_gmm_holds_for_every_option(iv_data, formula, cluster,
     result, fit = ak.combine(model, **options), ak.gmm(model, **{"center": False} | options)
     assert_allclose(result.params, fit.params, rtol=1e-6)
     assert_allclose(result.cov, fit.cov, rtol=1e-6)
+    assert_allclose(result.conf_int(), fit.conf_int(), rtol=1e-5)
+    assert (result.j_test.stat, result.j_test.df) == pytest.approx((fit.j_test.stat, fit.j_test.df))
 
 
 def test_proposition_1(iv_data, model):
@@ -186,6 +192,27 @@ def test_screening(iv_data, model):
         assert_allclose(result.cov, alone.cov)
     strongest = ak.combine(model, best=1, screen="first-stage")
     assert strongest.shares["x"].idxmax() == whole.diagnostics["first-stage F"].idxmax()
+
+
+@quiet
+def test_a_wild_estimate_does_not_pass_the_screen_on_a_borrowed_standard_error():
+    instruments = "nearc4 + nearc2 + fatheduc + motheduc + libcrd14 + momdad14"
+    formula = f"lwage ~ exper + expersq + black + south + smsa + [educ ~ {instruments}]"
+    result = ak.combine(ak.iv(formula, ak.datasets.load("card")), "equal", min_t=2)
+    assert result.candidate_std_errors["educ"]["nearc2"] == pytest.approx(0.307556, abs=1e-6)
+    assert list(result.diagnostics.query("not used").index) == ["nearc4", "nearc2"]
+    assert result.j_test.df == 3  # of the four that are left
+    drawn = np.hstack([line.get_xdata() for line in result.plot_spread().panels[0].axes.lines[1:]])
+    assert_allclose(np.sort(drawn), np.sort(result.candidate_std_errors["educ"]))
+
+
+@quiet
+def test_own_residuals_with_shared_instruments_claim_no_more_than_gmm(iv_data):
+    model = ak.iv("y ~ w + [x ~ z1 + z2]", iv_data)
+    result = ak.combine(model, groups=[["z1"], ["z2"], ["z1", "z2"]], residuals="own")
+    fit = ak.gmm(model, center=False)
+    assert_allclose(result.params, fit.params)
+    assert_allclose(result.std_errors, fit.std_errors, rtol=0.02)
 
 
 def test_irrelevant_instruments_are_flagged(iv_data):

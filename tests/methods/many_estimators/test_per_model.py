@@ -47,6 +47,47 @@ def test_nonlinear_models_are_as_efficient_as_gmm(counts):
     assert_allclose(fits.params, result.params, rtol=1e-6)
 
 
+def with_nuisance(data, name):
+    """The same estimator, with the instrument's mean as one more parameter."""
+
+    def func(theta, data):
+        residual = data["y"].to_numpy() - np.exp(theta["a"] + theta["b"] * data["x"].to_numpy())
+        centred = data[name].to_numpy() - theta[name]
+        return np.column_stack([residual, residual * centred, centred])
+
+    return ak.moments(func, data, start=START | {name: 0.0})
+
+
+@pytest.mark.parametrize("form", ["own residuals", "nuisance", "nuisance in fits", "slope alone"])
+def test_estimators_that_share_a_moment_stay_as_efficient_as_gmm(form):
+    rng, names = np.random.default_rng(0), ["z1", "z2", "z3", "z4"]
+    data = pd.DataFrame(rng.standard_normal((5000, 4)), columns=names)
+    data["x"] = 0.3 * data.sum(axis=1) + 0.5 * rng.standard_normal(5000)
+    data = data.assign(one=1.0, y=np.exp(0.5 * data["x"]) * rng.exponential(size=5000))
+    plain = [exponential(data, [name]) for name in names]
+    items, options = {
+        "own residuals": (plain, {"residuals": "own"}),
+        "nuisance": ([with_nuisance(data, name) for name in names], {}),
+        "nuisance in fits": ([*map(ak.gmm, [*plain[:3], with_nuisance(data, "z4")])], {}),
+        "slope alone": (plain, {"params": ["b"]}),
+    }[form]
+    result, fit = ak.combine(items, **options), ak.gmm(exponential(data, names), center=False)
+    assert abs(result.params["b"] - fit.params["b"]) < 0.15 * fit.std_errors["b"]
+    assert result.std_errors["b"] == pytest.approx(fit.std_errors["b"], rel=0.03)
+    assert result.j_test.df == 3
+    assert result.j_test.stat == pytest.approx(fit.j_test.stat, rel=0.2)
+    alone = [ak.gmm(model).std_errors["b"] for model in plain]
+    assert_allclose(result.candidate_std_errors["b"], alone, rtol=1e-5)
+
+
+def test_a_shared_moment_may_involve_the_parameters_that_are_left_out(iv_data):
+    data = iv_data.assign(w=iv_data["w"] + 50, x=iv_data["x"] - 20)
+    models = [ak.iv(f"y ~ w + [x ~ z{j}]", data) for j in (1, 2, 3, 4)]
+    part, whole = ak.combine(models, params=["w", "x"]), ak.combine(models)
+    assert ((part.params - whole.params).abs().dropna() < 0.1 * whole.std_errors[1:]).all()
+    assert_allclose(part.std_errors, whole.std_errors[1:], rtol=0.05)
+
+
 def test_an_overidentified_model_is_fitted_by_two_step_gmm(counts):
     model = exponential(counts, ["z1", "z2"])
     result, fit = ak.combine([model]), ak.gmm(model, center=False)

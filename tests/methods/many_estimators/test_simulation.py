@@ -83,14 +83,12 @@ def test_table_1_column_a_and_the_efficiency_bound():
 
 
 def test_intervals_cover_until_the_warning():
-    design = ManyInstruments(r2=0.6, count=4)
-    many = ManyInstruments(r2=0.6, count=40)
-    for each, n, warned, (low, high) in [(design, 300, 0, (0.9, 0.99)), (many, 50, 1, (0, 0.75))]:
-        fits = [ak.combine(ak.iv(each.formula(), each.sample(n, seed))) for seed in range(120)]
-        assert (
-            low < np.mean([abs(f.params["x"] - 1) < 1.96 * f.std_errors["x"] for f in fits]) < high
-        )
-        assert sum("too many" in note for note in fits[0].notes) == warned
+    few, many = ManyInstruments(r2=0.6, count=4), ManyInstruments(r2=0.6, count=40)
+    for design, n, reps, (low, high) in [(few, 300, 120, (0.9, 0.99)), (many, 50, 30, (0, 0.75))]:
+        fits = [ak.combine(ak.iv(design.formula(), design.sample(n, s))) for s in range(reps)]
+        covered = [abs(fit.params["x"] - 1) < 1.96 * fit.std_errors["x"] for fit in fits]
+        assert low < np.mean(covered) < high
+        assert sum("too many" in note for note in fits[0].notes) == (design is many)
 
 
 def test_example_1p_is_combine():

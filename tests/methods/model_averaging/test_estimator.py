@@ -188,10 +188,33 @@ def test_linear_moments_give_the_same_answer_by_either_route(data, model):
         return model.z * model.residuals(theta.to_numpy())[:, None]
 
     general = ak.moments(moments, data, start=dict.fromkeys(model.param_names, 0.0))
-    one = ak.average_models(general, ["q1", "q5"])
+    one = ak.average_models(general, ["q1", "q5"], first_step="identity")
     other = ak.average_models(model, ["q1", "q5"], cov="robust", first_step="identity")
     assert np.allclose(one.scores, other.scores)
     assert np.allclose(one.weights, other.weights, atol=1e-5)
+
+
+def test_general_moments_are_averaged_alike_in_any_units(mroz):
+    data = mroz.dropna().assign(one=1.0)
+    x, wage = data[["one", "educ", "exper", "city"]].to_numpy(), np.exp(data["lwage"].to_numpy())
+
+    def averaged(scale, **options):
+        z = data[["one", "exper", "city", "motheduc", "fatheduc", "huseduc"]].to_numpy() * scale
+        model = ak.moments(
+            lambda t, _: z * (wage - np.exp(x @ t.to_numpy()))[:, None],
+            data,
+            start={"a": 0.5, "educ": 0.05, "exper": 0, "city": 0},
+        )
+        return ak.average_models(model, ["exper", "city"], **options), model
+
+    plain, model = averaged(1)
+    efficient = ak.gmm(model, weighting="iterated")
+    assert ((plain.full - efficient.params).abs() < 0.1 * efficient.std_errors).all()
+    for scale in ([1, 1, 1, 1, 1, 1e3], [1e4, 1e-2, 1, 1, 1, 1e-3]):
+        other, _ = averaged(np.array(scale))
+        assert np.allclose(other.params, plain.params, atol=1e-6)
+        assert np.allclose(other.weights, plain.weights, atol=1e-4)
+    assert any("depend on their units" in n for n in averaged(1, first_step="identity")[0].notes)
 
 
 def test_a_candidate_that_cannot_be_fitted_is_named(data):

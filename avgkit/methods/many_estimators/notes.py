@@ -1,0 +1,81 @@
+"""What makes a combined estimate doubtful. Each function warns, and returns its notes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array, quoted
+from avgkit.core.first_stage import WEAK, warn_if_weak
+from avgkit.core.gmm import sensitivity
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.notes import (
+    note_if_rejected,
+    warn_if_confined,
+    warn_if_few_clusters,
+    warn_if_persistent,
+    warn_if_thin,
+)
+from avgkit.errors import WeakInstrumentsWarning, warn
+from avgkit.methods.many_estimators.candidates import Candidates
+from avgkit.methods.many_estimators.screening import IMPRECISE, IRRELEVANT
+
+
+def warn_of_idle(options: Mapping[str, str]) -> tuple[str, ...]:
+    """``options`` holds those that have no effect, each with the reason."""
+    return tuple(warn(f"{option} has no effect: {why}.") for option, why in options.items())
+
+
+def warn_of_each(table: pd.DataFrame) -> tuple[str, ...]:
+    """Of the estimators that the diagnostics flag."""
+    notes, flag = [], table["flag"]
+    lost = table.index[flag == "no estimate"]
+    if len(lost):
+        message = f"Left out {quoted(lost)}: no estimate exists, a sign of irrelevant moments."
+        notes.append(warn(message, WeakInstrumentsWarning))
+    found = [
+        f"{quoted(table.index[chosen], 6)} {words}"
+        for kind, words in [
+            ("irrelevant", f"may be irrelevant (first-stage F under {IRRELEVANT})"),
+            ("weak", f"may be weak (first-stage F under {WEAK})"),
+            ("imprecise", f"may be irrelevant (over {IMPRECISE} times the least standard error)"),
+        ]
+        if (chosen := table["used"] & (flag == kind)).any()
+    ]
+    if found:
+        message = (
+            f"Taken alone, {' and '.join(found)}. Such estimates can be wild, and equal weights "
+            "pass that on. Group the instruments, or screen them with min_t or best."
+        )
+        notes.append(warn(message, WeakInstrumentsWarning))
+    return tuple(notes)
+
+
+def warn_of_all(
+    used: Candidates, theta: Array, strength: pd.DataFrame | None, j_test: ChiSquaredTest | str
+) -> tuple[str, ...]:
+    """Of the estimators taken together. Instruments that look strong alone may be jointly weak."""
+    notes, model, covariance = _too_many(used), used.pooled, used.covariance
+    if not isinstance(j_test, str):
+        notes += note_if_rejected(j_test, "the estimators' moments")
+    if model is None:
+        count = len(used.param_names) + (len(used.names) - 1) * len(used.focus)
+        return notes + (warn_if_few_clusters(used.sample, count) if used.clustered else ())
+    notes += warn_if_thin(model, covariance) + warn_if_confined(model, covariance)
+    if covariance.kind == "hac":
+        gamma = sensitivity(np.eye(len(model.basis)), model.jacobian(theta))
+        notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
+    return notes + warn_if_weak(strength, model, covariance)
+
+
+def _too_many(candidates: Candidates) -> tuple[str, ...]:
+    """The theory needs τ² to be small next to n, at the very least."""
+    tau, n, clustered = len(candidates.names), candidates.units, candidates.clustered
+    if (tau * len(candidates.focus)) ** 2 <= n or tau == 1:
+        return ()
+    most = max(int(np.sqrt(n)) // len(candidates.focus), 1)
+    message = (
+        f"τ = {tau:,} estimators are too many for {n:,} {'clusters' if clustered else 'rows'}: "
+        f"the estimate may be biased and its standard errors far too small. Keep at most {most}."
+    )
+    return (warn(message),)

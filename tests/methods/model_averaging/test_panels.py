@@ -1,0 +1,111 @@
+"""`average_models` with weights, fixed effects and two-way clusters, and what it reports."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import avgkit as ak
+from avgkit.errors import AvgkitWarning
+
+FORMULA = "y ~ w + v + [x ~ z1 + z2 + z3]"
+OPTIONAL = ["w", "v"]
+pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+COLUMNS = ["y", "x", "w", "v", "z1", "z2", "z3"]
+
+
+@pytest.fixture
+def panel():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(60), 20)
+    data = pd.DataFrame(rng.standard_normal((1200, 7)), columns=COLUMNS)
+    effect = rng.standard_normal(60)[unit]
+    error = data["y"] * (1 + data["z1"].abs()) + rng.standard_normal(60)[unit] * data["w"] / 4
+    data["x"] += data.eval("z1 + z2 + z3") + 0.5 * error + effect
+    data["y"] = data.eval("0.5 * x + w + 0.08 * v") + error + 2 * effect
+    return data.assign(unit=unit, year=np.arange(1200) % 20, pop=rng.integers(1, 5, 1200))
+
+
+def demeaned(data):
+    return data.assign(**data[COLUMNS] - data.groupby("unit")[COLUMNS].transform("mean"))
+
+
+@pytest.mark.parametrize(
+    ("cluster", "options"), [(None, {}), ("unit", {}), ("unit", {"weighting": "two-step"})]
+)
+def test_absorbing_dummies_and_demeaning_agree(panel, cluster, options):
+    absorbed, dummies, plain = (
+        ak.average_models(model, OPTIONAL, **options)
+        for model in [
+            ak.iv(FORMULA, panel, cluster=cluster, absorb="unit"),
+            ak.iv(FORMULA.replace("w", "w + C(unit)"), panel, cluster=cluster),
+            ak.iv(FORMULA.replace("w", "0 + w"), demeaned(panel), cluster=cluster),
+        ]
+    )
+    assert 0 < absorbed.variable_weights["v"] < 1
+    assert_allclose(dummies.weights, absorbed.weights, atol=1e-6)
+    assert_allclose(dummies.params[absorbed.params.index], absorbed.params, atol=1e-7)
+    # The shrinkage is in proportion to the penalty, which has n − p in its denominator.
+    spare = 1200 - 3 - (1 if cluster else 60)
+    shrunk, reference = (1 - each.variable_weights["v"] for each in (absorbed, plain))
+    assert shrunk / reference == pytest.approx((1200 - 3) / spare, rel=1e-5)
+    assert_allclose(absorbed.candidates, plain.candidates, atol=1e-7)
+
+
+def test_weighted_candidates_are_those_of_copied_rows(panel):
+    copies = panel.loc[panel.index.repeat(panel["pop"])]
+    weighted = ak.average_models(ak.iv(FORMULA, panel, weights="pop"), OPTIONAL)
+    copied = ak.average_models(ak.iv(FORMULA, copies), OPTIONAL)
+    assert_allclose(weighted.candidates, copied.candidates, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        {"weights": "pop", "cluster": "unit"},
+        {"weights": "pop", "absorb": ["unit", "year"], "cluster": ["unit", "year"]},
+    ],
+)
+def test_one_optional_control_gets_the_weight_that_its_t_implies(panel, design):
+    """1 − 1/t², for the t of the full model under the same covariance."""
+    model = ak.iv("y ~ w + v + [x ~ z1]", panel, **design)
+    fit, result = ak.gmm(model), ak.average_models(model, "w")
+    t2 = (fit.params["w"] / fit.std_errors["w"]) ** 2
+    assert 1 - result.variable_weights["w"] == pytest.approx(1 / t2, rel=0.005)
+
+
+def test_the_table_has_the_full_model_s_inference(panel):
+    model = ak.iv(FORMULA, panel, cluster="unit")
+    table = ak.average_models(model, OPTIONAL).paper_table()
+    fit, full = ak.gmm(model, weighting="2sls"), table.frame()["full model"]
+    assert full["x (std. error)"] == pytest.approx(fit.std_errors["x"])
+    assert full["J statistic"] == pytest.approx(fit.j_test.stat)
+    assert full["First-stage F, x"] == pytest.approx(fit.first_stage["f_stat"]["x"])
+    assert np.isnan(table.frame()["average"]["x (std. error)"]) and table.outcome == "y"
+
+
+def test_doubts_are_noted(panel):
+    def notes(formula=FORMULA, data=panel, optional=OPTIONAL, **design):
+        return " ".join(ak.average_models(ak.iv(formula, data, **design), optional).notes[:-1])
+
+    assert not notes(cluster="unit")
+    assert "J test rejects" in notes(data=panel.eval("y = y + z3"))
+    assert "20 clusters are few" in notes(cluster="year")
+    assert "Anderson-Rubin" in notes("y ~ w + v + [x ~ pop]")
+    with_dummies = FORMULA.replace("w", "w + C(unit)")
+    assert "charges too little" in notes(with_dummies, optional="C(unit)", cluster="unit")
+
+
+@pytest.mark.parametrize(
+    ("formula", "fixed", "idle"),
+    [
+        (FORMULA, {}, {"center": False}),
+        (FORMULA, {}, {"weighting": "two-step"}),
+        (FORMULA, {"weighting": "two-step"}, {"first_step": "identity"}),
+        ("y ~ w + v", {}, {"variance": "projected"}),
+    ],
+)
+def test_an_option_with_no_effect_is_noted(panel, formula, fixed, idle):
+    model = ak.iv(formula, panel)
+    with pytest.warns(AvgkitWarning, match=f"{next(iter(idle))}=.* has no effect"):
+        result = ak.average_models(model, OPTIONAL, **fixed, **idle)
+    assert_allclose(result.params, ak.average_models(model, OPTIONAL, **fixed).params)
