@@ -50,12 +50,17 @@ def _parser() -> argparse.ArgumentParser:
     _server_options(demo, 8866)
     add = demo.add_argument
     add("--host", default="127.0.0.1", help="address to listen on (default: this machine only)")
-    add("--preheat", type=_between(0, 100), default=1, metavar="N", help="kernels ready per lesson")
+    add("--max-visitors", type=_between(1, 2000), default=150, metavar="N",
+        help="pages open at once, before the class is full (default: 150)")  # fmt: skip
+    add("--preheat", type=_between(0, 100), metavar="N",
+        help="kernels kept ready for each notebook (default: 1 on Linux, else 0)")  # fmt: skip
     add("--idle-minutes", type=_between(0.01, 1e6, float), default=120, metavar="M",
         help="stop a kernel that is unused for this long (default: 120)")  # fmt: skip
 
     lab = commands.add_parser("lab", help="copy the lessons to a folder and open JupyterLab")
     lab.add_argument("folder", nargs="?", type=Path, default=Path("avgkit-lessons"))
+    lab.add_argument("--no-solutions", dest="solutions", action="store_false",
+                     help="leave the exercises' solutions out of new copies")  # fmt: skip
     _server_options(lab, 8888)
 
     add = commands.add_parser("site", help="write the course as a static website").add_argument

@@ -2,13 +2,18 @@
 
 import errno
 import logging
-import os
 import signal
 import threading
 import webbrowser
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from tornado.ioloop import IOLoop
+import zmq
+from jinja2 import Environment, FileSystemBytecodeCache
+from jinja2.ext import Extension
+from nbconvert.exporters import templateexporter
+from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.log import gen_log
 from tornado.web import RedirectHandler
 from traitlets.config import Config
@@ -16,28 +21,50 @@ from voila.app import Voila
 from voila.tornado.handler import TornadoVoilaHandler
 
 from avgkit.errors import InputError
-from avgkit.serving import kernels, lessons
-from avgkit.serving.settings import ENVIRONMENT, MESSAGE_BYTES
+from avgkit.serving import kernels, lessons, open_files
+from avgkit.serving.settings import MESSAGE_BYTES
+from avgkit.serving.visitors import Classroom, Page
 
-PORTS_TRIED = 20
+ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
+BUSY_PORTS_TRIED = 20
+RESERVED_PORTS_TRIED = 2000  # Windows reserves them by the hundred
+REFUSALS = {
+    errno.EADDRINUSE: "busy",
+    errno.EACCES: "reserved",
+    10013: "reserved",  # WSAEACCES
+}
 
 
-class _Page(TornadoVoilaHandler):
-    async def get(self, path: str | None = None) -> None:
-        # Reading the token sets its cookie. A page that lacks it cannot stop its kernel on closing.
-        _ = self.xsrf_token
-        await super().get(path)
+def _compile_templates_once(folder: str) -> None:
+    """Voila would compile them anew for each page, while every other visitor waits."""
+
+    class Cached(Extension):
+        def __init__(self, environment: Environment) -> None:
+            super().__init__(environment)
+            environment.bytecode_cache = FileSystemBytecodeCache(folder)
+
+    extensions: list[Any] = templateexporter.JINJA_EXTENSIONS
+    extensions.append(Cached)
 
 
 class _Demo(Voila):
     """Voila, opening on the start page and saying where it is."""
 
     port: Any
+    seats: int
+
+    def init_settings(self) -> dict[str, Any]:
+        _compile_templates_once(self.connection_dir)
+        settings = super().init_settings()
+        sockets = self.kernel_manager.context  # ZeroMQ's own limit would stop at about 150 pages
+        sockets.set(zmq.MAX_SOCKETS, sockets.get(zmq.SOCKET_LIMIT))
+        self.classroom = Classroom(self.seats, self.kernel_manager)
+        return settings | {"avgkit_classroom": self.classroom}
 
     def init_handlers(self) -> list[Any]:
         start = {"url": f"/voila/render/{lessons.START}", "permanent": False}
         handlers = [
-            (route, _Page if handler is TornadoVoilaHandler else handler, *options)
+            (route, Page if handler is TornadoVoilaHandler else handler, *options)
             for route, handler, *options in super().init_handlers()
         ]
         return [("/", RedirectHandler, start), *handlers]
@@ -45,7 +72,8 @@ class _Demo(Voila):
     def listen(self) -> None:
         self.ioloop: Any = IOLoop.current()
         try:
-            self._bind()
+            listen = partial(self.app.listen, address=self.ip, backlog=ARRIVING_TOGETHER)
+            self.port = first_open_port(listen, self.port)
             address = f"http://{'127.0.0.1' if self.ip == '0.0.0.0' else self.ip}:{self.port}/"
             print(f"The lessons are at {address} (Ctrl-C stops the server).", flush=True)
             if self.open_browser:
@@ -53,6 +81,7 @@ class _Demo(Voila):
             for name in ("SIGINT", "SIGTERM", "SIGHUP"):
                 if hasattr(signal, name):
                     signal.signal(getattr(signal, name), self._interrupt)
+            PeriodicCallback(self.classroom.take_attendance, 10_000).start()
             self.ioloop.start()
         finally:
             self.stop()
@@ -60,27 +89,45 @@ class _Demo(Voila):
     def _interrupt(self, *_: object) -> None:
         self.ioloop.asyncio_loop.call_soon_threadsafe(self.ioloop.stop)
 
-    def _bind(self) -> None:
-        wanted = self.port
-        for port in range(wanted, min(wanted + PORTS_TRIED, 2**16)):
-            try:
-                self.app.listen(port, self.ip)
-            except OSError as error:
-                if error.errno != errno.EADDRINUSE:
-                    raise InputError(
-                        f"Cannot listen on {self.ip}:{port}: {error.strerror}."
-                    ) from None
-            else:
-                self.port = port
-                if port != wanted:
-                    print(f"Port {wanted} is busy; using {port}.")
-                return
-        raise InputError(f"Ports {wanted} to {port} are all busy. Choose another with --port.")
+
+def first_open_port(listen: Callable[[int], object], wanted: int) -> int:
+    """Listen on ``wanted``, or on the next port that is neither busy nor reserved."""
+    causes: list[str] = []
+    for port in range(wanted, min(wanted + RESERVED_PORTS_TRIED, 2**16)):
+        try:
+            listen(port)
+        except OSError as error:
+            if error.errno not in REFUSALS:
+                raise InputError(
+                    f"Cannot listen on port {port}: {error.strerror}. Check --host."
+                ) from None
+            causes.append(REFUSALS[error.errno])
+            if causes.count("busy") == BUSY_PORTS_TRIED:
+                break
+        else:
+            if causes:
+                print(f"Port {wanted} is {causes[0]}; using {port}.")
+            return port
+    raise InputError(f"Ports {wanted} to {port} are busy or reserved. Choose another with --port.")
 
 
-def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: float) -> None:
+def serve(
+    *,
+    host: str,
+    port: int,
+    browser: bool,
+    preheat: int | None,
+    idle_minutes: float,
+    max_visitors: int,
+) -> None:
     """``preheat`` kernels wait for each lesson. One idle for ``idle_minutes`` is stopped."""
-    os.environ.update(ENVIRONMENT)
+    if preheat is None:  # without fork, each would hold its own 160 MB of libraries
+        preheat = 1 if kernels.FORKING else 0
+    seats = open_files.make_room(max_visitors, preheat * len(lessons.notebooks()))
+    if seats == 0:
+        raise InputError("Too few open files are allowed. Raise `ulimit -n`, or lower --preheat.")
+    if seats < max_visitors:
+        print(f"This system's limit on open files leaves room for {seats} visitors.")
     kernels.prepare()
     timeout = max(1, round(60 * idle_minutes))
     culling = {
@@ -96,6 +143,7 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
             "default_pool_size": preheat,
         },
         "MappingKernelManager": culling,
+        "KernelManager": {"transport": kernels.transport()},
         # Refill the pool once the visitor's page has loaded, not while it is loading.
         "VoilaKernelManager": {"fill_delay": 2.0},
     }
@@ -110,5 +158,6 @@ def serve(*, host: str, port: int, browser: bool, preheat: int, idle_minutes: fl
         log_level=logging.ERROR,
         tornado_settings={"websocket_max_message_size": MESSAGE_BYTES},
     )
+    app.seats = seats
     app.initialize([str(lessons.folder())])
     app.start()

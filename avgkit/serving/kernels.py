@@ -4,11 +4,13 @@ Most of a kernel's start is importing numpy, pandas and matplotlib. On Linux one
 once, and each kernel is forked from it, which also lets a class share that memory.
 """
 
+import asyncio
 import json
 import multiprocessing
 import os
 import signal
 import sys
+import tempfile
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -17,18 +19,27 @@ from typing import Any
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.provisioning import LocalProvisioner
 
+from avgkit.serving.settings import ENVIRONMENT
+
 FORKING = sys.platform == "linux"
 LAUNCHER = [sys.executable, "-m", "ipykernel_launcher"]
 OPTIONS = ["-f", "{connection_file}", "--log-level=ERROR", "--HistoryManager.enabled=False"]
 
 
 def prepare() -> None:
-    """Start the imports now, before the first visitor."""
+    """Hold each kernel to one thread, and start the imports now, before the first visitor."""
+    os.environ.update(ENVIRONMENT)
     if FORKING:
         from multiprocessing import forkserver
 
         forkserver.set_forkserver_preload(["avgkit.serving.preload"])
         forkserver.ensure_running()
+
+
+def transport() -> str:
+    """Socket files where their paths are short enough. A port, chosen before its kernel starts,
+    can be taken in the meantime by another that is starting."""
+    return "ipc" if FORKING and len(os.fsencode(tempfile.gettempdir())) < 36 else "tcp"
 
 
 class PageKernels(KernelSpecManager):
@@ -51,7 +62,9 @@ class ForkProvisioner(LocalProvisioner):
     async def launch_kernel(self, cmd: list[str], **kwargs: Any) -> Any:
         # As plain text: unpickling Voila's own key type would import all of Voila in the kernel.
         environment = json.loads(json.dumps(kwargs["env"]))
-        forked: Any = _Forked(cmd[len(LAUNCHER) :], environment, kwargs.get("cwd"))
+        options, folder = cmd[len(LAUNCHER) :], kwargs.get("cwd")
+        # In a thread, because the first kernels wait for the imports.
+        forked: Any = await asyncio.to_thread(_Forked, options, environment, folder)
         self.process, self.pid = forked, forked.pid
         return self.connection_info
 
@@ -83,14 +96,18 @@ class _Forked:
 
 
 def _run_kernel(options: list[str], environment: dict[str, str], folder: str | None) -> None:
-    from ipykernel.kernelapp import launch_new_instance
+    from ipykernel.kernelapp import IPKernelApp
+    from ipywidgets import register_comm_target
 
     os.setsid()  # Ctrl-C is for the server, which then stops its kernels in order
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.update(environment)
     os.chdir(folder or ".")
     threading.Thread(target=_end_with_server, daemon=True).start()
-    launch_new_instance([*options, f"--IPKernelApp.parent_handle={os.getppid()}"])
+    kernel = IPKernelApp.instance()
+    kernel.initialize([*options, f"--IPKernelApp.parent_handle={os.getppid()}"])
+    register_comm_target()  # ipywidgets does this on import, but only if a kernel is running
+    kernel.start()
 
 
 def _end_with_server() -> None:

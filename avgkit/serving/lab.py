@@ -11,12 +11,22 @@ from avgkit.serving import lessons
 SETTINGS = Path(__file__).with_name("jupyter")
 
 
-def serve(folder: Path, *, port: int, browser: bool) -> None:
-    copied = lessons.copy_to(folder)
-    print(
-        f"Copied {len(copied)} lessons to {folder}. Those already there were left alone.",
-        flush=True,
-    )
+def hand_out(folder: Path, *, solutions: bool) -> None:
+    copied = len(lessons.copy_to(folder, solutions=solutions))
+    said = f"Copied {copied} notebook{'s' * (copied != 1)} to {folder}"
+    said += "." if solutions else ", without solutions."
+    if copied < len(lessons.notebooks()):
+        said += " Those already there were left alone."
+    if not solutions and (solved := lessons.with_solutions(folder)):
+        said += (
+            f"\nWarning: these copies were already there and still hold solutions: "
+            f"{', '.join(solved)}. Name a new folder, or move them away and run this again."
+        )
+    print(said, flush=True)
+
+
+def serve(folder: Path, *, port: int, browser: bool, solutions: bool) -> None:
+    hand_out(folder, solutions=solutions)
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # "python3" is then this environment's kernel
     options = [
         f"--ServerApp.root_dir={folder.resolve()}",

@@ -7,8 +7,13 @@ from importlib import import_module
 for unwanted in ("debugpy", "jedi"):  # the debugger and code completion: a page has no use for them
     sys.modules[unwanted] = None  # type: ignore[assignment]
 
-# Not ipywidgets: it must be imported inside a running kernel.
-for name in ("ipykernel.kernelapp", "ipykernel.debugger", "avgkit.plots.canvas", "joblib"):
+LIBRARIES = ["ipykernel.kernelapp", "ipykernel.debugger", "contourpy", "joblib", "threadpoolctl"]
+
+# Imports only. Drawing would open font files, whose read position every kernel would then share.
+for name in LIBRARIES:
     import_module(name)
+explorers = import_module("avgkit.explorers")
+for name in explorers.__all__:
+    getattr(explorers, name)
 
 gc.freeze()  # so that collections do not touch, and thereby copy, the shared memory

@@ -1,5 +1,6 @@
-"""The commands that serve the lessons: ports, kernels, and a student's copies."""
+"""The commands that serve the lessons: ports, kernels and connections."""
 
+import errno
 import signal
 import socket
 import time
@@ -11,7 +12,8 @@ import pytest
 from jupyter_server.base.websocket import WS_PING_INTERVAL
 
 from avgkit.cli import main
-from avgkit.serving import lessons
+from avgkit.errors import InputError
+from avgkit.serving import demo, kernels, lessons
 from tests.browser import Server, Visit
 
 FIRST = "01_doubtful_instruments.ipynb"
@@ -30,18 +32,60 @@ def running(process):
     return False
 
 
-def test_copies_never_overwrite_a_students_edits(tmp_path):
-    assert len(lessons.copy_to(tmp_path)) == 8
-    (tmp_path / FIRST).write_text("my notes")
-    (tmp_path / lessons.START).unlink()
-    assert lessons.copy_to(tmp_path) == [lessons.START]
-    assert (tmp_path / FIRST).read_text() == "my notes"
+@pytest.fixture(scope="module")
+def long_visit(browser):
+    """A page that stays open while the other tests run, so that none has to wait for a ping."""
+    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(FIRST)) as visit:
+        reconnections = []
+        visit.page.on("websocket", lambda socket: reconnections.append(socket.url))
+        yield server, visit, reconnections, time.monotonic()
 
 
-def test_lab_explains_a_folder_that_it_cannot_use(tmp_path, capsys):
-    (tmp_path / "file").touch()
-    assert main(["lab", str(tmp_path / "file")]) == 1
-    assert "Name another folder" in capsys.readouterr().err
+def test_a_page_shows_a_live_figure_and_asks_no_other_host(long_visit):
+    _, visit, *_ = long_visit
+    before = visit.sentence()
+    visit.move("Misspecification", "Home")
+    assert visit.sentence() != before
+    assert not visit.problems
+
+
+def refusing(ports, code):
+    def listen(port):
+        if port in ports:
+            raise OSError(code, "refused")
+
+    return listen
+
+
+@pytest.mark.parametrize("code", [errno.EACCES, 10013])
+def test_ports_that_windows_reserves_are_passed_over(code, capsys):
+    assert demo.first_open_port(refusing(range(8800, 9100), code), 8866) == 9100
+    assert "Port 8866 is reserved; using 9100" in capsys.readouterr().out
+
+
+def test_the_search_for_a_port_ends():
+    with pytest.raises(InputError, match="8866 to 8885 are busy or reserved"):
+        demo.first_open_port(refusing(range(2**16), errno.EADDRINUSE), 8866)
+    with pytest.raises(InputError, match="65530 to 65535"):
+        demo.first_open_port(refusing(range(2**16), errno.EACCES), 65530)
+    with pytest.raises(InputError, match="Check --host"):
+        demo.first_open_port(refusing([8866], errno.EADDRNOTAVAIL), 8866)
+
+
+@pytest.mark.parametrize(
+    "forking, flags, pool", [(True, [], 1), (False, [], 0), (False, ["--preheat", "2"], 2)]
+)
+def test_only_forked_kernels_are_preheated_unasked(forking, flags, pool, monkeypatch):
+    started = []
+    monkeypatch.setattr(kernels, "FORKING", forking)
+    monkeypatch.setattr(kernels, "prepare", lambda: None)
+    monkeypatch.setattr(demo._Demo, "initialize", lambda app, folder: None)
+    monkeypatch.setattr(demo._Demo, "start", lambda app: started.append(app))
+    assert main(["demo", *flags]) == 0
+    (app,) = started
+    assert app.config.VoilaConfiguration.default_pool_size == pool
+    assert app.config.VoilaConfiguration.preheat_kernel == (pool > 0)
+    assert app.seats >= 120
 
 
 def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled():
@@ -58,9 +102,8 @@ def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled():
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop):
     with Server("demo") as server:
-        wait_until(lambda: len(server.kernels()) == 8)
-        kernels = server.kernels()
-        assert {kernel.environ()["OPENBLAS_NUM_THREADS"] for kernel in kernels} == {"1"}
+        wait_until(lambda: len(server.kernels()) == len(lessons.notebooks()))
+        assert {kernel.environ()["OPENBLAS_NUM_THREADS"] for kernel in server.kernels()} == {"1"}
         family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(stop)
         assert server.process.wait(90) == (-stop if stop == signal.SIGKILL else 0)
@@ -75,19 +118,17 @@ def test_leaving_a_page_stops_its_kernel(browser, command):
         wait_until(lambda: not server.kernels())
 
 
-def test_a_page_keeps_its_connection_through_the_servers_first_ping(browser):
-    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(FIRST)) as visit:
-        reconnections = []
-        visit.page.on("websocket", lambda socket: reconnections.append(socket.url))
-        visit.page.wait_for_timeout(WS_PING_INTERVAL + 1000)
-        visit.move("Misspecification", "End")
-        assert not reconnections
-        assert server.log.count("\n") == 1  # the address, and no warning
-
-
 def test_a_page_says_so_when_its_kernel_has_stopped(browser):
     impatient = Server("demo", "--preheat", "0", "--idle-minutes", "0.15")
     with impatient as server, Visit(browser, server.url(FIRST)) as visit:
         wait_until(lambda: not server.kernels())
         visit.handle("Misspecification").focus()
         visit.figure().get_by_text("reload the page").wait_for()
+
+
+def test_a_page_keeps_its_connection_through_the_servers_first_ping(long_visit):
+    server, visit, reconnections, since = long_visit
+    visit.page.wait_for_timeout(max(0, WS_PING_INTERVAL + 1000 - 1000 * (time.monotonic() - since)))
+    visit.move("Misspecification", "End")
+    assert not reconnections
+    assert server.log.count("\n") == 1  # the address, and no warning

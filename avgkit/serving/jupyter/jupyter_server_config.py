@@ -22,12 +22,16 @@ def give_token(request: Any, **notebook: object) -> None:
     _ = request.xsrf_token
 
 
+def drop_mathjax(page_config: dict[str, Any], **request: object) -> dict[str, Any]:
+    """Or Voila asks a CDN for what it already has. The server's own setting must stay as it is:
+    Notebook 7 needs it."""
+    return page_config | {"fullMathjaxUrl": None, "mathjaxConfig": None}
+
+
 c = get_config()  # type: ignore[name-defined]  # noqa: F821
 c.VoilaConfiguration.template = "avgkit"
 c.VoilaConfiguration.prelaunch_hook = give_token
+c.VoilaConfiguration.page_config_hook = drop_mathjax
 c.VoilaExporter.markdown_renderer_class = Renderer
-c.ServerApp.tornado_settings = {
-    "websocket_max_message_size": 64 * 2**20,  # Voila drops a larger message in silence
-    "mathjax_url": None,  # or Voila asks a CDN for what it already has
-    "mathjax_config": None,
-}
+# Voila drops a larger message in silence.
+c.ServerApp.tornado_settings.update({"websocket_max_message_size": 64 * 2**20})

@@ -1,0 +1,105 @@
+"""Who gets a page: a seat for each visitor, a queue at the door, and "the class is full"."""
+
+import asyncio
+import os
+import re
+import time
+from typing import Any
+
+from tornado.web import authenticated
+from voila.tornado.handler import TornadoVoilaHandler
+
+# Starting more kernels than this at once would only make each slower, until all time out.
+STARTING_AT_ONCE = (os.cpu_count() or 1) + 1
+# A full class gives away the seat of a page that has had no connection for this long.
+ABSENT_SECONDS = 300
+KERNEL_ID = re.compile(r'"kernelId": "([\w-]+)"')  # in the settings that Voila gives a page
+FULL = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<link rel="icon" href="data:,"><title>The class is full</title>
+<body style="font: 1.2rem/1.5 sans-serif; max-width: 34rem; margin: 4rem auto; padding: 0 1rem">
+<h1>The class is full</h1>
+<p>This server has room for {seats} open at a time. Close any other tab of the course, or wait for
+someone to leave, and then reload this page.</p>
+<p>Whoever runs the server can make more room with <code>--max-visitors</code>.</p>
+"""
+
+
+class Classroom:
+    """A page holds a seat from its request until its kernel stops. Preheated kernels hold none."""
+
+    def __init__(self, seats: int, kernels: Any) -> None:
+        self.seats = seats
+        self.door = asyncio.Semaphore(STARTING_AT_ONCE)
+        self._kernels = kernels
+        self._arriving = 0
+        self._last_seen: dict[str, float] = {}  # by kernel
+        self._stopping: set[asyncio.Future[None]] = set()
+
+    def take_attendance(self) -> None:
+        for kernel in list(self._last_seen):
+            if kernel not in self._kernels:
+                del self._last_seen[kernel]
+            elif self._kernels.kernel_model(kernel)["connections"]:
+                self._last_seen[kernel] = time.monotonic()
+
+    def admit(self) -> bool:
+        """Never waits, so requests that arrive together cannot be given the same seat."""
+        self.take_attendance()
+        if self._arriving + len(self._last_seen) >= self.seats:
+            absent = min(self._last_seen, key=self._last_seen.__getitem__, default=None)
+            if absent is None or time.monotonic() - self._last_seen[absent] < ABSENT_SECONDS:
+                return False
+            del self._last_seen[absent]
+            self._stop(absent)
+        self._arriving += 1
+        return True
+
+    def arrived(self, kernel: str | None, *, stayed: bool) -> None:
+        """An admitted request has ended, with a kernel or (a wrong address, say) without."""
+        self._arriving -= 1
+        if kernel and stayed:
+            self._last_seen[kernel] = time.monotonic()
+        elif kernel:  # the page never got the script that would have stopped it
+            self._stop(kernel)
+
+    def _stop(self, kernel: str) -> None:
+        if kernel in self._kernels:
+            stopping = asyncio.ensure_future(self._kernels.shutdown_kernel(kernel))
+            self._stopping.add(stopping)  # the event loop itself keeps no hold on a task
+            stopping.add_done_callback(self._stopping.discard)
+
+
+class Page(TornadoVoilaHandler):
+    """Voila's page, for visitors who have a seat."""
+
+    kernel: str | None = None
+    gone = False
+
+    @authenticated
+    async def get(self, path: str | None = None) -> None:
+        classroom: Classroom = self.settings["avgkit_classroom"]
+        if not classroom.admit():
+            self.set_status(503)
+            self.set_header("Retry-After", "30")
+            self.set_header("Cache-Control", "no-store")
+            self.write(FULL.format(seats=f"{classroom.seats} page{'s' * (classroom.seats > 1)}"))
+            return
+        # Reading the token sets its cookie. A page that lacks it cannot stop its kernel on closing.
+        _ = self.xsrf_token
+        try:
+            async with classroom.door:
+                if not self.gone:
+                    await self._send(path)
+        finally:
+            classroom.arrived(self.kernel, stayed=not self.gone)
+
+    async def _send(self, path: str | None) -> None:
+        async for html in self.get_generator(path=path):
+            if self.kernel is None and (found := KERNEL_ID.search(html)):
+                self.kernel = found[1]
+            self.write(html)
+            self.flush()
+
+    def on_connection_close(self) -> None:
+        self.gone = True
