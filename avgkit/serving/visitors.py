@@ -11,6 +11,7 @@ from voila.tornado.handler import TornadoVoilaHandler
 
 # Starting more kernels than this at once would only make each slower, until all time out.
 STARTING_AT_ONCE = (os.cpu_count() or 1) + 1
+DOOR_SECONDS = 15  # after which a slow page no longer holds up the queue
 # A full class gives away the seat of a page that has had no connection for this long.
 ABSENT_SECONDS = 300
 KERNEL_ID = re.compile(r'"kernelId": "([\w-]+)"')  # in the settings that Voila gives a page
@@ -89,8 +90,11 @@ class Page(TornadoVoilaHandler):
         _ = self.xsrf_token
         try:
             async with classroom.door:
-                if not self.gone:
-                    await self._send(path)
+                if self.gone:
+                    return
+                sending = asyncio.ensure_future(self._send(path))
+                await asyncio.wait([sending], timeout=DOOR_SECONDS)
+            await sending
         finally:
             classroom.arrived(self.kernel, stayed=not self.gone)
 

@@ -45,6 +45,7 @@ def test_a_page_shows_a_live_figure_and_asks_no_other_host(long_visit):
     _, visit, *_ = long_visit
     before = visit.sentence()
     visit.move("Misspecification", "Home")
+    visit.settle()
     assert visit.sentence() != before
     assert not visit.problems
 

@@ -56,7 +56,9 @@ def test_a_class_arrives_together_under_the_file_limit_of_macos():
         assert max(when for _, when in refused) < sorted(when for _, when in seated)[seats // 2]
         with ExitStack() as stack:
             for page, _ in seated:
-                address = f"ws{server.address[4:]}/api/kernels/{kernel_of(page)}/channels"
+                address = (
+                    f"ws{server.address[4:]}/api/kernels/{kernel_of(page)}/channels?session_id=1"
+                )
                 stack.enter_context(closing(websocket.create_connection(address, timeout=90)))
             files = psutil.Process(server.process.pid).num_fds()
             assert 256 < files < open_files.SPARE + (open_files.PER_PAGE - 6) * seats
