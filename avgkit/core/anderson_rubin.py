@@ -155,7 +155,7 @@ def anderson_rubin(
     """The exact set for a linear model's one endogenous regressor.
 
     A robust, clustered or HAC Ω(β) imposes the null: it is built from y − βx itself, and is never
-    centred. ``small_sample`` refers the homoskedastic statistic to F instead of χ².
+    centred. In a small sample it takes the fit's correction, and the homoskedastic S/k is F.
     """
     check_probability("level", level)
     if not isinstance(model, LinearModel):
@@ -167,8 +167,8 @@ def anderson_rubin(
             + (f"{len(endogenous)} ({quoted(endogenous)})." if endogenous else "none.")
         )
     model.check_counts()
-    exact = small_sample and covariance.kind == "homoskedastic"
-    spare = model.nobs - len(model.moment_names)
+    exact = covariance.small_sample and covariance.kind == "homoskedastic"
+    spare = model.nobs - len(model.moment_names) - model.sample.absorbed
     return AndersonRubinSet(
         endogenous[0],
         level,
@@ -203,20 +203,21 @@ def _statistic(model: LinearModel, covariance: Covariance, spare: int) -> Statis
 
 def _null_covariance(model: LinearModel, covariance: Covariance, rows: Array) -> Array:
     """(2, 2, k, k), for the excluded instruments times each of the two ``rows``, (2, n)."""
-    p, groups = model.n_controls, model.sample.groups
-    k = len(model.moment_names) - p
-    if groups is not None and groups.max() + 1 <= k:
+    excluded = np.eye(len(model.moment_names))[model.n_controls :]
+    k, clusters = len(excluded), covariance.clusters(model.sample)
+    if clusters and clusters <= k:
         raise IdentificationError(
-            f"{groups.max() + 1} clusters are too few for the Anderson-Rubin set with {k} "
+            f"{clusters} clusters are too few for the Anderson-Rubin set with {k} "
             "instruments. Use finer clusters or fewer instruments."
         )
-    plain = replace(covariance, center=False)
-    first, second, both = (plain.of_products(model, e)[p:, p:] for e in (*rows, rows.sum(axis=0)))
-    values = np.linalg.eigvalsh(first + second)
+    first, second = (model.products(errors, excluded) for errors in rows)
+    joint = replace(covariance, center=False).of_blocks(
+        lambda part: np.hstack([first(part), second(part)]), model.sample
+    )
+    values = np.linalg.eigvalsh(joint[:k, :k] + joint[k:, k:])
     if values[0] <= SINGULAR * values[-1]:
         raise IdentificationError(
             "The instruments' moments have a singular covariance, so there is no Anderson-Rubin "
             "set. An instrument may vary in too few rows or clusters: drop it."
         )
-    cross = (both - first - second) / 2
-    return np.array([[first, cross], [cross, second]])
+    return covariance.correction(model) * joint.reshape(2, k, 2, k).swapaxes(1, 2)

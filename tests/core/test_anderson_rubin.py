@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from statsmodels.formula.api import ols
 
 import avgkit as ak
 from avgkit.core.anderson_rubin import anderson_rubin
@@ -129,6 +130,93 @@ def test_a_model_without_controls():
     found = anderson_rubin(ak.iv("y ~ 0 + [x ~ z0]", data), ROBUST)
     rows = data.z0 * (data.y - data.x)
     assert found.statistic(1) == pytest.approx(rows.sum() ** 2 / (rows**2).sum())
+
+
+def two_way_panel(rng, size=25, strength=0.0):
+    """Instruments and errors share shocks to each firm and each year, and so does x."""
+    firm, year = np.divmod(np.arange(size * size), size)
+    z0, z1, u, v, w = (
+        rng.normal(size=size)[firm] + rng.normal(size=size)[year] + rng.normal(size=size * size)
+        for _ in range(5)
+    )
+    x = strength * z0 + u + 0.3 * v
+    return pd.DataFrame(
+        {"z0": z0, "z1": z1, "w": w, "x": x, "y": x + w + u, "firm": firm, "year": year}
+    )
+
+
+def test_two_way_clusters_follow_the_textbook():
+    data = two_way_panel(np.random.default_rng(0), strength=1)
+    same = [np.equal.outer(*[data[name].to_numpy()] * 2) for name in ("firm", "year")]
+    found = ak.gmm(model_of(data, cluster=["firm", "year"])).anderson_rubin()
+    assert found.bounded
+    for end in ends(found):
+        assert textbook(data, end, same[0] | same[1]) == pytest.approx(stats.chi2.ppf(0.95, 2))
+
+
+def test_whole_weights_act_as_repeated_rows_in_a_cluster():
+    data = simulated(3, strength=0.4).assign(row=np.arange(200), count=np.arange(200) % 3 + 1)
+    weighted = anderson_rubin(model_of(data, weights="count"), ROBUST)
+    repeated = model_of(data.loc[data.index.repeat(data["count"])], cluster="row")
+    assert ends(weighted) == pytest.approx(ends(anderson_rubin(repeated, ROBUST)))
+    assert len(weighted.intervals) == 1
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+@pytest.mark.parametrize("cov", ["homoskedastic", "robust"])
+@pytest.mark.parametrize("options", [{}, {"cluster": "group"}, {"weights": "size"}])
+def test_absorbed_effects_act_as_dummies(cov, options):
+    data = simulated(4, strength=0.4).assign(size=np.linspace(1, 4, 200))
+    models = (
+        model_of(data, absorb="group", **options),
+        ak.iv("y ~ w + C(group) + [x ~ z0 + z1 + z2]", data, **options),
+    )
+    absorbed, dummies = (ak.gmm(m, weighting="2sls", cov=cov).anderson_rubin() for m in models)
+    assert len(absorbed.intervals) == 1
+    assert ends(absorbed) == pytest.approx(ends(dummies))
+
+
+def test_in_a_small_sample_it_is_the_f_test_of_the_instruments():
+    data = simulated(5, n=25, strength=1)
+    found = ak.gmm(model_of(data), cov="homoskedastic", small_sample=True).anderson_rubin()
+    for value, expected in [(0.5, found.pvalue(0.5)), *((end, 0.05) for end in ends(found))]:
+        fit = ols("rest ~ w + z0 + z1 + z2", data.assign(rest=data.y - value * data.x)).fit()
+        assert fit.f_test("z0 = z1 = z2 = 0").pvalue == pytest.approx(expected)
+
+
+def test_an_average_s_set_leaves_out_the_doubtful_instruments(wage_model):
+    found = ak.average_gmm(wage_model, "huseduc").anderson_rubin()
+    assert ends(found) == pytest.approx(FROZEN[-1][-1], abs=1e-6)
+
+
+def coverage_case(kind, seed):
+    """A model whose instruments are irrelevant, and its covariance. The true coefficient is 1."""
+    rng = np.random.default_rng([1, seed])
+    if kind == "two-way":
+        return model_of(two_way_panel(rng), cluster=["firm", "year"]), ROBUST
+    if kind == "cluster":
+        data = two_way_panel(rng, 30)
+        return model_of(data, cluster="firm", absorb="year"), ROBUST
+    data = simulated([1, seed], strength=0)
+    if kind == "short panel":
+        data = data.assign(unit=np.arange(200) // 2, size=rng.uniform(1, 3, 200))
+        return model_of(data, absorb="unit", weights="size"), Covariance(small_sample=True)
+    if kind == "hac":
+        return model_of(data.rolling(2).sum()), Covariance("hac")
+    if kind == "homoskedastic":
+        return model_of(data.assign(z0=rng.normal(size=200))), PLAIN
+    return model_of(data), ROBUST
+
+
+@pytest.mark.parametrize(
+    "kind", ["homoskedastic", "robust", "cluster", "two-way", "hac", "short panel"]
+)
+def test_the_set_covers_with_irrelevant_instruments(kind):
+    sets = [anderson_rubin(*coverage_case(kind, seed), 0.8) for seed in range(150)]
+    assert np.mean([1 in found for found in sets]) == pytest.approx(
+        0.8, abs=3 * (0.16 / 150) ** 0.5
+    )
+    assert np.mean([found.bounded for found in sets]) < 0.3
 
 
 def test_what_has_no_set_is_refused(mroz):
