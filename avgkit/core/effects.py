@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from avgkit._checks import Array
@@ -25,9 +26,7 @@ def without_singletons(effects: Sequence[Array]) -> Array:
 
 def is_nested(levels: Array, clusters: Array) -> bool:
     """Whether every level lies within one cluster."""
-    home = np.empty(levels.max() + 1, dtype=clusters.dtype)
-    home[levels] = clusters
-    return np.array_equal(home[levels], clusters)
+    return np.array_equal(_any_of(clusters, levels), clusters)
 
 
 def rank(effects: Sequence[Array]) -> int:
@@ -46,9 +45,19 @@ def rank(effects: Sequence[Array]) -> int:
 def _connected_groups(first: Array, second: Array) -> int:
     from scipy.sparse.csgraph import connected_components
 
-    start, size = first.max() + 1, first.max() + second.max() + 2
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second + start)), (size, size))
+    # A level of the larger effect links the levels of the smaller that it meets.
+    few, many = sorted((first, second), key=np.max)
+    size = int(few.max()) + 1
+    pairs = pd.unique(few * size + _any_of(few, many))
+    links = sparse.coo_array((np.ones(len(pairs)), np.divmod(pairs, size)), (size, size))
     return int(connected_components(links, directed=False)[0])
+
+
+def _any_of(values: Array, levels: Array) -> Array:
+    """For each row, the value in one chosen row of its level."""
+    chosen = np.empty(levels.max() + 1, dtype=values.dtype)
+    chosen[levels] = values
+    return chosen[levels]
 
 
 class Absorber:
@@ -61,7 +70,9 @@ class Absorber:
             import within
 
             self._options = within.LsmrOptions(tol=TOLERANCE, maxiter=MAX_ITERATIONS)
-            self._solver = within.Solver(np.array(effects, dtype=np.uint32).T, weights)
+            design = np.array(effects, dtype=np.uint32).T
+            # Its setting-up is repaid from the second column on.
+            self._solver = within.Solver(design, weights, within.PreconditionerConfig.Additive())
 
     def demean(self, column: Array, name: str) -> float:
         """Overwrite the column, (n,), and return the length of the error that may be left."""

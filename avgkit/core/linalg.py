@@ -9,6 +9,7 @@ from avgkit._checks import Array
 # A column is redundant if the columns before it leave less than this share of its length.
 RANK_TOLERANCE = 1e-10
 BLOCK_ROWS = 2048
+WIDE = 50  # columns, beyond which testing them all at once is faster
 
 
 def triangle(*blocks: Array) -> Array:
@@ -33,6 +34,8 @@ def independent_columns(
     ``errors`` has the length of each column's rounding error, if that may be more than a
     double's. What a combination leaves must then exceed the errors of the columns in it.
     """
+    if WIDE < matrix.shape[1] <= len(matrix) and _all_independent(matrix, tolerance, errors):
+        return list(range(matrix.shape[1]))
     most = min(matrix.shape)
     basis, recipes = np.empty((most, len(matrix))), np.zeros((most, matrix.shape[1]))
     kept: list[int] = []
@@ -52,6 +55,17 @@ def independent_columns(
                 recipes[len(kept)] = recipe / length
             kept.append(position)
     return kept
+
+
+def _all_independent(matrix: Array, tolerance: float, errors: Array | None) -> bool:
+    upper = np.linalg.qr(matrix, mode="r")
+    if (np.abs(np.diag(upper)) <= tolerance * np.linalg.norm(upper, axis=0)).any():
+        return False
+    if errors is None:
+        return True
+    return bool(
+        (np.linalg.norm(triangular_inverse(upper, lower=False).T * errors, axis=1) < 1).all()
+    )
 
 
 def first_dependent(matrix: Array, tolerance: float = RANK_TOLERANCE) -> int | None:

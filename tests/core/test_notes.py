@@ -1,0 +1,81 @@
+"""Fits that should be read with care say so, and others say nothing."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import avgkit as ak
+from avgkit.errors import AvgkitWarning, InputError, WeakInstrumentsWarning
+
+FORMULA = "y ~ w + [x ~ z1 + z2]"
+
+
+def test_a_rejected_j_test(iv_data):
+    assert not ak.gmm(ak.iv(FORMULA, iv_data, cluster="group")).notes
+    invalid = ak.iv(FORMULA, iv_data.assign(y=iv_data["y"] + iv_data["z2"]))
+    for weighting in ("2sls", "two-step"):
+        assert "The J test rejects" in ak.gmm(invalid, weighting=weighting).notes[0]
+
+
+def test_many_moments_for_the_clusters(iv_data):
+    formula = "y ~ w + poly(group, 3) + [x ~ z1 + z2 + z3 + z4]"
+    with pytest.warns(AvgkitWarning, match="40 clusters are few for 9 moments"):
+        ak.gmm(ak.iv(formula, iv_data, cluster="group"))
+
+
+def test_weak_instruments_bring_the_anderson_rubin_set(iv_data):
+    with pytest.warns(WeakInstrumentsWarning, match="do not hold"):
+        fit = ak.gmm(ak.iv("y ~ w + [x ~ group]", iv_data))
+    assert str(fit.anderson_rubin()) in fit.notes[0]
+    with pytest.warns(WeakInstrumentsWarning, match="Stronger instruments"):
+        ak.gmm(ak.iv("y ~ [x + w ~ z1 + group]", iv_data))
+
+
+def test_options_with_no_effect(iv_data):
+    with pytest.warns(AvgkitWarning, match="ignores the clusters of group"):
+        ak.gmm(ak.iv(FORMULA, iv_data, cluster="group"), cov="homoskedastic")
+    exact = ak.gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), first_step="identity")
+    assert "first_step has no effect" in exact.notes[0]
+    with pytest.raises(InputError, match="In a panel, cluster by 'group'"):
+        ak.gmm(ak.iv(FORMULA, iv_data.assign(t=range(400)), panel=("group", "t")), cov="hac")
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+@pytest.mark.parametrize(("persistence", "flagged"), [(0.3, False), (0.95, True)])
+def test_persistent_moments(persistence, flagged):
+    series = lfilter([1], [1, -persistence], np.random.default_rng(0).standard_normal((2, 300)))
+    fit = ak.gmm(ak.iv("y ~ x", pd.DataFrame(series.T, columns=["y", "x"])), cov="hac")
+    assert any("persistent" in note for note in fit.notes) == flagged
+
+
+def test_a_nonlinear_fit_says_when_units_matter(iv_data):
+    def fit(unit, **options):
+        def func(theta, data):
+            error = data["y"] - theta["a"] - data["w"] - np.exp(theta["b"]) * data["x"]
+            return np.c_[error, error * data["z1"], unit * error * data["z2"]]
+
+        return ak.gmm(ak.moments(func, iv_data, start={"a": 0, "b": 0}), **options)
+
+    assert not fit(1).notes
+    assert "depend on their units" in fit(1e3).notes[0]
+    plain, scaled = (fit(unit, first_step="scaled") for unit in (1, 1e3))
+    assert_allclose(scaled.params, plain.params, rtol=1e-7)
+    assert not scaled.notes
+
+
+@pytest.mark.parametrize("bend", [np.log, np.sqrt])
+def test_the_start_cannot_choose_the_sample(bend):
+    x, noise = np.random.default_rng(0).standard_normal((2, 500))
+    data = pd.DataFrame({"x": x, "y": 1 + np.exp(0.5 * x + 0.5 * noise)})
+    data.loc[:9, "x"] = np.nan
+
+    def func(theta, data):
+        error = bend(data["y"] - theta["a"]) - theta["b"] * data["x"]
+        return np.c_[error, error * data["x"]]
+
+    assert ak.moments(func, data, start={"a": 0.5, "b": 0.5}).nobs == 490
+    count = (data["y"][10:] < 1.5).sum()
+    with pytest.raises(InputError, match=f"{count} rows.* the start would choose the sample"):
+        ak.moments(func, data, start={"a": 1.5, "b": 0.5})
