@@ -4,12 +4,8 @@ pyfixest runs in a process of its own, with the Python that AVGKIT_PYFIXEST_PYTH
 this one. Without it, its lines are skipped.
 """
 
-import os
-
-for _threads in ("OPENBLAS", "OMP", "MKL", "RAYON", "NUMBA"):  # before any of them is loaded
-    os.environ[f"{_threads}_NUM_THREADS"] = "1"
-
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from linearmodels import IVGMM
+from threadpoolctl import threadpool_limits
 
 import avgkit as ak
 from benchmarks.measure import best_time, peak_bytes, report
@@ -28,7 +25,8 @@ PLAIN = f"y ~ 1 + w + [x ~ {MANY}]"
 PYFIXEST = """
 import json, sys, time
 import numpy, pandas, pyfixest
-data, (formula, vcov), times = pandas.DataFrame(dict(numpy.load(sys.argv[1]))), json.load(sys.stdin), []
+data = pandas.DataFrame(dict(numpy.load(sys.argv[1])))
+(formula, vcov), times = json.load(sys.stdin), []
 for _ in range(3):
     start = time.perf_counter()
     fit = pyfixest.feols(formula, data, vcov=vcov)
@@ -59,7 +57,8 @@ def two_step(data):
 
 
 def plain(data):
-    return ak.gmm(ak.iv(PLAIN, data), weighting="2sls", small_sample=True)
+    formula = f"y ~ w + [x ~ {' + '.join(data.filter(like='z'))}]"
+    return ak.gmm(ak.iv(formula, data), weighting="2sls", small_sample=True)
 
 
 def absorbed(data):
@@ -96,13 +95,19 @@ def scaling(title, fit, large, small):
     return seconds
 
 
+@threadpool_limits.wrap(limits=1)
 def main():
+    # One thread for the effects' solver too, and for all of pyfixest.
+    os.environ.update({f"{name}_NUM_THREADS": "1" for name in ("RAYON", "OPENBLAS", "OMP", "MKL")})
     data = sample(ROWS)
     title = "gmm, formula to fit: 1,000,000 rows, 20 instruments"
     ours = scaling(title, two_step, data, sample(ROWS // 10))
     theirs = best_time(lambda: IVGMM.from_formula(PLAIN, data).fit(), repeat=2)
     report("  times as fast as linearmodels' IVGMM", theirs / ours, at_least=5)
     against_pyfixest(plain, data, f"y ~ w | x ~ {MANY}", "hetero", 4)
+    data = sample(ROWS, 3)
+    report("2SLS, 1,000,000 rows, 3 instruments", best_time(lambda: plain(data)), "s")
+    against_pyfixest(plain, data, "y ~ w | x ~ z0 + z1 + z2", "hetero", 4)
 
     firms = panel(ROWS)
     title = "2SLS, 1,000,000 rows, 50,000 firm and 20 year effects, clustered"

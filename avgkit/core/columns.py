@@ -13,7 +13,7 @@ from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import Array, quoted
-from avgkit.core.expressions import Evaluated, evaluate
+from avgkit.core.expressions import Evaluated, current_variables, evaluate
 from avgkit.core.formula import INTERCEPT, Terms, label
 from avgkit.core.sample import Sample
 from avgkit.core.variables import is_single_precision, tame
@@ -94,6 +94,9 @@ def _build(terms: Terms, found: Mapping[str, Evaluated], rows: Any, sample: Samp
         built = _encoded(terms, values, sample.nobs)
     _refuse_infinite(built, sample)
     single = {name for name, values in plain.items() if is_single_precision(values, sample.rows)}
+    # A column and its own square, worked out here, carry the same rounding: none between them.
+    worked = [f for f in _variables(terms) if f.eval_method.value == "python"]
+    single -= current_variables(Term([f for f in worked if f.expr not in single]), sample.data)
     return replace(
         built,
         rounded=frozenset(label(t) for t in terms if any(f.expr in single for f in t.factors)),

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from avgkit.core.variables import refuse_misread, tame
 from avgkit.errors import AvgkitError, InputError
 
 ARRAYS = (np.ndarray, pd.Series)
+LABELLING = {"C", "groupby", "isin", "map", "astype"}  # these take numbers as labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +114,8 @@ def _names(
     nodes, data = list(ast.walk(tree)), sample.data
     functions = {n.func.id for n in nodes if isinstance(n, ast.Call) and hasattr(n.func, "id")}
     levels = called(tree) == "C"
-    ids = levels or not any(isinstance(node, ast.Mult | ast.Pow) for node in nodes)
+    labelling = [n for n in nodes if isinstance(n, ast.Compare) or called(n) in LABELLING]
+    ids = {part.id for node in labelling for part in _bare_names(node)}
     names = TRANSFORMS | ({"lag": sample.panel.lag} if sample.panel else {})
     for word in {node.id for node in nodes if isinstance(node, ast.Name)}:
         name, own = aliases.get(word, word), scope.get(word)
@@ -120,11 +123,20 @@ def _names(
             if inspect.isfunction(own) and not own.__module__.startswith(("formulaic", "patsy")):
                 notes.append(f"{word}() in a formula is formulaic's, not yours. Rename yours.")
         elif word in aliases or (word not in functions and has_column(data, name)):
-            names[word] = tame(column(data, name), levels=levels, ids=ids)
+            names[word] = tame(column(data, name), levels=levels, ids=word in ids)
         elif word in scope and word not in ("np", "contr"):
             labelled = isinstance(own, pd.Series) and len(own) >= len(data)
             names[word] = _aligned(word, own, data) if labelled else own
     return names
+
+
+def _bare_names(node: ast.AST) -> Iterator[ast.Name]:
+    """The names that reach a node as they are, and not through a function or arithmetic."""
+    for part in ast.iter_child_nodes(node):
+        if isinstance(part, ast.Name):
+            yield part
+        elif isinstance(part, ast.Attribute | ast.List | ast.keyword):
+            yield from _bare_names(part)
 
 
 def _aligned(name: str, values: Any, data: pd.DataFrame) -> Any:

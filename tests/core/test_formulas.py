@@ -211,7 +211,8 @@ def test_long_ids_stay_apart(iv_data, dtype):
     if dtype != "int64":
         data.loc[0, "id"] = None
     assert len(ak.iv("y ~ C(id)", data).param_names) == 40
-    assert np.nansum(values("I(id == 10**17 + 1)".replace("10**17", str(10**17)), data)) == 10
+    assert np.nansum(values("I(id == 10**17 + 1)", data)) == 10
+    assert values("0 + np.log(id)", data)[1] == pytest.approx(17 * np.log(10))
     sample = ak.iv("y ~ w", data, absorb="id", cluster="id").sample
     assert sample.absorbed == sample.n_clusters == 40
 

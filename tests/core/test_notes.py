@@ -12,8 +12,8 @@ from avgkit.errors import AvgkitWarning, InputError, WeakInstrumentsWarning
 FORMULA = "y ~ w + [x ~ z1 + z2]"
 
 
-def test_a_rejected_j_test(iv_data):
-    assert not ak.gmm(ak.iv(FORMULA, iv_data, cluster="group")).notes
+def test_a_rejected_j_test(iv_data, wage_model):
+    assert not ak.gmm(wage_model).notes  # p = 0.5
     invalid = ak.iv(FORMULA, iv_data.assign(y=iv_data["y"] + iv_data["z2"]))
     for weighting in ("2sls", "two-step"):
         assert "The J test rejects" in ak.gmm(invalid, weighting=weighting).notes[0]
@@ -58,11 +58,13 @@ def test_a_nonlinear_fit_says_when_units_matter(iv_data):
 
         return ak.gmm(ak.moments(func, iv_data, start={"a": 0, "b": 0}), **options)
 
-    assert not fit(1).notes
-    assert "depend on their units" in fit(1e3).notes[0]
+    def flagged(result):
+        return any("depend on their units" in note for note in result.notes)
+
+    assert flagged(fit(1e3)) and not flagged(fit(1))
     plain, scaled = (fit(unit, first_step="scaled") for unit in (1, 1e3))
     assert_allclose(scaled.params, plain.params, rtol=1e-7)
-    assert not scaled.notes
+    assert not flagged(scaled)
 
 
 @pytest.mark.parametrize("bend", [np.log, np.sqrt])

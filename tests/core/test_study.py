@@ -84,7 +84,7 @@ def test_weighted_gmm_and_its_wald_test_match_linearmodels(data, small):
     assert ours.j_test.stat == pytest.approx(theirs.j_stat.stat)
     assert_allclose(ours.pvalues["Intercept"], theirs.pvalues["Intercept"], rtol=1e-7)
     test = ours.wald_test("w = 2*x, Intercept = 1e-1")
-    other = theirs.wald_test(formula="w = 2*x, Intercept = 0.1")
+    other = theirs.wald_test(np.array([[0, 1, -2], [1, 0, 0]]), np.array([0, 0.1]))
     assert test.stat * (2 if small else 1) == pytest.approx(other.stat)  # F is χ² over its df
     assert small or test.pvalue == pytest.approx(other.pval)
 
@@ -149,7 +149,7 @@ def test_a_doubtful_function_is_weighted_too(data):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"weights": "v"}, "is -.* in row 0|is -.* in row [1-9]"),
+        ({"weights": "v"}, "is -.* in row .* cannot be negative"),
         ({"weights": "name"}, "must be numbers"),
         ({"weights": "zero"}, "all zero"),
         ({"weights": np.ones(3)}, "weights must name one column"),
