@@ -2,9 +2,11 @@
 
 import ast
 import inspect
+import pickle
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,13 +35,25 @@ class Evaluated:
     notes: tuple[str, ...] = ()
 
 
-def callers_variables(text: str) -> dict[str, Any]:
+class Scope(dict[str, Any]):
+    """The caller's variables. One that cannot be pickled must not stop a fit from being saved."""
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        kept = {}
+        for name, value in self.items():
+            with suppress(Exception):
+                pickle.dumps(value)
+                kept[name] = value
+        return type(self), (kept,)
+
+
+def callers_variables(text: str) -> Scope:
     """Those variables of the code that called avgkit whose names are in the text."""
     frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("avgkit."):
         frame = frame.f_back
     words, scopes = set(re.findall(r"\w+", text)), (frame.f_globals, frame.f_locals)
-    return {word: scope[word] for scope in scopes for word in words if word in scope}
+    return Scope({word: scope[word] for scope in scopes for word in words if word in scope})
 
 
 def evaluate(factor: Factor, sample: Sample) -> Evaluated:

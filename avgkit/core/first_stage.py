@@ -74,7 +74,7 @@ def warn_if_weak(
 def _remedy(model: Model | None, covariance: Covariance) -> str:
     if isinstance(model, LinearModel):
         with suppress(AvgkitError):  # there is none for two endogenous regressors, say
-            found = anderson_rubin(model, covariance, small_sample=covariance.small_sample)
+            found = anderson_rubin(model, covariance)
             return f"{found} Use that instead." if found.intervals else str(found)
     return "Stronger instruments are the remedy."
 

@@ -112,8 +112,7 @@ class GMMFit(Fit):
 
     def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
         """The endogenous regressor's confidence set, which weak instruments do not spoil."""
-        small = self.covariance.small_sample
-        return anderson_rubin(self.model, self.covariance, level, small_sample=small)
+        return anderson_rubin(self.model, self.covariance, level)
 
     def table_columns(self) -> dict[str, Column]:
         j_test = None if isinstance(self._j_test, str) else self._j_test

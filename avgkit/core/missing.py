@@ -82,6 +82,11 @@ class Tracer:
         if name in ("I", "C"):
             values = [self._in_order(value) for value in values]
         value = self._apply(node, values)
+        if type(value) is list and len(value) == self._rows and not isinstance(node, CARRIERS):
+            value = pd.Series(value, self._index)
+        if isinstance(node, ast.ListComp):
+            source = node.generators[0].iter  # a column, or something like zip(a, b)
+            operands = [self._trace(part) for part in (source, *_operands(source))]
         if self._is_moved(value):  # it has to carry its own gaps to where it is put back
             if value.dtype == bool and name not in TESTS:
                 for each in filter(self._is_moved, values):

@@ -1,5 +1,7 @@
 """What a formula sees and means, and the kinds of table that it can read."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +48,8 @@ def gappy(iv_data):
         "np.digitize(w, [0])",
         "I(Q('w') > 0)",
         "is_high(w)",
+        "{[int(v > 0) for v in w]}",
+        "{(w > 0).tolist()}",
         "I(~(~flag))",
         "I(flag == True)",
     ],
@@ -134,6 +138,12 @@ def test_formulas_see_the_callers_variables_as_they_were(iv_data):
     assert ak.average_gmm(model, "I(z2 > cutoff)").j_tests["aggressive"].df == 1
     with pytest.raises(InputError, match="no column 'outside'"):
         ak.iv_from_columns(iv_data, outcome="y", controls=["outside"])
+
+
+def test_a_fit_can_be_saved_whatever_the_caller_has(iv_data):
+    w = (row for row in iv_data)  # noqa: F841
+    fit = ak.gmm(ak.iv("y ~ np.exp(w) + [x ~ z1]", iv_data, absorb=["group", "kind"]))
+    assert_allclose(pickle.loads(pickle.dumps(fit)).residuals, fit.residuals)
 
 
 def test_booleans_are_both_logic_and_numbers(iv_data):
