@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-SOURCES = pyproject.toml $(wildcard share/voila-template/*)
+EVERYTHING = .[test,lint]
+SOURCES = pyproject.toml constraints.txt $(wildcard share/voila-template/*)
 
-.PHONY: demo lab test lint benchmarks notebooks
+.PHONY: demo lab test lint benchmarks notebooks install lock
 
 demo: $(VENV)/.run
 	$(BIN)/avgkit demo $(ARGS)
@@ -12,9 +13,10 @@ demo: $(VENV)/.run
 lab: $(VENV)/.run
 	$(BIN)/avgkit lab $(ARGS)
 
-# A file's tests stay on one worker, because a notebook's cells must run in order.
+# A file's tests stay on one worker, because a notebook's cells must run in order. The files keep
+# their order too, which ends on short ones, so that the workers finish together.
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,14 +29,32 @@ benchmarks: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	$(BIN)/python tools/refresh_notebooks.py $(ARGS)
 
+install: $(VENV)/.dev
+
+# Brings constraints.txt in line with pyproject.toml. ARGS=--upgrade also takes newer releases.
+lock: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml --quiet --all-extras --universal --python-version 3.11 \
+		--no-annotate --custom-compile-command "make lock" --output-file constraints.txt $(ARGS)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "avgkit needs Python 3.11 or newer. Try: make demo PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
+	@echo "Making a Python environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
+
+# uv is several times faster than pip, but does not read pip's settings, such as a campus mirror.
+define install
+	@echo "Installing avgkit and $(2) in $(VENV). The first time, this takes a minute or so."
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
+	@$(BIN)/uv pip install --python $(BIN)/python --compile-bytecode -c constraints.txt \
+		--reinstall-package avgkit -e '$(1)' \
+		|| { echo "Trying again with pip."; $(BIN)/python -m pip install -c constraints.txt -e '$(1)'; }
+endef
 
 $(VENV)/.run: $(SOURCES) | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
+	$(call install,.,its libraries)
+	@touch $@
 
 $(VENV)/.dev: $(SOURCES) | $(BIN)/pip
-	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
-	touch $@ $(VENV)/.run
+	$(call install,$(EVERYTHING),the tools that test it)
+	@touch $@ $(VENV)/.run

@@ -6,20 +6,25 @@ dependencies:
   - python=3.11
   - anywidget>=0.9
   - charset-normalizer>=3.3
-  - defusedxml>=0.7
-  - formulaic>=1.2
-  - ipywidgets>=8.1
+  - formulaic>=1.2,<2
+  - ipykernel>=6.29,!=7.0.*,!=7.1.*,!=7.2.*,!=7.3.*
+  - ipywidgets>=8.1,<9
   - joblib>=1.4
   - jupyterlab>=4.2
   - matplotlib-base>=3.9
+  - narwhals>=2
+  - nbconvert>=7.16,<8
   - nbval>=0.11
   - numpy>=2.0
-  - openpyxl>=3.1
   - pandas>=2.2
+  - platformdirs>=3
   - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - voila>=0.5.8
+  - voila>=0.5.8,<0.6
   - pip
   - pip:
-      - daqp>=0.7
+      - daqp>=0.9
+      - latex2mathml>=3.77
+      - python-calamine>=0.11
+      - within-py>=0.4

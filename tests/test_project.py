@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 import avgkit as ak
 from avgkit.cli import main
@@ -43,13 +44,10 @@ def test_imports_run_one_way():
     layer = {part: number for number, parts in enumerate(LAYERS) for part in parts}
     for path in (ROOT / "avgkit").rglob("*.py"):
         own = path.relative_to(ROOT / "avgkit").parts[0].removesuffix(".py")
-        has_widgets = own in ("live", "own_data") or (own, path.parent.name) == (
-            "methods",
-            "figures",
-        )
+        has_widgets = own in ("live", "own_data", "serving") or path.parent.name == "figures"
         for name in imported(path):
             package, part, *_ = [*name.split("."), ""]
-            assert package not in ("linearmodels", "statsmodels"), path
+            assert package not in ("linearmodels", "statsmodels", "openpyxl", "polars"), path
             assert package not in ("ipywidgets", "anywidget") or has_widgets, path
             if package == "avgkit" and part in layer and part != own:
                 assert layer[part] < layer[own], f"{path} imports {name}"
@@ -83,6 +81,18 @@ def test_the_conda_environment_lists_every_dependency():
     listed = {re.sub("-base", "", name) for name in conda + pip["pip"]}
     assert set(project["dependencies"]) <= listed
     assert project["version"] == ak.__version__
+
+
+def test_the_lock_pins_every_dependency_within_its_range_and_names_no_address():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "constraints.txt").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    assert all(pin.url is None and str(pin.specifier).startswith("==") for pin in pins)
+    extras = [name for names in project["optional-dependencies"].values() for name in names]
+    for wanted in map(Requirement, project["dependencies"] + extras):
+        versions = [str(pin.specifier)[2:] for pin in pins if pin.name == wanted.name]
+        assert versions or wanted.name == "avgkit", f"{wanted} is not pinned: run `make lock`"
+        assert all(version in wanted.specifier for version in versions), wanted
 
 
 def test_every_data_set_loads_with_its_credit():

@@ -9,37 +9,30 @@ import os
 import subprocess
 import sys
 import tempfile
-import venv
-from functools import partial
 from pathlib import Path
 from urllib.request import urlopen
 
 from avgkit.serving.reproduce import PAPERS
 from tests.browser import Server
-
-ROOT = Path(__file__).parents[1]
-run = partial(subprocess.run, check=True)
+from tools.scratch import LOCK, ROOT, environment, run, uv
 
 
 def install(route: str, scratch: Path) -> Path:
     """Returns the new environment's bin folder."""
-    venv.create(scratch / "env", with_pip=True)
-    tools = scratch / "env" / "bin"
-    if route == "binder":
-        run(["git", "clone", "--quiet", ROOT, scratch / "repo"])
-        path = f"{tools}{os.pathsep}{os.environ['PATH']}"
-        run(
-            ["binder/postBuild"],
-            cwd=scratch / "repo",
-            env=os.environ | {"PATH": path, "PIP_QUIET": "1"},
-        )
-        assert (scratch / "env/etc/jupyter/jupyter_server_config.py").is_file()
-        return tools
-    source = f"git+{ROOT.as_uri()}"
-    if route == "wheel":  # by way of the source archive, so that it is checked too
-        run([sys.executable, "-m", "build", "--outdir", scratch, ROOT], stdout=subprocess.DEVNULL)
-        source = next(scratch.glob("*.whl"))
-    run([tools / "pip", "install", "--quiet", source])
+    if route == "wheel":  # built by way of the source archive, so that it is checked too
+        uv("build", "--out-dir", scratch, ROOT)
+        return environment(scratch, "--constraint", LOCK, next(scratch.glob("*.whl")))
+    if route == "git":
+        return environment(scratch, f"git+{ROOT.as_uri()}")
+    tools = environment(scratch, "pip")
+    run(["git", "clone", "--quiet", ROOT, scratch / "repo"])
+    path = f"{tools}{os.pathsep}{os.environ['PATH']}"
+    run(
+        ["binder/postBuild"],
+        cwd=scratch / "repo",
+        env=os.environ | {"PATH": path, "PIP_QUIET": "1"},
+    )
+    assert (scratch / "env/etc/jupyter/jupyter_server_config.py").is_file()
     return tools
 
 
