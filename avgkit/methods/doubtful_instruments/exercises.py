@@ -1,5 +1,7 @@
 """The answers to the exercises of lessons 1 and 2."""
 
+from functools import cache
+
 import numpy as np
 
 from avgkit.core.gmm import gmm
@@ -23,6 +25,7 @@ def _fewest_counted() -> int:
     return next(k for k in range(1, 7) if DESIGN.limit(DESIGN.parameters[:k]).dominates)
 
 
+@cache
 def _samples_needed() -> float:
     pilot = DESIGN.simulate(0, n=250, reps=4000, progress=False)
     return float(pilot.reps * (2 * pilot.risk_se["optimal"].item() / 0.002) ** 2)
@@ -33,6 +36,7 @@ def _card_set() -> tuple[float, float]:
     return gmm(model).anderson_rubin().intervals[0]
 
 
+@cache
 def _median_loss_ratio() -> float:
     z, u, v = np.random.default_rng(0).standard_normal((3, 20_000, 100))
     x = 0.2 * z + v + 0.5 * u

@@ -137,10 +137,10 @@ class DoubtfulExplorer(Explorer):
         )
         verdict = "never loses" if limit.dominates else "may lose"
         return (
-            f"In sample {samples} the average goes {latest['optimal']:.0%} of the way from the "
-            f"conservative estimate to the aggressive one. Over all samples at d = {d:.1f}, "
-            f"counting {shared.counted_words(settings)}, it has {compared(risks['optimal'])}; the "
-            f"pre-test has {compared(risks['pretest'])}, and James-Stein "
+            f"In sample {samples} the average goes {latest['optimal']:.0%} of the way to the "
+            f"aggressive estimate. Against the conservative estimator at d = {d:.1f}, counting "
+            f"{shared.counted_words(settings)}, averaging has {compared(risks['optimal'])}, the "
+            f"pre-test {compared(risks['pretest'])}, and James-Stein "
             f"{compared(risks['james-stein'])}. With its gain spread over {limit.dimension:.3g} "
             f"direction{'s' * (limit.dimension > 1.005)}, averaging {verdict}."
         )
