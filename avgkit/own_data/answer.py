@@ -3,19 +3,30 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from avgkit._running import one_thread
-from avgkit.core.report import Report, cell
-from avgkit.errors import InputError
-from avgkit.own_data import limits
+from avgkit.core.report import Report
+from avgkit.core.table import PaperTable
+from avgkit.errors import AvgkitError, AvgkitWarning, InputError, RedundantColumnWarning
+from avgkit.own_data import headline
+from avgkit.own_data.checks import (
+    built_from_endogenous,
+    check_prepared,
+    checked_columns,
+    labels_advice,
+)
 from avgkit.own_data.choices import Choices
+from avgkit.own_data.formats import written
 from avgkit.own_data.library_calls import Fitted
-from avgkit.own_data.questions import CATEGORIES, ERRORS, question_of
+from avgkit.own_data.preparation import prepare
+from avgkit.own_data.questions import question_of
 from avgkit.own_data.script import Script
+from avgkit.own_data.wording import about_model
 from avgkit.plots.canvas import Canvas
 from avgkit.results.two_candidates import PairResult
 
@@ -34,8 +45,12 @@ class Answer:
 
     choices: Choices
     table: pd.DataFrame  # parameters down; the average, its interval and the candidates across
-    sentences: list[str]
+    headline: str  # the estimate, its interval and the rows used
+    cautions: list[str]  # what undermines it
+    weights: str  # and the risk
+    adapted: list[str]  # the answer for one coefficient, and which to report
     report: Report
+    paper: PaperTable
     script: str
     canvas: Canvas
 
@@ -46,57 +61,67 @@ class Answer:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Warnings have nowhere to go on the page. Those of avgkit are among the notes anyway."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+def quietly() -> Iterator[list[warnings.WarningMessage]]:
+    """Warnings have nowhere to go on the page, and are collected instead."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
 
 
-def answer(data: pd.DataFrame, choices: Choices, source: str) -> Answer:
-    """``source`` is the script's line that gives ``data``."""
-    script = Script(data, source)
-    used = _checked_columns(data, choices)
-    script.as_categories([name for name in choices.categories if name in used])
-    with quietly(), one_thread():
-        fitted = question_of(choices).method(script, choices)
+def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, Any]) -> Answer:
+    """``source`` is the script's line that gives ``data``; ``found`` is what reading reported."""
+    script, used = Script(data, source), checked_columns(data, choices, found)
+    preparation = prepare(script, choices, used, found)
+    check_prepared(script.data, choices, found)
+    with quietly() as caught, one_thread():
+        try:
+            fitted = question_of(choices).method(script, choices)
+        except AvgkitError as error:
+            advice = labels_advice(script.data, choices, found)
+            raise InputError(about_model(str(error), used) + advice) from None
         result = fitted.result
         interval = result.usual_interval()  # the plot's too, so that it is simulated once
         table = _table(fitted, interval)
-        printed = ["result.summary()", *["result.conf_int()"] * (interval is not None)]
-        printed += ["result.risk_range"] * isinstance(result, PairResult)
-        printed += [f"{name}.summary()" for name in fitted.checks]
+        report = _report(fitted, table)
+        weak = any(note.startswith("Weak instruments") for note in report.notes)
+        grave = [note for note in report.notes if _undermines(note, caught)]
+        cautions = [about_model(note, used) for note in grave]
+        cautions += headline.most_rows_dropped(fitted, script.data[used])
+        cautions += built_from_endogenous(choices, data.columns)
+        notes = [about_model(note, used) for note in report.notes if note not in grave]
+        rows = headline.rows_used(fitted, preparation)
+        adapted = headline.which_to_report(script, fitted, weak)
+        paper = result.paper_table()
+        remarks = [*result.table_remarks(), *preparation.notes, rows, *adapted[:1]]
         return Answer(
             choices,
             table,
-            _sentences(fitted, interval),
-            _report(fitted, table),
-            script.text(printed),
+            f"{headline.estimate(fitted, interval)} {rows}",
+            cautions,
+            " ".join([fitted.weights, *headline.risk(fitted)]),
+            adapted,
+            replace(report, notes=preparation.notes + notes),
+            replace(paper, remarks=remarks + [f"Note: {note}" for note in cautions + notes]),
+            script.text(_printed(script, fitted, interval is not None)),
             result.plot(fitted.focus[:PLOTTED]),
         )
 
 
-def _checked_columns(data: pd.DataFrame, choices: Choices) -> set[str]:
-    """The columns that enter the model, once the choices have passed every check."""
-    question = question_of(choices)
-    for role in (*question.roles, CATEGORIES):
-        role.check(choices, data.columns)
-    for setting in question.settings:
-        setting.check(choices)
-    (outcome,) = choices.outcome
-    if outcome in choices.categories or limits.is_categorical(data[outcome]):
-        raise InputError(
-            f"The outcome {outcome!r} holds categories, and must hold numbers. Pick another "
-            "column, or see the reading options and More settings."
-        )
-    if choices.cluster and choices.cov != "robust" and ERRORS in question.settings:
-        raise InputError(
-            "Homoskedastic errors ignore clusters. Choose robust ones, or no clusters."
-        )
-    roles = [role.name for role in question.roles if role.name != "cluster"]
-    used = {name for role in roles for name in getattr(choices, role)}
-    limits.check_model(len(data), limits.width(data, used, choices))
-    return used
+def _undermines(note: str, caught: list[warnings.WarningMessage]) -> bool:
+    """Whatever the library warns of, but for a dropped column; and a J test that rejects."""
+    return note.startswith("The J test") or any(
+        str(each.message) in note and each.category is not RedundantColumnWarning
+        for each in caught
+        if issubclass(each.category, AvgkitWarning)
+    )
+
+
+def _printed(script: Script, fitted: Fitted, has_interval: bool) -> list[str]:
+    printed = ["result.summary()", *["result.conf_int()"] * has_interval]
+    if isinstance(fitted.result, PairResult):
+        printed.append(f"result.risk_range_of({fitted.focus[0]!r})")
+    others = ["adapted"] * script.has("adapted") + list(fitted.checks)
+    return printed + [f"{name}.summary()" for name in others]
 
 
 def _trusted(fitted: Fitted) -> bool:
@@ -111,30 +136,18 @@ def _table(fitted: Fitted, interval: pd.DataFrame | None) -> pd.DataFrame:
     return pd.concat(parts, axis=1)
 
 
-def _sentences(fitted: Fitted, interval: pd.DataFrame | None) -> list[str]:
-    result, name = fitted.result, fitted.focus[0]
-    first = f"The averaged coefficient of {name} is {cell(result.params[name])}"
-    if interval is None:
-        first += "; this method has no valid interval."
-    else:
-        lower, upper = map(cell, interval.loc[name, ["lower", "upper"]])
-        first += f", with a 95% interval from {lower} to {upper}."
-    if not _trusted(fitted):
-        first += " The weights have not settled, so that interval may be far too short."
-    sentences = [f"{first} {fitted.weights}"]
-    if isinstance(result, PairResult):
-        safe = result.candidates.index[0]
-        sentences.append(f"Against the {safe} estimate, on these data: {result.risk_range}.")
-    return sentences
-
-
 def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
     """The library's own report under the one table, with any first stage or J test it lacks."""
     result = fitted.result
     own = result.report()
-    tables, facts, notes = {"Estimates": table}, dict(own.facts), list(own.notes)
+    tables, facts, notes = (
+        {"Estimates": written(table, as_one=True)},
+        dict(own.facts),
+        list(own.notes),
+    )
     if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
-        tables["Standard errors of the candidates"] = result.candidate_std_errors.T
+        errors = result.candidate_std_errors.T
+        tables["Standard errors of the candidates"] = written(errors, as_one=True)
     tables |= dict(list(own.tables.items())[1:])
     for caption, fit in fitted.checks.values():
         if fit.first_stage is not None and len(fit.first_stage):
@@ -144,4 +157,5 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
             notes += fit.notes
     for caption in [caption for caption in tables if caption.startswith("First stage")]:
         tables[caption] = tables[caption].rename(columns=FIRST_STAGE)
+    tables = {caption: written(each) for caption, each in tables.items()}
     return Report(own.title, tables, facts, list(dict.fromkeys(notes)))

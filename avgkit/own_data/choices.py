@@ -7,6 +7,18 @@ from typing import Any
 from avgkit._checks import quoted
 from avgkit.errors import InputError
 
+DERIVED = {"log": ("log(", ")"), "square": ("", " squared")}  # what stands around a column's name
+Filter = list[str]  # a column, a test and a value
+
+
+def origin(name: str, columns: Collection[str]) -> tuple[str, str]:
+    """("log", "wage") for "log(wage)", and ("", name) for the file's own column or an unknown."""
+    for kind, (before, after) in DERIVED.items():
+        source = name.removeprefix(before).removesuffix(after)
+        if name not in columns and source in columns and name == before + source + after:
+            return kind, source
+    return "", name
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -25,6 +37,11 @@ class Choices:
     focus: list[str] = field(default_factory=list)
     series: list[str] = field(default_factory=list)
     categories: list[str] = field(default_factory=list)
+    numbers: list[str] = field(default_factory=list)
+    weight: list[str] = field(default_factory=list)
+    absorb: list[str] = field(default_factory=list)
+    second_cluster: list[str] = field(default_factory=list)
+    filters: list[Filter] = field(default_factory=list)
     cov: str = "robust"
     loss: str = "precision"
     weights: str = "optimal"
@@ -37,8 +54,11 @@ class Choices:
             raise InputError("The choices did not arrive. Reload the page.")
         checked: dict[str, Any] = {}
         for name, value in sent.items():
-            texts = value if name in ROLES else [value]
-            if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
+            if name == "filters":
+                sound = isinstance(value, list) and all(_texts(f) and len(f) == 3 for f in value)
+            else:
+                sound = _texts(value if name in ROLES else [value])
+            if not sound:
                 raise InputError(f"The choice of {name} did not arrive. Reload the page.")
             checked[name] = list(dict.fromkeys(value)) if name in ROLES else value
         return cls(**checked)
@@ -46,12 +66,21 @@ class Choices:
     def among(self, columns: Collection[str]) -> "Choices":
         """The same, less the columns that a new file lacks."""
         kept: dict[str, Any] = {
-            role: [name for name in getattr(self, role) if name in columns] for role in ROLES
+            role: [name for name in getattr(self, role) if origin(name, columns)[1] in columns]
+            for role in ROLES
         }
-        return replace(self, **kept)
+        return replace(self, filters=[each for each in self.filters if each[0] in columns], **kept)
+
+    @property
+    def clusters(self) -> list[str]:
+        return list(dict.fromkeys(self.cluster + self.second_cluster))
 
 
-ROLES = [name for name, value in vars(Choices()).items() if isinstance(value, list)]
+ROLES = [name for name, value in vars(Choices()).items() if value == [] and name != "filters"]
+
+
+def _texts(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(text, str) for text in value)
 
 
 @dataclass(frozen=True)
@@ -63,10 +92,12 @@ class Role:
     hint: str = ""
     required: bool = True
     single: bool = False
+    derived: bool = True  # whether logs and squares are offered
 
     def check(self, choices: Choices, columns: Collection[str]) -> None:
         picked = getattr(choices, self.name)
-        if absent := [name for name in picked if name not in columns]:
+        sources = [origin(name, columns)[1] if self.derived else name for name in picked]
+        if absent := [name for name in sources if name not in columns]:
             raise InputError(f"The data have no column {quoted(absent)}. Pick it again.")
         if self.required and not picked:
             raise InputError(f"Pick a column under “{self.label}”.")

@@ -1,7 +1,6 @@
-"""What the browser is given to draw: the form, which never changes, and a view of the visit."""
+"""What the browser is given to draw: the form, which never changes, and a view of the state."""
 
 import base64
-import re
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -12,13 +11,15 @@ from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data import limits, upload
 from avgkit.own_data import reading_options as reading
 from avgkit.own_data.answer import Answer
+from avgkit.own_data.choices import DERIVED, Choices
 from avgkit.own_data.exports import DOWNLOADS
-from avgkit.own_data.questions import CATEGORIES, QUESTIONS
-from avgkit.own_data.visit import Visit
+from avgkit.own_data.preparation import FILTERS, TESTS
+from avgkit.own_data.questions import MORE, QUESTIONS
+from avgkit.own_data.state import PageState
+from avgkit.own_data.wording import about_reading
 
 PREVIEW_ROWS = 5
-CODE = re.compile(r"\w(_\w|=|\(\))")  # as in min_t, cov= and gmm()
-IN_SCRIPT = "This form lacks the options that these notes name. Use them in the script below."
+TOTALS_KEPT = "The file has rows that look like totals, and they have not been left out."
 
 
 def form() -> dict[str, Any]:
@@ -32,7 +33,9 @@ def form() -> dict[str, Any]:
             }
             for name, question in QUESTIONS.items()
         ],
-        "categories": asdict(CATEGORIES),
+        "more": [asdict(role) for role in MORE],
+        "derived": DERIVED,
+        "filters": {"label": FILTERS, "tests": TESTS},
         "fields": [asdict(field) | {"menu": list(field.menu)} for field in reading.FIELDS],
         "downloads": [[format, download.label] for format, download in DOWNLOADS.items()],
         "limits": limits.SUMMARY,
@@ -42,58 +45,85 @@ def form() -> dict[str, Any]:
     }
 
 
-def view(visit: Visit) -> dict[str, Any]:
+def view(state: PageState) -> dict[str, Any]:
     """Only ``preview`` and the answer's ``html`` are markup. All the rest is shown as text."""
-    data = pd.DataFrame() if visit.data is None else visit.data
-    notes = data.attrs.get("notes", [])
+    data = pd.DataFrame() if state.data is None else state.data
+    labelled = state.found.get("codes", {})
+    totals = _without_totals(state)
     return {
-        "source": _source(visit),
-        "uploaded": visit.content is not None,
+        "source": _source(state),
+        "uploaded": state.content is not None,
         "columns": list(data.columns),
-        "preview": preview(data),
-        "notes": notes,
-        "typed": visit.typed,
-        "named": reading.named_in(visit.file_error or " ".join(notes)),
-        "file_error": visit.file_error,
-        "choices": asdict(visit.choices),
-        "fit_error": visit.fit_error,
-        "answer": visit.answer and _answer(visit.answer, visit.answer.choices != visit.choices),
+        "numeric": [
+            name for name in data if name in labelled or not limits.is_categorical(data[name])
+        ],
+        "labelled": list(labelled),
+        "preview": preview(data, state.found),
+        "notes": [about_reading(note) for note in state.found.get("notes", [])],
+        "totals": totals,
+        "typed": state.typed,
+        "file_error": state.file_error,
+        "choices": asdict(state.choices),
+        "fit_error": state.fit_error,
+        "answer": state.answer and _answer(state.answer, state.choices, bool(totals)),
     }
 
 
-def preview(data: pd.DataFrame) -> str:
-    """A line for each column: what it was taken for, and its first values."""
+def _without_totals(state: PageState) -> dict[str, Any] | None:
+    """The button that leaves out summary rows, and the reading options that it sends."""
+    rows = state.found.get("summary_rows")
+    if not rows:
+        return None
+    skipped = sorted([*reading.options_of(state.typed).get("skip_rows", []), *rows])
+    return {
+        "label": f"Leave out row {rows[0]}"
+        if len(rows) == 1
+        else f"Leave out these {len(rows):,} rows",
+        "typed": state.typed | {"skip_rows": ", ".join(map(str, skipped))},
+    }
+
+
+def preview(data: pd.DataFrame, found: dict[str, Any]) -> str:
+    """A line for each column: its label, what it was taken for, and its first values."""
+    kinds = {
+        name: "categories" if limits.is_categorical(data[name]) else "numbers" for name in data
+    }
+    kinds |= dict.fromkeys(found.get("mixed_columns", ()), "mixed text")
     table = {
-        "read as": ["categories" if limits.is_categorical(data[n]) else "numbers" for n in data],
+        "read as": list(kinds.values()),
         "missing": [f"{data[name].isna().sum():,}" for name in data],
     }
+    if labels := found.get("labels"):
+        table = {"label": [_cell(labels.get(name, ""), 80) for name in data], **table}
     for number, row in enumerate(data.head(PREVIEW_ROWS).itertuples(index=False, name=None), 1):
         table[f"row {number}"] = [_cell(value) for value in row]
     return html_table(pd.DataFrame(table, index=[_cell(name) for name in data]))
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, most: int = 30) -> str:
     text = "" if pd.isna(value) else f"{value:.8g}" if isinstance(value, float) else str(value)
-    return text if len(text) <= 30 else text[:29] + "…"
+    return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _source(visit: Visit) -> str:
-    if visit.data is None:
-        return f"{visit.name} could not be read."
-    rows, columns = visit.data.shape
-    name = f"Example: {visit.data.attrs['credit']}" if visit.content is None else f"{visit.name}:"
-    return f"{name} {rows:,} rows, {columns:,} columns."
+def _source(state: PageState) -> str:
+    if state.data is None:
+        return f"{state.name} could not be read."
+    rows, columns = state.data.shape
+    name = f"Example: {state.found['credit']}" if state.content is None else f"{state.name}:"
+    skipped = len(reading.options_of(state.typed).get("skip_rows", []))
+    return f"{name} {rows:,} rows{f' ({skipped:,} left out)' * bool(skipped)}, {columns:,} columns."
 
 
-def _answer(answer: Answer, stale: bool) -> dict[str, Any]:
-    notes = list(answer.report.notes)
-    notes += [IN_SCRIPT] * any(CODE.search(reading.unquoted(note)) for note in notes)
+def _answer(answer: Answer, choices: Choices, totals_kept: bool) -> dict[str, Any]:
     return {
-        "sentences": answer.sentences,
+        "headline": answer.headline,
+        "cautions": answer.cautions + [TOTALS_KEPT] * totals_kept,
+        "weights": answer.weights,
+        "adapted": answer.adapted,
         "picture": "data:image/png;base64," + base64.b64encode(answer.picture).decode(),
         "alt": "The candidates and their average, side by side. The table below has the numbers.",
-        "notes": notes,  # shown first, where they will be read
+        "notes": list(answer.report.notes),
         "html": replace(answer.report, notes=()).html(),
         "script": answer.script,
-        "stale": stale,
+        "stale": answer.choices != choices,
     }

@@ -56,7 +56,9 @@ def two_sets(script: Script, choices: Choices) -> Fitted:
                 f"The {name} set has no instrument to spare, so its validity cannot be judged. "
                 "Each set needs more instruments than there are endogenous regressors."
             )
-    result = script.call("result", doubly_robust, first, second, cov=choices.cov)
+    result = script.call(
+        "result", doubly_robust, first, second, params=_focus(first), cov=choices.cov
+    )
     g, h, f = result.weights
     words = (
         f"It puts weight {g:.2f} on the first set (G), {h:.2f} on the second (H) and {f:.2f} on "
@@ -92,8 +94,8 @@ def form(script: Script, choices: Choices) -> Fitted:
         series=choices.series,
         controls=choices.controls,
         **_degree(script, choices),
-        cov="HC1" if choices.cluster else "HC2",  # HC0 is too small for a long series
-        cluster=next(iter(choices.cluster), None),
+        cov="HC1" if choices.clusters else "HC2",  # HC0 is too small for a long series
+        **_design(choices),
     )
     script.name("fits.series", fits.series)
     script.name("fits.parametric", fits.parametric)
@@ -136,11 +138,20 @@ def _model(script: Script, choices: Choices, name: str = "model", **other: Any) 
         "endogenous": choices.endogenous,
         "controls": choices.controls,
         "instruments": choices.instruments,
-        "cluster": next(iter(choices.cluster), None),
+        **_design(choices),
     }
     count = limits.width(script.data, choices.endogenous, choices)
     limits.check(count, limits.FOCUS, "endogenous regressors")
     return script.call(name, iv_from_columns, script.data, **roles | other)
+
+
+def _design(choices: Choices) -> dict[str, Any]:
+    clusters = choices.clusters
+    return {
+        "cluster": clusters[0] if len(clusters) == 1 else clusters,
+        "weights": next(iter(choices.weight), None),
+        "absorb": choices.absorb,
+    }
 
 
 def _whole(
@@ -153,4 +164,4 @@ def _whole(
 def _focus(model: LinearModel) -> list[str]:
     """The endogenous regressors or, with none, the first regressor after the intercept."""
     names = list(model.param_names)
-    return names[model.n_controls :] or names[1:2] or names
+    return names[model.n_controls :] or [name for name in names if name != "Intercept"][:1] or names

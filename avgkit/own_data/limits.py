@@ -7,21 +7,21 @@ from pandas.api import types
 
 from avgkit.errors import InputError
 from avgkit.files.options import size
-from avgkit.files.reader import MAX_BYTES, MAX_CELLS, MAX_WORKBOOK_CELLS
+from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data.choices import Choices
 
 FILE_COLUMNS = 2_000
-LEVELS = 100  # of a categorical column; clusters have no limit
+LEVELS = 100  # of a categorical column; clusters and fixed effects have no limit
+EFFECTS = 4
+FILTERS = 50
+MENU = 1_000  # values that a filter's menu lists
 FOCUS = 10  # endogenous regressors, or regressors of interest
 DOUBTFUL = 40  # the search for the worst risk grows with the cube of their number
 OPTIONAL = 10  # 1,024 models
 MODEL_COLUMNS = 250
 MODEL_CELLS = 15_000_000  # rows × the model's columns
 
-SUMMARY = (
-    f"CSV, TSV, xlsx or Stata; up to {size(MAX_BYTES)} and {MAX_CELLS // 10**6} million cells "
-    f"({MAX_WORKBOOK_CELLS // 10**6} million in xlsx). It stays in memory, for you alone."
-)
+SUMMARY = f"CSV, Excel, ods or Stata, up to {size(MAX_BYTES)}. It stays in memory, for you alone."
 
 
 def is_categorical(values: pd.Series) -> bool:
@@ -37,7 +37,7 @@ def width(data: pd.DataFrame, names: Iterable[str], choices: Choices) -> int:
         if levels > LEVELS:
             raise InputError(
                 f"{name!r} is categorical with {levels:,} levels, and the limit is {LEVELS}. "
-                "Leave it out or merge levels. If it should hold numbers, see the reading options."
+                "For an effect of each level, list it under “Fixed effects” instead."
             )
         total += max(levels - 1, 1)
     return total

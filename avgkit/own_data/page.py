@@ -11,7 +11,7 @@ import anywidget
 import traitlets
 
 from avgkit.own_data import display
-from avgkit.own_data.visit import Visit
+from avgkit.own_data.state import PageState
 
 STATIC = Path(__file__).with_name("static")
 
@@ -22,30 +22,34 @@ class OwnDataPage(anywidget.AnyWidget):
     A browser can overwrite a widget's state, so the kernel only ever writes ``form`` and ``view``.
     """
 
-    _esm = (STATIC / "page.js").read_text(encoding="utf-8")
+    _esm = "\n".join(
+        (STATIC / name).read_text(encoding="utf-8") for name in ("fields.js", "page.js")
+    )
     _css = (STATIC / "page.css").read_text(encoding="utf-8")
 
     form = traitlets.Dict().tag(sync=True)
     view = traitlets.Dict().tag(sync=True)
 
     def __init__(self) -> None:
-        self._visit, self._turns = Visit(), count()
+        self._state, self._turns = PageState(), count()
         self._lock = threading.Lock()  # JupyterLab may deliver messages on several threads
-        super().__init__(form=display.form(), view=display.view(self._visit))
+        super().__init__(form=display.form(), view=display.view(self._state))
         self.on_msg(self._heard)
 
     def _heard(self, _: object, request: object, pieces: Sequence[memoryview]) -> None:
         with self._lock:
-            if reply := self._visit.handle(request, pieces):
+            if reply := self._state.handle(request, pieces):
                 self.send(*reply)
             else:  # the turn makes it a change, which the browser waits for, even if all else stays
-                self.view = display.view(self._visit) | {"turn": next(self._turns)}
+                self.view = display.view(self._state) | {"turn": next(self._turns)}
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live widget, and the answer for a reader who has no kernel."""
         bundle, metadata = super()._repr_mimebundle_(**options)
-        answer = self._visit.answer
-        bundle["text/plain"] = " ".join(answer.sentences) if answer else "No answer yet."
+        answer = self._state.answer
+        bundle["text/plain"] = (
+            " ".join([answer.headline, answer.weights]) if answer else "No answer yet."
+        )
         if answer:
             bundle["image/png"] = base64.b64encode(answer.picture).decode()
             metadata |= {"image/png": {"width": 800}, "avgkit-caption": bundle["text/plain"]}

@@ -7,6 +7,7 @@ from avgkit._checks import unknown
 from avgkit.own_data import library_calls as methods
 from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices, Role, Setting
+from avgkit.own_data.preparation import AS_NUMBERS
 from avgkit.own_data.script import Script
 
 
@@ -24,13 +25,23 @@ OUTCOME = Role("outcome", "Outcome", single=True)
 ENDOGENOUS = Role("endogenous", "Endogenous regressors")
 CONTROLS = Role("controls", "Controls", "Besides an intercept", required=False)
 INSTRUMENTS = Role("instruments", "Instruments")
-CLUSTER = Role("cluster", "Clusters", required=False, single=True)
+CLUSTER = Role("cluster", "Clusters", required=False, single=True, derived=False)
+ABSORB = Role("absorb", "Fixed effects", "Such as firm and year", required=False, derived=False)
+WEIGHT = Role(
+    "weight", "Row weights", "Such as population", required=False, single=True, derived=False
+)
+SECOND_CLUSTER = replace(
+    CLUSTER, name="second_cluster", label="Second clusters", hint="For two-way errors"
+)
 CATEGORIES = Role(
     "categories",
     "Numbers that are categories",
-    f"Such as years. They become dummies, as text does: {limits.LEVELS} levels at most",
+    "They become dummies, as text does",
     required=False,
+    derived=False,
 )
+NUMBERS = Role("numbers", AS_NUMBERS, "By Stata's codes", required=False, derived=False)
+MORE = (ABSORB, WEIGHT, SECOND_CLUSTER, CATEGORIES, NUMBERS)  # every question has these
 
 ERRORS = Setting(
     "cov",
@@ -46,7 +57,7 @@ LOSS = Setting(
 )
 WEIGHTS = Setting(
     "weights",
-    "Weights",
+    "Weights on the estimates",
     "Optimal ones need many rows for each instrument",
     {"optimal": "Optimal", "inverse-variance": "Inverse variance", "equal": "Equal"},
 )
@@ -101,7 +112,7 @@ QUESTIONS = {
             replace(ENDOGENOUS, hint="None for least squares", required=False),
             replace(INSTRUMENTS, required=False),
             Role("optional", "Optional controls", f"{limits.OPTIONAL} at most"),
-            replace(CONTROLS, hint="Those that every model has"),
+            replace(CONTROLS, hint="In every model; the first is of interest"),
             CLUSTER,
         ),
         (ERRORS,),

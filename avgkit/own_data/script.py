@@ -16,14 +16,19 @@ class Script:
 
     def __init__(self, data: pd.DataFrame, source: str) -> None:
         """``source`` is the code that gives ``data``."""
-        self.data = data.copy(deep=False)
-        self._made: dict[str, object] = {"data": self.data}
-        self._lines = ["import avgkit as ak", "", source]
+        self.data = data
+        self._made: dict[str, object] = {}
+        self._imports, self._lines = ["import avgkit as ak"], [source]
 
-    def as_categories(self, names: Sequence[str]) -> None:
-        for name in names:
-            self.data[name] = self.data[name].astype("category")
-            self._lines.append(f"data[{name!r}] = data[{name!r}].astype('category')")
+    def write(self, line: str) -> None:
+        """A step that the caller has taken on ``data``."""
+        self._lines.append(line)
+
+    def needs_numpy(self) -> None:
+        self._imports = ["import numpy as np", "", "import avgkit as ak"]
+
+    def has(self, variable: str) -> bool:
+        return variable in self._made
 
     def call(
         self, variable: str, function: Callable[..., Made], *arguments: Any, **options: Any
@@ -32,8 +37,8 @@ class Script:
         options = {key: value for key, value in options.items() if not _is_empty(value)}
         parts = [*map(self._spell, arguments)]
         parts += [f"{key}={self._spell(value)}" for key, value in options.items()]
-        self._lines.append(_laid_out(f"{variable} = ak.{function.__name__}", parts))
         made = self._made[variable] = function(*arguments, **options)
+        self.write(_laid_out(f"{variable} = ak.{function.__name__}", parts))
         return made
 
     def name(self, expression: str, value: object) -> None:
@@ -42,10 +47,13 @@ class Script:
 
     def text(self, printed: Sequence[str]) -> str:
         """The script, which ends by printing these expressions."""
-        return "\n".join([*self._lines, "", *(f"print({each})" for each in printed), ""])
+        return "\n".join(
+            [*self._imports, "", *self._lines, "", *map("print({})".format, printed), ""]
+        )
 
     def _spell(self, value: object) -> str:
-        return next((name for name, made in self._made.items() if made is value), "") or repr(value)
+        known = {"data": self.data, **self._made}
+        return next((name for name, made in known.items() if made is value), "") or repr(value)
 
 
 def reading_line(name: str, options: dict[str, Any]) -> str:

@@ -1,137 +1,27 @@
 // The browser's half of the page. It draws the `view` that the kernel sets, and sends requests.
-// Names and messages enter as text nodes. The two pieces of HTML come escaped from the kernel.
-
-function make(tag, properties = {}, ...children) {
-  const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children);
-  return element;
-}
-
-const box = (name, ...children) => make("div", { className: `own-${name}` }, ...children);
-const button = (label, onclick) => make("button", { type: "button", onclick }, label);
-const option = (value, label = value) => make("option", { value }, label);
-const paragraphs = (place, texts) => place.replaceChildren(...texts.map((t) => make("p", {}, t)));
-const heading = (text) => make("h2", {}, text);
-
-function labelled(label, hint, control, ...rest) {
-  control.setAttribute("aria-label", label);
-  return box("field", make("b", {}, label), make("small", {}, hint), ...rest, control);
-}
-
-function alertBox() {
-  const element = box("error");
-  element.setAttribute("role", "alert");
-  return element;
-}
-
-function save(name, content) {
-  const link = make("a", { href: URL.createObjectURL(new Blob([content])), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
-}
-
-// Numbered columns, such as z1 to z30, can be added at once.
-function families(names) {
-  const found = new Map();
-  for (const name of names) {
-    const stem = /^(\D+)\d/.exec(name)?.[1];
-    if (stem) found.set(stem, [...(found.get(stem) ?? []), name]);
-  }
-  return [...found].filter(([, members]) => members.length > 2);
-}
-
-function pickOne(role, columns, choices, changed) {
-  const menu = make("select", {}, option("", role.required ? "Choose…" : "None"));
-  menu.append(...columns.map((name) => option(name)));
-  menu.value = choices[role.name][0] ?? "";
-  menu.onchange = () => {
-    choices[role.name] = menu.value ? [menu.value] : [];
-    changed();
-  };
-  return labelled(role.label, role.hint, menu);
-}
-
-function pickMany(role, columns, choices, changed) {
-  const chips = box("chips");
-  const groups = families(columns);
-  const menu = make("select", {}, option("", "Add a column…"));
-  menu.append(...columns.map((name) => option(name)));
-  menu.append(...groups.map(([stem, all]) => option("", `All ${all.length} of ${stem}…`)));
-  const additions = [[], ...columns.map((name) => [name]), ...groups.map(([, all]) => all)];
-
-  function set(names) {
-    choices[role.name] = [...new Set(names)];
-    draw();
-    changed();
-  }
-  function chip(name) {
-    const made = button(name, () => {
-      set(choices[role.name].filter((other) => other !== name));
-      menu.focus({ preventScroll: true });
-    });
-    made.setAttribute("aria-label", `Remove ${name} from ${role.label}`);
-    made.title = name;
-    return made;
-  }
-  function add() {
-    set([...choices[role.name], ...additions[menu.selectedIndex]]);
-    menu.selectedIndex = 0;
-  }
-  const draw = () => chips.replaceChildren(...choices[role.name].map(chip));
-
-  // On a closed menu an arrow or a letter changes the value. Enter, or leaving, confirms it.
-  let browsing = false;
-  menu.onpointerdown = () => (browsing = false);
-  menu.onkeydown = (event) => {
-    browsing = !event.altKey && !["Enter", " "].includes(event.key);
-    if (event.key !== "Enter" || !menu.selectedIndex) return;
-    event.preventDefault();
-    add();
-  };
-  menu.onchange = () => browsing || add();
-  menu.onblur = () => menu.selectedIndex && add();
-  draw();
-  return labelled(role.label, role.hint, menu, chips);
-}
-
-function pickSetting(setting, choices, changed) {
-  const menu = make("select", {}, ...Object.entries(setting.menu).map((entry) => option(...entry)));
-  menu.value = choices[setting.name];
-  menu.onchange = () => {
-    choices[setting.name] = menu.value;
-    changed();
-  };
-  return labelled(setting.label, setting.hint, menu);
-}
-
-function readingField(field, view) {
-  const control = make({ menu: "select", lines: "textarea" }[field.kind] ?? "input");
-  if (field.kind === "menu") {
-    control.append(option("", "default"), ...field.menu.map((label) => option(label)));
-  }
-  if (field.kind === "lines") control.placeholder = "One a line, no quotes";
-  Object.assign(control, { name: field.name, value: view.typed[field.name] ?? "" });
-  const element = labelled(field.name, field.hint, control);
-  element.classList.toggle("own-named", view.named.includes(field.name));
-  return element;
-}
+// The two pieces of HTML come escaped from the kernel. fields.js is put before this file.
 
 function render({ model, el }) {
   const form = model.get("form");
   let view, choices, sending, busy;
 
-  const file = make("input", { type: "file", accept: ".csv,.tsv,.txt,.tab,.dat,.xlsx,.dta" });
+  const accept = ".csv,.tsv,.txt,.tab,.dat,.raw,.xlsx,.xlsm,.xls,.ods,.dta,.zip,.gz";
+  const file = make("input", { type: "file", accept });
   file.setAttribute("aria-label", "Your file");
   const example = button("Back to the examples", () => ask("example", { choices }, "Loading…"));
   const [source, preview, notes, fields, questions, roles, settings, report, status] = [
     "source", "preview", "notes", "fields", "questions", "fields", "fields", "report", "status",
   ].map((name) => box(name));
+  const totals = box("totals");
   status.setAttribute("role", "status");
   const [fileError, fitError] = [alertBox(), alertBox()];
   const reread = button("Read again", () => {
     const typed = [...fields.querySelectorAll("[name]")].map((each) => [each.name, each.value]);
     ask("read", { typed: Object.fromEntries(typed), choices }, "Reading the file…");
   });
+  const leaveOut = () =>
+    button(view.totals.label, () =>
+      ask("read", { typed: view.totals.typed, choices }, "Reading the file…"));
   const drawer = (label, ...inside) => make("details", {}, make("summary", {}, label), ...inside);
   const reading = drawer("Reading options", fields, reread);
   const glance = drawer("Preview", preview);
@@ -139,20 +29,23 @@ function render({ model, el }) {
   estimate.className = reread.className = "own-main";
   const stale = make("span", { className: "own-stale-note" }, "The choices have changed.");
   const picture = make("img");
-  const sentence = box("sentence");
+  const [headline, cautions, weights, adapted, remarks] = [
+    "headline", "cautions", "weights", "adapted", "remarks",
+  ].map((name) => box(name));
   const downloads = box("row", "Download:", ...form.downloads.map(([format, label]) =>
     button(label, () => ask("download", { format }, "Preparing the file…"))));
   const script = make("pre");
-  const cautions = box("notes");
   const result = box("result",
-    sentence, cautions, picture, downloads, report, drawer("The script", script));
+    headline, cautions, weights, adapted, picture, downloads, remarks, report,
+    drawer("The script", script));
   const asking = box("asking",
     heading("2. Your question"), questions,
-    heading("3. Your columns"), roles, drawer("More settings", settings),
-    box("row", estimate, stale));
+    heading("3. Your columns"), make("small", {}, "The menus end with logs and squares."), roles,
+    drawer("More: fixed effects, weights, a filter, errors", settings),
+    box("submit", estimate, stale));
   const inputs = make("fieldset", {},
     heading("1. Your data"), box("row", file, example), make("small", {}, form.limits),
-    source, fileError, notes, glance, reading, asking);
+    source, fileError, notes, totals, glance, reading, asking);
   const outputs = make("fieldset", {}, heading("The answer"), fitError, result);
   const root = box("page", inputs, outputs, status);
   root.classList.add("avgkit-own-data", "mathjax_ignore", "tex2jax_ignore");
@@ -209,12 +102,29 @@ function render({ model, el }) {
 
   function drawColumns() {
     const question = form.questions.find((each) => each.name === choices.question);
-    const pick = (role) => (role.single ? pickOne : pickMany)(role, view.columns, choices, changed);
+    const pick = (role) => (role.single ? pickOne : pickMany)(role, view, form, choices, changed);
     roles.replaceChildren(...question.roles.map(pick));
     settings.replaceChildren(
-      pick(form.categories),
+      pickFilters(form.filters, view.columns, choices, changed, valuesOf),
+      ...form.more.filter((role) => columnsFor(role, view).length).map(pick),
       ...question.settings.map((setting) => pickSetting(setting, choices, changed)),
     );
+  }
+
+  const awaited = []; // requests for a column's values, which hold nothing else up
+  function valuesOf(column) {
+    model.send({ kind: "values", column });
+    return new Promise((resolve) => awaited.push({ column, resolve }));
+  }
+
+  // Mark the fields that a message names, and open the drawers of those that an error names.
+  function markNamed() {
+    for (const field of root.querySelectorAll(".own-field")) {
+      const names = (message) => message.includes(`“${field.dataset.label}”`);
+      const blamed = names(view.file_error + view.fit_error);
+      field.classList.toggle("own-named", blamed || view.notes.some(names));
+      if (blamed) field.closest("details")?.setAttribute("open", "");
+    }
   }
 
   const group = `question-${Math.random()}`;
@@ -236,9 +146,9 @@ function render({ model, el }) {
     asking.hidden = glance.hidden = !view.columns.length;
     preview.innerHTML = view.preview;
     paragraphs(notes, view.notes);
+    totals.replaceChildren(...(view.totals ? [leaveOut()] : []));
     fileError.textContent = view.file_error;
     fields.replaceChildren(...form.fields.map((field) => readingField(field, view)));
-    if (view.file_error && view.named.length) reading.open = true;
     if (!view.file_error && ["piece", "read"].includes(asked)) {
       [glance.open, reading.open] = [true, false];
     }
@@ -250,12 +160,22 @@ function render({ model, el }) {
     fitError.textContent = view.fit_error || (answer ? "" : next);
     fitError.classList.toggle("own-quiet", !view.fit_error);
     result.hidden = !answer;
-    paragraphs(sentence, answer?.sentences ?? []);
-    paragraphs(cautions, answer?.notes ?? []);
+    headline.textContent = answer?.headline ?? "";
+    paragraphs(cautions, answer?.cautions ?? []);
+    if (answer && view.totals) cautions.lastChild.append(" ", leaveOut());
+    weights.textContent = answer?.weights ?? "";
+    paragraphs(adapted, answer?.adapted ?? []);
+    paragraphs(remarks, answer?.notes ?? []);
     if (answer) Object.assign(picture, { src: answer.picture, alt: answer.alt });
     report.innerHTML = answer?.html ?? "";
     script.textContent = answer?.script ?? "";
     root.classList.toggle("own-stale", Boolean(answer?.stale));
+  }
+
+  // Bring the headline into view, unless the top of the answer is there already.
+  function showAnswer() {
+    const { top } = outputs.getBoundingClientRect();
+    if (top < 0 || top > innerHeight / 2) outputs.scrollIntoView({ block: "start" });
   }
 
   function draw() {
@@ -265,13 +185,18 @@ function render({ model, el }) {
     drawSource();
     drawColumns();
     drawAnswer();
+    markNamed();
     wait("");
-    if (asked === "fit") outputs.firstChild.scrollIntoView({ block: "nearest" });
+    if (asked === "fit") showAnswer();
     asked = null;
   }
 
   function heard(message, buffers) {
     if (message.kind === "more" && asked === "piece") sendPiece(message.offset);
+    if (message.kind === "values") {
+      const place = awaited.findIndex(({ column }) => column === message.column);
+      if (place >= 0) awaited.splice(place, 1)[0].resolve(message.values);
+    }
     if (message.kind === "file" && asked === "download") {
       save(message.name, buffers[0]);
       asked = null;

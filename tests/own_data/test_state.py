@@ -25,7 +25,7 @@ from avgkit.own_data import reading_options as reading
 from avgkit.own_data.choices import ROLES, Choices
 from avgkit.own_data.exports import DOWNLOADS
 from avgkit.own_data.questions import QUESTIONS
-from avgkit.own_data.visit import Visit
+from avgkit.own_data.state import PageState
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 
@@ -52,36 +52,36 @@ AWKWARD = [
 ]  # fmt: skip
 
 
-def ask(visit, kind, choices=None, **details):
-    return visit.handle({"kind": kind, "choices": asdict(choices or visit.choices), **details})
+def ask(state, kind, choices=None, **details):
+    return state.handle({"kind": kind, "choices": asdict(choices or state.choices), **details})
 
 
-def upload(visit, content, name="mine.csv", piece=2**21):
+def upload(state, content, name="mine.csv", piece=2**21):
     content = content.encode() if isinstance(content, str) else content
     for offset in range(0, len(content) or 1, piece):
         request = {"kind": "piece", "name": name, "size": len(content), "offset": offset}
-        reply = visit.handle(
-            request | {"choices": asdict(visit.choices)}, [content[offset : offset + piece]]
+        reply = state.handle(
+            request | {"choices": asdict(state.choices)}, [content[offset : offset + piece]]
         )
         assert (reply is None) == (offset + piece >= len(content))
-    return visit
+    return state
 
 
 def fitted(data, choices):
-    visit = upload(Visit(), data.to_csv(index=False))
-    ask(visit, "fit", choices)
-    return visit
+    state = upload(PageState(), data.to_csv(index=False))
+    ask(state, "fit", choices)
+    return state
 
 
-def download(visit, format):
-    return visit.handle({"kind": "download", "format": format})[1][0]
+def download(state, format):
+    return state.handle({"kind": "download", "format": format})[1][0]
 
 
-def run_script(visit, folder, monkeypatch):
+def run_script(state, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    if visit.content:
-        (folder / visit.name).write_bytes(visit.content)
-    exec(download(visit, "py").decode(), made := {})
+    if state.content:
+        (folder / state.name).write_bytes(state.content)
+    exec(download(state, "py").decode(), made := {})
     return made["result"]
 
 
@@ -106,20 +106,20 @@ def by_formula(question, data):
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_each_question_gives_the_numbers_of_its_method(question, iv_data):
     iv_data.loc[::50, "z3"] = np.nan
-    visit, expected = (
+    state, expected = (
         fitted(iv_data, replace(PICKS, question=question)),
         by_formula(question, iv_data),
     )
-    assert not visit.fit_error
-    table, text = visit.answer.table, visit.answer.report.text()
+    assert not state.fit_error
+    table, text = state.answer.table, state.answer.report.text()
     assert np.allclose(table["average"], expected.params, rtol=1e-9, atol=0)
-    assert f"of x is {expected.params['x']:.4f}" in visit.answer.sentences[0]
+    assert f"of x is {expected.params['x']:.4f}" in state.answer.sentences[0]
     if question == "controls":
         assert not table.filter(like="95%").size
     else:
         assert np.allclose(table.filter(like="95%"), expected.conf_int(), rtol=1e-7, atol=0)
     if question in ("doubtful", "form"):
-        assert str(expected.risk_range) in visit.answer.sentences[1]
+        assert str(expected.risk_range) in state.answer.sentences[1]
     if question != "form":
         assert "First stage" in text and re.search("J test|J  df", text)
     assert "weight" in text.lower()
@@ -127,15 +127,15 @@ def test_each_question_gives_the_numbers_of_its_method(question, iv_data):
 
 @pytest.mark.parametrize("question", QUESTIONS)
 def test_each_example_opens_fitted_and_its_script_agrees(question, tmp_path, monkeypatch):
-    ask(visit := Visit(), "example", Choices(question))
-    assert not visit.fit_error
-    result = run_script(visit, tmp_path, monkeypatch)
-    assert np.allclose(visit.answer.table["average"], result.params, rtol=1e-12, atol=0)
+    ask(state := PageState(), "example", Choices(question))
+    assert not state.fit_error
+    result = run_script(state, tmp_path, monkeypatch)
+    assert np.allclose(state.answer.table["average"], result.params, rtol=1e-12, atol=0)
     for setting in QUESTIONS[question].settings:
         scripts = set()
         for value in setting.menu:
-            ask(visit, "fit", replace(visit.choices, **{setting.name: value}))
-            scripts.add(visit.answer.script)
+            ask(state, "fit", replace(state.choices, **{setting.name: value}))
+            scripts.add(state.answer.script)
         assert len(scripts) == len(setting.menu)
 
 
@@ -160,14 +160,14 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     plain = fitted(iv_data, choices)
     levels = iv_data["kind"].map({"a": "$a$", "b": "<img src=b>", "c": "=c'\""})
     text = iv_data.assign(kind=levels).rename(columns=names).to_csv(index=False)
-    visit = upload(Visit(), text, name="it's <i>$1.csv")
-    ask(visit, "read", typed={"header": "1"})
-    ask(visit, "fit", renamed(choices, names))
-    assert not visit.file_error and not visit.fit_error
-    table = visit.answer.table
+    state = upload(PageState(), text, name="it's <i>$1.csv")
+    ask(state, "read", typed={"header": "1"})
+    ask(state, "fit", renamed(choices, names))
+    assert not state.file_error and not state.fit_error
+    table = state.answer.table
     assert np.allclose(table, plain.answer.table, rtol=1e-7)
 
-    view, plain_view = display.view(visit), display.view(plain)
+    view, plain_view = display.view(state), display.view(plain)
     for markup, usual in [
         (view["preview"], plain_view["preview"]),
         (view["answer"]["html"], plain_view["answer"]["html"]),
@@ -176,20 +176,20 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
         assert names["x"] in "".join(Markup(markup).texts)
         assert all(len(text) == 1 for text in Markup(markup).texts if "$" in text)
 
-    rows = list(csv.reader(io.StringIO(download(visit, "csv").decode("utf-8-sig"))))
+    rows = list(csv.reader(io.StringIO(download(state, "csv").decode("utf-8-sig"))))
     labels = rows[0] + [row[0] for row in rows]
     assert not any(label.startswith(tuple("=+-@")) for label in labels)
     assert names["x"] in [label.removeprefix("'") for label in labels]
     assert [[float(cell) for cell in row[1:]] for row in rows[1:]] == table.to_numpy().tolist()
 
-    latex = download(visit, "tex").decode()
+    latex = download(state, "tex").decode()
     assert not re.search(r"(?<!\\)[$%#_]|[<>^~`]|\\frac|\\\(", latex)
     assert len(re.findall(r"(?<!\\)&", latex)) == (len(table) + 1) * table.shape[1]
-    assert download(visit, "pdf").startswith(b"%PDF")
+    assert download(state, "pdf").startswith(b"%PDF")
 
-    nodes = list(ast.walk(ast.parse(visit.answer.script)))
+    nodes = list(ast.walk(ast.parse(state.answer.script)))
     assert "open" not in {node.id for node in nodes if isinstance(node, ast.Name)}
-    result = run_script(visit, tmp_path, monkeypatch)
+    result = run_script(state, tmp_path, monkeypatch)
     assert np.allclose(table.iloc[:, 0], result.params, rtol=1e-12, atol=0)
     assert not (tmp_path / "ran").exists()
 
@@ -201,12 +201,12 @@ def test_scripts_use_only_public_names(iv_data):
 
 def test_numbers_can_be_categories(iv_data, tmp_path, monkeypatch):
     data = iv_data.assign(year=1980 + np.arange(400) % 4)
-    visit = fitted(data, replace(PICKS, controls=["w", "year"], categories=["year"]))
+    state = fitted(data, replace(PICKS, controls=["w", "year"], categories=["year"]))
     model = ak.iv("y ~ w + C(year) + [x ~ z1 + z2]", data, cluster="group")
     expected = ak.average_gmm(model, "z3 + z4").params
-    assert np.allclose(visit.answer.table["average"], expected)
-    assert np.allclose(run_script(visit, tmp_path, monkeypatch).params, expected)
-    assert visit.data["year"].dtype == int
+    assert np.allclose(state.answer.table["average"], expected)
+    assert np.allclose(run_script(state, tmp_path, monkeypatch).params, expected)
+    assert state.data["year"].dtype == int
 
 
 @pytest.mark.parametrize("kind", ["stata", "excel"])
@@ -214,9 +214,9 @@ def test_binary_files_give_the_same_answer(kind, iv_data):
     file, data = io.BytesIO(), iv_data.astype({"kind": "category"})
     getattr(data, f"to_{kind}")(file)
     choices = replace(PICKS, controls=["w", "kind"])
-    ask(visit := upload(Visit(), file.getvalue()), "fit", choices)
-    assert "categories" in display.view(visit)["preview"]
-    assert_frame_equal(visit.answer.table, fitted(iv_data, choices).answer.table, rtol=1e-7)
+    ask(state := upload(PageState(), file.getvalue()), "fit", choices)
+    assert "categories" in display.view(state)["preview"]
+    assert_frame_equal(state.answer.table, fitted(iv_data, choices).answer.table, rtol=1e-7)
 
 
 SETTLED = [
@@ -237,11 +237,11 @@ SETTLED = [
 
 @pytest.mark.parametrize(("content", "typed", "expected"), SETTLED)
 def test_an_ambiguous_file_is_settled_without_a_second_upload(content, typed, expected):
-    visit = upload(Visit(), content)
-    assert typed.keys() <= set(display.view(visit)["named"])
-    ask(visit, "read", typed=typed)
-    assert not visit.file_error
-    assert_frame_equal(visit.data, pd.DataFrame(expected))
+    state = upload(PageState(), content)
+    assert typed.keys() <= set(display.view(state)["named"])
+    ask(state, "read", typed=typed)
+    assert not state.file_error
+    assert_frame_equal(state.data, pd.DataFrame(expected))
 
 
 def test_every_reading_option_has_a_field():
@@ -252,13 +252,13 @@ def test_every_reading_option_has_a_field():
 def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatch):
     lines = iv_data.to_csv(index=False, sep=";", decimal=",").splitlines()
     lines[5] = "refused" + lines[5][lines[5].index(";") :]
-    visit = upload(Visit(), "\n".join(lines), name="C:\\thesis\\mine.csv")
-    assert "'refused' on line 6" in visit.data.attrs["notes"][0]
-    ask(visit, "read", typed={"missing": "refused", "skip_rows": "2, 3"})
-    ask(visit, "fit", PICKS)
-    result = run_script(visit, tmp_path, monkeypatch)
+    state = upload(PageState(), "\n".join(lines), name="C:\\thesis\\mine.csv")
+    assert "'refused' on line 6" in state.data.attrs["notes"][0]
+    ask(state, "read", typed={"missing": "refused", "skip_rows": "2, 3"})
+    ask(state, "fit", PICKS)
+    result = run_script(state, tmp_path, monkeypatch)
     assert result.nobs == 397
-    assert np.allclose(visit.answer.table["average"], result.params, rtol=1e-12, atol=0)
+    assert np.allclose(state.answer.table["average"], result.params, rtol=1e-12, atol=0)
 
 
 @pytest.mark.parametrize(
@@ -279,25 +279,25 @@ def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatc
     ],
 )
 def test_after_an_error_the_file_and_the_choices_stay(change, message, iv_data):
-    visit = fitted(iv_data, PICKS)
-    before, wrong = visit.answer.table, replace(PICKS, **change)
-    ask(visit, "fit", wrong)
-    assert message in visit.fit_error
-    assert visit.answer is None and visit.choices == wrong
-    ask(visit, "fit", PICKS)
-    assert not visit.fit_error
-    assert_frame_equal(visit.answer.table, before)
+    state = fitted(iv_data, PICKS)
+    before, wrong = state.answer.table, replace(PICKS, **change)
+    ask(state, "fit", wrong)
+    assert message in state.fit_error
+    assert state.answer is None and state.choices == wrong
+    ask(state, "fit", PICKS)
+    assert not state.fit_error
+    assert_frame_equal(state.answer.table, before)
 
 
 def test_choices_outlive_a_misreading_and_a_new_file(iv_data):
-    visit = fitted(iv_data, PICKS)
+    state = fitted(iv_data, PICKS)
     for typed in ({"header": "first"}, {"header": "9999"}, {"encoding": "punycode"}):
-        ask(visit, "read", typed=typed)
-        assert display.view(visit)["named"] == list(typed) and visit.choices == PICKS
-    upload(visit, b"")
-    assert "empty" in visit.file_error and visit.choices == PICKS
-    upload(visit, iv_data.drop(columns="z4").to_csv(index=False), piece=5000)
-    assert visit.choices.doubtful == ["z3"] and visit.answer is None and not visit.typed
+        ask(state, "read", typed=typed)
+        assert display.view(state)["named"] == list(typed) and state.choices == PICKS
+    upload(state, b"")
+    assert "empty" in state.file_error and state.choices == PICKS
+    upload(state, iv_data.drop(columns="z4").to_csv(index=False), piece=5000)
+    assert state.choices.doubtful == ["z3"] and state.answer is None and not state.typed
 
 
 @pytest.mark.parametrize(
@@ -313,39 +313,39 @@ def test_choices_outlive_a_misreading_and_a_new_file(iv_data):
 )
 def test_too_much_work_is_refused_before_any_is_done(shape, change, message):
     names = ["y", "x", "z1", "z2", *(f"c{j}" for j in range(shape[1] - 4))]
-    visit = Visit()
-    visit.data = pd.DataFrame(np.zeros(shape, dtype=np.int8), columns=names)
+    state = PageState()
+    state.data = pd.DataFrame(np.zeros(shape, dtype=np.int8), columns=names)
     roles = dict.fromkeys(["instruments", "doubtful", "optional", "series"], names[4:])
     roles |= {"controls": [], "cluster": []}
     tracemalloc.start()
-    ask(visit, "fit", replace(PICKS, **roles, **change))
+    ask(state, "fit", replace(PICKS, **roles, **change))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert message in visit.fit_error and peak < 2**21
+    assert message in state.fit_error and peak < 2**21
 
 
 def test_uploads_are_checked_in_the_kernel_too(iv_data):
-    visit = fitted(iv_data, PICKS)
-    content, start = visit.content, {"kind": "piece", "name": "a.csv", "choices": asdict(PICKS)}
+    state = fitted(iv_data, PICKS)
+    content, start = state.content, {"kind": "piece", "name": "a.csv", "choices": asdict(PICKS)}
     for details, message in [
         ({"size": MAX_BYTES + 1, "offset": 0}, "limit of 50 MB"),
         ({"size": 2, "offset": 0}, "interrupted"),  # more than was declared
         ({"size": 8, "offset": 4}, "interrupted"),  # no first piece
         ({"size": "4", "offset": 0}, "interrupted"),
     ]:
-        assert visit.handle(start | details, [b"a\n1\n"]) is None
-        assert message in visit.file_error and visit.content is content and visit.answer
-    upload(visit, ",".join(f"c{j}" for j in range(limits.FILE_COLUMNS + 1)) + "\n1")
-    assert "2,000 columns" in visit.file_error
+        assert state.handle(start | details, [b"a\n1\n"]) is None
+        assert message in state.file_error and state.content is content and state.answer
+    upload(state, ",".join(f"c{j}" for j in range(limits.FILE_COLUMNS + 1)) + "\n1")
+    assert "2,000 columns" in state.file_error
 
 
 def test_the_kernel_holds_one_copy_of_an_upload():
-    content, visit = b"%PDF-" + bytes(20 * 2**20), Visit()
+    content, state = b"%PDF-" + bytes(20 * 2**20), PageState()
     tracemalloc.start()
-    upload(visit, content, piece=2**19)
+    upload(state, content, piece=2**19)
     held, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert visit.content == content
+    assert state.content == content
     assert held < 1.1 * len(content) and peak < 1.3 * len(content)
 
 
@@ -360,8 +360,8 @@ JSON = st.recursive(
 
 
 @pytest.fixture(scope="module")
-def shared_desk():
-    return Visit()
+def shared_state():
+    return PageState()
 
 
 @settings(max_examples=100)
@@ -374,14 +374,14 @@ def shared_desk():
         },
     )
 )
-def test_a_malformed_request_gets_a_message(shared_desk, message):
-    shared_desk.handle(message, [b"a\n1"])
-    view = display.view(shared_desk)
+def test_a_malformed_request_gets_a_message(shared_state, message):
+    shared_state.handle(message, [b"a\n1"])
+    view = display.view(shared_state)
     assert "Unexpected" not in view["file_error"] + view["fit_error"]
 
 
 def test_visitors_share_nothing(iv_data):
-    mine, theirs = fitted(iv_data, PICKS), Visit()
+    mine, theirs = fitted(iv_data, PICKS), PageState()
     assert "educ" in theirs.answer.table.index and "x" in mine.answer.table.index
     assert all(download(mine, format) != download(theirs, format) for format in DOWNLOADS)
 
@@ -394,6 +394,6 @@ def test_the_logic_needs_no_widgets():
 
 @pytest.mark.parametrize(("question", "pointed"), [("doubtful", False), ("many", True)])
 def test_a_note_that_names_a_library_option_points_to_the_script(question, pointed):
-    visit = Visit()
-    visit.handle({"kind": "example", "choices": {"question": question}})
-    assert (display.IN_SCRIPT in display.view(visit)["answer"]["notes"]) == pointed
+    state = PageState()
+    state.handle({"kind": "example", "choices": {"question": question}})
+    assert (display.IN_SCRIPT in display.view(state)["answer"]["notes"]) == pointed

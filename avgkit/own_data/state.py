@@ -16,14 +16,16 @@ from avgkit.own_data import reading_options as reading
 from avgkit.own_data.answer import Answer, answer, quietly
 from avgkit.own_data.choices import Choices
 from avgkit.own_data.exports import DOWNLOADS
+from avgkit.own_data.preparation import values_of
 from avgkit.own_data.questions import QUESTIONS, question_of
 from avgkit.own_data.script import example_line, reading_line
 from avgkit.own_data.upload import Upload, broken
+from avgkit.own_data.wording import about_reading
 
 Reply = tuple[dict[str, Any], list[bytes]]  # a message for the browser, and its attachments
 
 
-class Visit:
+class PageState:
     """Holds the file's bytes, so that it can be read again, and one DataFrame. No request
     raises: what went wrong is kept in ``file_error`` or ``fit_error``."""
 
@@ -32,6 +34,7 @@ class Visit:
         self.content: bytes | None = None  # None while an example is shown
         self.typed: dict[str, str] = {}
         self.data: pd.DataFrame | None = None
+        self.found: dict[str, Any] = {}  # the data's attrs, which pandas would copy at every step
         self.answer: Answer | None = None
         self.file_error = self.fit_error = ""
         self._upload: Upload | None = None
@@ -43,7 +46,11 @@ class Visit:
             return None
         kind = str(request.get("kind"))
         with self._keeping("fit_error" if kind in ("fit", "download") else "file_error"), quietly():
-            check_choice("A request", kind, ("example", "piece", "read", "fit", "download"))
+            check_choice(
+                "A request", kind, ("example", "piece", "read", "values", "fit", "download")
+            )
+            if kind == "values":
+                return self._values(str(request.get("column")))
             if kind == "download":
                 return self._download(str(request.get("format")))
             choices = Choices.sent(request.get("choices"))
@@ -75,7 +82,7 @@ class Visit:
     def _open_example(self) -> None:
         question = QUESTIONS[self.choices.question]
         self.name, self.content, self.typed = question.data_set, None, {}
-        self.data = load(self.name)
+        self._hold(load(self.name))
         self.choices = replace(question.example, question=self.choices.question)
         with self._keeping("fit_error"):
             self._fit()
@@ -93,7 +100,7 @@ class Visit:
             return {"kind": "more", "offset": offset + len(pieces[0])}, []  # type: ignore[operator]
         if self.content is None:  # the example's columns mean nothing in this file
             self.choices = Choices(self.choices.question)
-        self.name, self.content = upload.name, content
+        self.name, self.content, self.answer = upload.name, content, None
         self._read({})
         return None
 
@@ -101,10 +108,26 @@ class Visit:
         if self.content is None:
             raise InputError("Choose a file first.")
         self.typed = reading.typed_fields(typed)
+        answered = self.answer is not None
         self.data, self.answer, self.fit_error = None, None, ""  # the old frame goes first
-        options = reading.options_of(self.typed)
-        self.data = read_table(self.content, max_columns=limits.FILE_COLUMNS, **options)
-        self.choices = self.choices.among(self.data.columns)
+        self.found, options = {}, reading.options_of(self.typed)
+        try:
+            data = read_table(self.content, max_columns=limits.FILE_COLUMNS, **options)
+        except InputError as error:
+            raise InputError(about_reading(str(error))) from None
+        self._hold(data)
+        self.choices = self.choices.among(data.columns)
+        if answered:
+            with self._keeping("fit_error"):
+                self._fit()
+
+    def _hold(self, data: pd.DataFrame) -> None:
+        self.data, self.found, data.attrs = data, dict(data.attrs), {}
+
+    def _values(self, name: str) -> Reply:
+        known = self.data is not None and name in self.data
+        values = values_of(self.data[name]) if known else []  # type: ignore[index]
+        return {"kind": "values", "column": name, "values": values}, []
 
     def _fit(self) -> None:
         self.answer = None
@@ -114,7 +137,7 @@ class Visit:
             source = example_line(self.name)
         else:
             source = reading_line(self.name, reading.options_of(self.typed))
-        self.answer = answer(self.data, self.choices, source)
+        self.answer = answer(self.data, self.choices, source, self.found)
 
     def _download(self, format: str) -> Reply:
         check_choice("The format", format, DOWNLOADS)

@@ -1,0 +1,86 @@
+"""What the visitor reads first: the estimate, what undermines it, and which number to report."""
+
+from contextlib import suppress
+
+import pandas as pd
+
+from avgkit.errors import AvgkitError
+from avgkit.methods.one_coefficient.estimator import adapt
+from avgkit.own_data.formats import shared_format
+from avgkit.own_data.library_calls import Fitted
+from avgkit.own_data.preparation import Preparation
+from avgkit.own_data.script import Script
+from avgkit.results.two_candidates import PairResult
+
+
+def estimate(fitted: Fitted, interval: pd.DataFrame | None) -> str:
+    name = fitted.focus[0]
+    value = fitted.result.params[name]
+    if interval is None:
+        written = shared_format([value])(value)
+        return (
+            f"The averaged coefficient of {name} is {written}; this method has no valid interval."
+        )
+    lower, upper = interval.loc[name, ["lower", "upper"]]
+    write = shared_format([upper - lower])
+    return (
+        f"The averaged coefficient of {name} is {write(value)}, with a 95% interval from "
+        f"{write(lower)} to {write(upper)}."
+    )
+
+
+def rows_used(fitted: Fitted, preparation: Preparation) -> str:
+    """Each row that was lost is counted once, under the first cause that it met."""
+    sample, lost = fitted.result.sample, dict(preparation.lost)
+    lost["alone in a fixed effect"] = sample.singletons
+    lost["for a missing value"] = preparation.rows - sample.nobs - sum(lost.values())
+    if sample.nobs == preparation.rows:
+        return f"It uses all {sample.nobs:,} rows."
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.items() if count)
+    return f"It uses {sample.nobs:,} of {preparation.rows:,} rows (left out: {causes})."
+
+
+def most_rows_dropped(fitted: Fitted, data: pd.DataFrame) -> list[str]:
+    """The filter's rows aside, which the visitor chose to lose. ``data`` has the model's columns."""
+    used = fitted.result.nobs
+    if 2 * used >= len(data):
+        return []
+    gaps = data.isna().sum()
+    cause = f" {gaps.idxmax()!r} is missing in {gaps.max():,}." * bool(gaps.max())
+    return [
+        f"Most rows were dropped: only {used:,} of {len(data):,} are used.{cause} "
+        "Those that remain may be unlike the rest."
+    ]
+
+
+def risk(fitted: Fitted) -> list[str]:
+    result = fitted.result
+    if not isinstance(result, PairResult):
+        return []
+    safe, own = result.candidates.index[0], result.risk_range_of(fitted.focus[0])
+    return [f"Against the {safe} estimate, on these data: {own}."]
+
+
+def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
+    """`adapt`'s answer, where there are two candidates and one coefficient of interest."""
+    result, name = fitted.result, fitted.focus[0]
+    if not isinstance(result, PairResult) or len(fitted.focus) > 1:
+        return []
+    with suppress(AvgkitError):  # the two estimates never differ
+        adapted = script.call("adapted", adapt, result, name)
+        safe, write = result.candidates.index[0], shared_format([adapted.pair.std_error * 4])
+        first = f"Adapted to {name} alone, the estimate is {write(adapted.estimate)}."
+        if weak:
+            return [
+                first,
+                "With weak instruments, report the Anderson-Rubin set and neither estimate.",
+            ]
+        lower, upper = map(write, adapted.conf_int().iloc[0])
+        return [
+            f"{first[:-1]}, with a 95% interval from {lower} to {upper}.",
+            f"Report this one if only {name} matters, and the average if several coefficients do. "
+            f"Whatever the bias, its mean squared error is within {adapted.regret - 1:.0%} of "
+            f"what knowing the bias's size would allow, and at most {adapted.max_risk - 1:.0%} "
+            f"above the {safe} estimate's. Its interval is no shorter than that estimate's.",
+        ]
+    return []

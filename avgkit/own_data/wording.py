@@ -1,0 +1,71 @@
+"""The library's messages name its options. Here they are made to name the page's fields."""
+
+import re
+from collections.abc import Iterable
+
+from avgkit.own_data.reading_options import FIELDS, Field
+
+_QUOTED = r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")"""  # from the visitor's file
+_BY_NAME = {field.name: field for field in FIELDS}
+_NAME = "|".join(sorted(_BY_NAME, key=len, reverse=True))
+_VALUE = rf"""\[(?:{_QUOTED}|[^\]])*\]|attrs\["\w+"\]|{_QUOTED}|\d+"""
+# A word such as "header" or "missing" is an option only in a few turns of phrase.
+_READING = re.compile(
+    rf"(?P<before>\(|^)?\b(?P<name>{_NAME})=(?P<value>{_VALUE})|{_QUOTED}| \(max_\w+\)"
+    rf"|(?P<listed>(?:(?<=[Ss]et )|(?<=[Cc]heck )|(?<=\bit in ))(?:{_NAME})\b(?!=)"
+    rf"(?:(?:,| and) (?:{_NAME})\b)*|\bsep or header|\b(?:text|number|thousands)_columns\b(?!=))"
+)
+_CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine)\b")  # as in min_t, cov= and gmm()
+# Advice that the form can follow, and the rest of a sentence that cannot be spared.
+_ON_THE_FORM = {
+    r"weights='inverse-variance'": "“Inverse variance” under “Weights on the estimates”",
+    r",? or use weighting='2sls' or cov='homoskedastic'": ", or choose homoskedastic “Errors”",
+    r" \(see best, groups\)": "",
+    r"fit the full model with gmm\(\)": "use the full model's estimate and standard error",
+    r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",
+    r"gmm\(small_sample=True\) corrects the errors\. ": "",
+    r"Prefer gmm with .*?, or use fewer moments": "Use fewer instruments or controls",
+    r"average_gmm is made": "The first question is made",
+    r"Correct it and convert the column to numbers, or make it a categorical with .*": (
+        "List it under “Columns to read as numbers”, or under “Numbers that are categories”."
+    ),
+}
+
+
+def about_reading(message: str) -> str:
+    """A message of `read_table`."""
+    return _READING.sub(_as_field, message)
+
+
+def _as_field(match: re.Match[str]) -> str:
+    if match["listed"]:
+        return re.sub(_NAME, lambda name: f"“{_BY_NAME[name[0]].label}”", match["listed"])
+    if not match["name"]:
+        return "" if match[0].startswith(" (max_") else match[0]
+    field = _BY_NAME[match["name"]]
+    value = _as_typed(field, match["value"])
+    if match["before"] is None:
+        return f"“{field.label}” to {value}"
+    return f"({value}" if match["before"] else f"Under “{field.label}”, {value}"
+
+
+def _as_typed(field: Field, value: str) -> str:
+    if value.startswith("attrs"):
+        return "their numbers"
+    shown = {f'"{option}"': label for label, option in field.menu.items()}
+    return shown.get(value, value.removeprefix("[").removesuffix("]"))
+
+
+def about_model(message: str, names: Iterable[str]) -> str:
+    """A message of an estimator, less the advice that only a program could follow.
+
+    ``names`` are the visitor's columns, which may look like code and are left as they are.
+    """
+    own = [re.escape(name) for name in sorted(names, key=len, reverse=True) if not name.isalpha()]
+    theirs = re.compile("|".join([_QUOTED, *own]))
+    for advice, plain in _ON_THE_FORM.items():
+        message = re.sub(advice, plain, message)
+    masked = theirs.sub(lambda match: "·" * len(match[0]), message)
+    sentences = re.finditer(r".+?(?:\.(?= )|$)", masked, re.S)
+    kept = [each for each in sentences if not each.start() or not _CODE.search(each[0])]
+    return "".join(message[each.start() : each.end()] for each in kept)
