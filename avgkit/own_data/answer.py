@@ -12,7 +12,7 @@ import pandas as pd
 from avgkit._running import one_thread
 from avgkit.core.report import Report
 from avgkit.core.table import PaperTable
-from avgkit.errors import AvgkitError, AvgkitWarning, InputError, RedundantColumnWarning
+from avgkit.errors import AvgkitError, AvgkitWarning, InputError
 from avgkit.own_data import headline
 from avgkit.own_data.checks import (
     built_from_endogenous,
@@ -84,7 +84,7 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
         table = _table(fitted, interval)
         report = _report(fitted, table)
         weak = any(note.startswith("Weak instruments") for note in report.notes)
-        grave = [note for note in report.notes if _undermines(note, caught)]
+        grave = [note for note in report.notes if _undermines(note, caught, choices)]
         cautions = [about_model(note, used) for note in grave]
         cautions += headline.most_rows_dropped(fitted, script.data[used])
         cautions += built_from_endogenous(choices, data.columns)
@@ -107,13 +107,13 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
         )
 
 
-def _undermines(note: str, caught: list[warnings.WarningMessage]) -> bool:
-    """Whatever the library warns of, but for a dropped column; and a J test that rejects."""
-    return note.startswith("The J test") or any(
-        str(each.message) in note and each.category is not RedundantColumnWarning
-        for each in caught
-        if issubclass(each.category, AvgkitWarning)
-    )
+def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choices) -> bool:
+    """A J test that rejects, and whatever the library warns of that bears on the estimate."""
+    weighed_down = note.startswith("Taken alone") and choices.weights != "equal"
+    if note.startswith("Dropped") or weighed_down:
+        return False
+    warned = [str(each.message) for each in caught if issubclass(each.category, AvgkitWarning)]
+    return note.startswith("The J test") or any(message in note for message in warned)
 
 
 def _printed(script: Script, fitted: Fitted, has_interval: bool) -> list[str]:

@@ -14,6 +14,7 @@ def shared_format(values: ArrayLike) -> Callable[[float], str]:
     Powers of ten, for all alike, only where that would be too long."""
     sizes = np.abs(np.asarray(values, dtype=float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = sizes[sizes > 1e-14 * sizes.max(initial=0)]  # the rest are zeros, but for rounding
     style = f".{USUAL}f"
     if sizes.size:
         zeros = [-1 - int(np.floor(np.log10(size))) for size in (sizes.min(), sizes.max())]

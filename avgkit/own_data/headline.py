@@ -79,8 +79,9 @@ def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
         return [
             f"{first[:-1]}, with a 95% interval from {lower} to {upper}.",
             f"Report this one if only {name} matters, and the average if several coefficients do. "
-            f"Whatever the bias, its mean squared error is within {adapted.regret - 1:.0%} of "
-            f"what knowing the bias's size would allow, and at most {adapted.max_risk - 1:.0%} "
-            f"above the {safe} estimate's. Its interval is no shorter than that estimate's.",
+            f"Whatever the bias, it has at most {adapted.regret - 1:.0%} more "
+            "mean squared error than if the size of the bias were known, and at most "
+            f"{adapted.max_risk - 1:.0%} more than the {safe} estimate. Its interval is no "
+            "shorter than that estimate's.",
         ]
     return []

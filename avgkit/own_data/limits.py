@@ -21,7 +21,7 @@ OPTIONAL = 10  # 1,024 models
 MODEL_COLUMNS = 250
 MODEL_CELLS = 15_000_000  # rows × the model's columns
 
-SUMMARY = f"CSV, Excel, ods or Stata, up to {size(MAX_BYTES)}. It stays in memory, for you alone."
+SUMMARY = f"CSV, Excel, ods or Stata, up to {size(MAX_BYTES)}. Never stored."
 
 
 def is_categorical(values: pd.Series) -> bool:

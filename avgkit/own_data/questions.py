@@ -23,7 +23,7 @@ class Question:
 
 OUTCOME = Role("outcome", "Outcome", single=True)
 ENDOGENOUS = Role("endogenous", "Endogenous regressors")
-CONTROLS = Role("controls", "Controls", "Besides an intercept", required=False)
+CONTROLS = Role("controls", "Controls", required=False)
 INSTRUMENTS = Role("instruments", "Instruments")
 CLUSTER = Role("cluster", "Clusters", required=False, single=True, derived=False)
 ABSORB = Role("absorb", "Fixed effects", "Such as firm and year", required=False, derived=False)
@@ -36,7 +36,7 @@ SECOND_CLUSTER = replace(
 CATEGORIES = Role(
     "categories",
     "Numbers that are categories",
-    "They become dummies, as text does",
+    "They become dummies",
     required=False,
     derived=False,
 )
@@ -46,13 +46,13 @@ MORE = (ABSORB, WEIGHT, SECOND_CLUSTER, CATEGORIES, NUMBERS)  # every question h
 ERRORS = Setting(
     "cov",
     "Errors",
-    "Robust allows for the clusters",
+    "Robust ones use the clusters",
     {"robust": "Robust", "homoskedastic": "Homoskedastic"},
 )
 LOSS = Setting(
     "loss",
     "Error to keep small",
-    "The weight and the risk depend on it",
+    "It sets the weight",
     {"precision": "In all coefficients", "focus": "In the endogenous ones"},
 )
 WEIGHTS = Setting(
@@ -112,7 +112,7 @@ QUESTIONS = {
             replace(ENDOGENOUS, hint="None for least squares", required=False),
             replace(INSTRUMENTS, required=False),
             Role("optional", "Optional controls", f"{limits.OPTIONAL} at most"),
-            replace(CONTROLS, hint="In every model; the first is of interest"),
+            replace(CONTROLS, hint="The first is of interest"),
             CLUSTER,
         ),
         (ERRORS,),

@@ -20,6 +20,7 @@ _CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine)\b")  # as in min_t, cov= and g
 _ON_THE_FORM = {
     r"weights='inverse-variance'": "“Inverse variance” under “Weights on the estimates”",
     r",? or use weighting='2sls' or cov='homoskedastic'": ", or choose homoskedastic “Errors”",
+    r"rejects the moments": "rejects the instruments",
     r" \(see best, groups\)": "",
     r"fit the full model with gmm\(\)": "use the full model's estimate and standard error",
     r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",

@@ -10,7 +10,7 @@ const box = (name, ...children) => make("div", { className: `own-${name}` }, ...
 const button = (label, onclick) => make("button", { type: "button", onclick }, label);
 const option = (value, label = value) => make("option", { value }, label);
 const paragraphs = (place, texts) => place.replaceChildren(...texts.map((t) => make("p", {}, t)));
-const heading = (text) => make("h2", {}, text);
+const heading = (text, hint = "") => make("h2", {}, text, make("small", {}, hint));
 
 function labelled(label, hint, control, ...rest) {
   control.setAttribute("aria-label", label);

@@ -40,12 +40,12 @@ function render({ model, el }) {
     drawer("The script", script));
   const asking = box("asking",
     heading("2. Your question"), questions,
-    heading("3. Your columns"), make("small", {}, "The menus end with logs and squares."), roles,
-    drawer("More: fixed effects, weights, a filter, errors", settings),
-    box("submit", estimate, stale));
+    heading("3. Your columns", "or their logs and squares"), roles,
+    drawer("More: fixed effects, weights, a filter, errors", settings));
+  const submit = box("submit", estimate, stale);
   const inputs = make("fieldset", {},
     heading("1. Your data"), box("row", file, example), make("small", {}, form.limits),
-    source, fileError, notes, totals, glance, reading, asking);
+    source, fileError, notes, totals, glance, reading, asking, submit);
   const outputs = make("fieldset", {}, heading("The answer"), fitError, result);
   const root = box("page", inputs, outputs, status);
   root.classList.add("avgkit-own-data", "mathjax_ignore", "tex2jax_ignore");
@@ -143,7 +143,7 @@ function render({ model, el }) {
   function drawSource() {
     source.textContent = view.source;
     example.hidden = reading.hidden = !view.uploaded;
-    asking.hidden = glance.hidden = !view.columns.length;
+    asking.hidden = submit.hidden = glance.hidden = !view.columns.length;
     preview.innerHTML = view.preview;
     paragraphs(notes, view.notes);
     totals.replaceChildren(...(view.totals ? [leaveOut()] : []));
@@ -152,6 +152,10 @@ function render({ model, el }) {
     if (!view.file_error && ["piece", "read"].includes(asked)) {
       [glance.open, reading.open] = [true, false];
     }
+    // Until there is an answer its half of a wide page is free, and the columns stay in view.
+    const lent = outputs.contains(glance);
+    if (!view.answer && outputs.offsetLeft > inputs.offsetLeft) outputs.append(glance);
+    else if (lent) reading.before(Object.assign(glance, { open: false }));
   }
 
   function drawAnswer() {
