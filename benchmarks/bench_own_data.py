@@ -1,19 +1,24 @@
 """The own-data page: ten times the rows take about ten times as long, to read and to fit.
 
-Processor time, which other programs on the machine disturb less than the clock. `--xlsx` adds
-workbooks, which are slow to write, and `--limits` the heaviest requests that the page accepts.
+Processor time, which other programs on the machine disturb less than the clock. `--limits` adds
+the heaviest requests that the page accepts.
 """
 
 import argparse
+import gzip
 import io
+import os
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import openpyxl
 import pandas as pd
 
 from avgkit import read_table
+from avgkit.errors import InputError
 from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data import limits
 from avgkit.own_data.answer import answer
@@ -22,6 +27,7 @@ from avgkit.own_data.questions import QUESTIONS
 from benchmarks.measure import peak_bytes, report
 
 ROWS = (20_000, 200_000)
+WORKBOOK_ROWS = 50_000  # they are slow to write
 LINEAR = 15  # ten, with room for caches that the larger file outgrows
 WRITERS = {
     "CSV": lambda frame, file: frame.to_csv(file, index=False, float_format="%.6f"),
@@ -60,9 +66,42 @@ def written(kind, frame):
 
 
 def seconds(task):
-    start = time.process_time()
+    """With those of the process that parses a workbook."""
+    start = time.process_time() + sum(os.times()[2:4])
     task()
-    return time.process_time() - start
+    return time.process_time() + sum(os.times()[2:4]) - start
+
+
+def workbooks():
+    content = written("xlsx", sample(WORKBOOK_ROWS))
+
+    def cells_alone():
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        return list(book.active.iter_rows(values_only=True))
+
+    tasks = [partial(read_table, content), cells_alone]
+    ours, theirs = np.min([[seconds(task) for task in tasks] for _ in range(2)], axis=0)
+    what = f"Read xlsx, {WORKBOOK_ROWS:,} rows: {ours:.2f} s; openpyxl {theirs:.2f} s"
+    report(what, theirs / ours, "×", at_least=3)
+
+
+def archives():
+    """5 MB that unpack to 5 GB are refused for the price of the limit, not of the whole."""
+    block = b"1,2\n" * 2**18
+    bomb, at_limit = (gzip.compress(block) * count for count in (5000, MAX_BYTES // len(block)))
+
+    def refuse():
+        with suppress(InputError):
+            read_table(bomb)
+
+    ours, plain = (
+        seconds(refuse),
+        seconds(partial(gzip.GzipFile(fileobj=io.BytesIO(at_limit)).read)),
+    )
+    report(
+        f"Refuse 5 GB of gzip in {ours:.2f} s, over unpacking 50 MB", ours / plain, "×", at_most=3
+    )
+    report("  its peak memory, over the limit", peak_bytes(refuse) / MAX_BYTES, "×", at_most=1.5)
 
 
 def compare(what, tasks, repeats):
@@ -85,27 +124,30 @@ def heaviest():
     curved = replace(PICKS, series=names[:4], controls=names[4:127])
     cases = {"doubtful": wide, "two sets": wide, "controls": every, "form": curved, "many": every}
     for name, choices in cases.items():
-        fit = partial(answer, data, replace(choices, question=name), "")
+        fit = partial(answer, data, replace(choices, question=name), "", {})
         report(f"Answer {name!r}, {len(data):,} rows by about {columns} columns", seconds(fit), "s")
         report("  its peak memory", peak_bytes(fit) / 2**20, "MB")
 
 
-def main(xlsx=False, at_limits=False):
+def main(at_limits=False):
     frames = [sample(rows) for rows in ROWS]
     print(f"Nine columns; {ROWS[0]:,} rows, then {ROWS[1]:,}")
-    for kind in [kind for kind in WRITERS if xlsx or kind != "xlsx"]:
+    for kind in [kind for kind in WRITERS if kind != "xlsx"]:
         tasks = [partial(read_table, written(kind, frame)) for frame in frames]
-        compare(f"Read {kind}", tasks, repeats=1 if kind == "xlsx" else 2)
+        compare(f"Read {kind}", tasks, repeats=2)
+    workbooks()
+    archives()
     for name in QUESTIONS:
         choices = replace(PICKS, question=name)
-        compare(f"Answer {name!r}", [partial(answer, frame, choices, "") for frame in frames], 3)
+        compare(
+            f"Answer {name!r}", [partial(answer, frame, choices, "", {}) for frame in frames], 3
+        )
     if at_limits:
         heaviest()
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--xlsx", action="store_true")
     parser.add_argument("--limits", action="store_true")
     arguments = parser.parse_args()
-    main(arguments.xlsx, arguments.limits)
+    main(arguments.limits)

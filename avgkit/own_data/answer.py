@@ -1,5 +1,6 @@
 """From data and choices to what the visitor reads: sentences, tables, a figure and a script."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -110,7 +111,7 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
 def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choices) -> bool:
     """A J test that rejects, and whatever the library warns of that bears on the estimate."""
     weighed_down = note.startswith("Taken alone") and choices.weights != "equal"
-    if note.startswith("Dropped") or weighed_down:
+    if weighed_down or re.match(r"Dropped \S+ singleton", note):  # the headline counts those
         return False
     warned = [str(each.message) for each in caught if issubclass(each.category, AvgkitWarning)]
     return note.startswith("The J test") or any(message in note for message in warned)

@@ -125,3 +125,19 @@ def test_stata_labels_keep_their_codes():
     codes = ak.read_table(CASES / "labelled.dta", value_labels="codes")
     for name in ["educ", "employed"]:
         assert frame[name].map(frame.attrs["codes"][name]).tolist() == codes[name].tolist()
+
+
+def test_a_model_takes_a_labelled_outcome_of_0_and_1():
+    labelled = ak.read_table(CASES / "labelled.dta")
+    codes = pd.read_stata(CASES / "labelled.dta", convert_categoricals=False)
+    fits = [ak.gmm(ak.iv("employed ~ z1", data)).params for data in (labelled, codes)]
+    assert np.allclose(*fits)
+    with pytest.raises(InputError, match=r"number_columns=\['educ'\]"):
+        ak.iv("educ ~ z1", labelled)
+
+
+@pytest.mark.parametrize("formula", ["y ~ phone_code", "phone_code ~ x", "y ~ np.log(phone_code)"])
+def test_a_model_refuses_a_mixed_column_by_its_row(formula):
+    data = ak.read_table(CASES / "unrelated_column.csv")
+    with pytest.raises(InputError, match="'1-684' on line 3"):
+        ak.iv(formula, data[data["x"] > 0])

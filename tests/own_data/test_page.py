@@ -67,8 +67,15 @@ class Form:
         download.value.save_as(path := folder / download.value.suggested_filename)
         return path
 
-    def averages(self, folder):
-        return pd.read_csv(self.download("CSV", folder), index_col=0)["average"]
+    def averages(self, folder, names=("Intercept", "w", "x")):
+        return pd.read_csv(self.download("CSV", folder), index_col=0)["average"][list(names)]
+
+
+def run(script):
+    """What a downloaded script prints in a Python of its own, and its averages."""
+    code = f"import runpy; print(*runpy.run_path({script.name!r})['result'].params)"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=script.parent, text=True)
+    return printed, [*map(float, printed.splitlines()[-1].split())]
 
 
 def averaged(data, **options):
@@ -83,7 +90,7 @@ def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data,
     )
     with Visit(browser, demo.url(PAGE)) as visit:
         form = Form(visit)
-        assert "educ is 0.0732" in form.text("sentence")
+        assert "educ is 0.0732" in form.text("headline")
         form.upload(path)
         assert "400 rows, 9 columns" in form.text("source")
         assert "Löhne (€)" in form.text("preview") and "Windows-1252" in form.text("notes")
@@ -93,21 +100,78 @@ def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data,
         assert "both a control and endogenous" in form.text("error")
         form.press(f"Remove {names['x']} from Controls")
         form.press("Estimate")
-        assert f"{names['x']} is {expected.params['x']:.4f}" in form.text("sentence")
-        assert str(expected.risk_range) in form.text("sentence")
+        assert f"{names['x']} is {expected.params['x']:.4f}" in form.text("headline")
+        assert f"error in {names['x']}, at worst" in form.text("weights")
         assert str(expected.j_tests["aggressive"]) in form.text("report")
         assert form.root.locator("img").evaluate("img => img.naturalWidth")
 
-        assert np.allclose(form.averages(tmp_path), expected.params, rtol=1e-10, atol=0)
+        averages = form.averages(tmp_path, ["Intercept", "w", names["x"]])
+        assert np.allclose(averages, expected.params, rtol=1e-10, atol=0)
         for label, start in [("LaTeX", rb"\begin"), ("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:
             assert form.download(label, tmp_path).read_bytes().startswith(start)
         script = form.download("Script", tmp_path)
         assert not visit.problems
 
-    code = f"import runpy; print(*runpy.run_path({script.name!r})['result'].params)"
-    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    printed, params = run(script)
     assert f"{expected.params['x']:.4f}" in printed.split()
-    assert np.allclose([*map(float, printed.splitlines()[-1].split())], expected.params, rtol=1e-10)
+    assert np.allclose(params, expected.params, rtol=1e-10)
+
+
+def test_a_thesis_on_a_weighted_panel(browser, demo, tmp_path):
+    rng, rows = np.random.default_rng(3), 500 * 5
+    panel = pd.DataFrame(rng.standard_normal((rows, 3)), columns=["w", "z1", "z2"])
+    unit, year, error = np.arange(rows) // 5, np.arange(rows) % 5, rng.standard_normal(rows)
+    effect = rng.standard_normal(500)[unit] + 0.3 * year
+    panel["x"] = panel.sum(axis=1) + effect + error + rng.standard_normal(rows)
+    panel["sales"] = np.exp(5 + 0.2 * panel["x"] + effect + 0.3 * error) * (
+        np.arange(rows) % 99 > 0
+    )
+    panel = panel.round(3).assign(
+        firm=unit + 1000, year=year + 2010, staff=rng.integers(1, 99, rows)
+    )
+    total = panel.drop(columns=["firm", "year"]).sum().to_frame().T.assign(firm="Total")
+    pd.concat([panel, total]).to_excel(path := tmp_path / "thesis.xlsx", index=False)
+    kept = panel[(panel["year"] >= 2011) & (panel["sales"] > 0)]
+    design = {"weights": "staff", "absorb": ["firm", "year"], "cluster": "firm"}
+    expected = ak.average_gmm(ak.iv("np.log(sales) ~ w + [x ~ z1]", kept, **design), "z2")
+
+    with Visit(browser, demo.url(PAGE)) as visit:
+        form = Form(visit)
+        button = form.root.get_by_role("button", name="Estimate").bounding_box()
+        assert button["y"] + button["height"] < 800
+        form.upload(path)
+        assert "Row 2502 is labelled 'Total'" in form.text("notes")
+        form.press("Leave out row 2502")
+        assert "2,500 rows" in form.text("source") and not form.text("notes")
+        form.root.get_by_text("More: fixed effects").click()
+        form.pick(
+            ROLES
+            | {
+                "Outcome": ["log(sales)"],
+                "Trusted instruments": ["z1"],
+                "Doubtful instruments": ["z2"],
+                "Clusters": ["firm"],
+                "Fixed effects": ["firm", "year"],
+                "Row weights": ["staff"],
+                "Keep only rows where": ["year"],
+                "Test for year": ["is at least"],
+                "Value for year": ["2011"],
+            }
+        )
+        form.press("Estimate")
+        headline, zeros = form.text("headline"), 2000 - len(kept)
+        lower, upper = expected.conf_int().loc["x"]
+        assert f"x is {expected.params['x']:.4f}" in headline
+        assert f"from {lower:.4f} to {upper:.4f}" in headline
+        assert f"{len(kept):,} of 2,500 rows" in headline
+        assert f"500 by the filter, {zeros} where sales has no log" in headline
+        assert f"{ak.adapt(expected, 'x').estimate:.4f}" in form.text("adapted")
+        assert 0 <= form.root.locator(".own-headline").bounding_box()["y"] < 700
+        assert form.field("Value for year").input_value() == "2011"
+        assert np.allclose(form.averages(tmp_path, ["w", "x"]), expected.params, rtol=1e-6, atol=0)
+        script = form.download("Script", tmp_path)
+        assert not visit.problems
+    assert np.allclose(run(script)[1], expected.params, rtol=1e-6, atol=0)
 
 
 def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_data, tmp_path):
@@ -118,21 +182,22 @@ def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_d
     with Visit(browser, demo.url(PAGE), (390, 844)) as visit:
         form = Form(visit)
         form.upload(path)
-        assert "'<u>$none$</u>' on line 5" in form.text("error")
-        assert "missing" in form.text("named")
-        form.field("missing").fill("<u>$none$</u>")
-        form.press("Read again")
         form.pick(ROLES, names)
         form.press("Estimate")
+        assert "'<u>$none$</u>' on line 5" in form.text("error")
+        assert "Words for missing" in form.text("named")
+        form.field("Words for missing").fill("<u>$none$</u>")
+        form.press("Read again")
+        form.press("Estimate")
         expected = averaged(iv_data.drop(index=3)).params["x"]
-        assert f"{names['x']} is {expected:.4f}" in form.text("sentence")
+        assert f"{names['x']} is {expected:.4f}" in form.text("headline")
         assert names["w"] in form.text("report") and names["w"] in form.text("chips")
 
         form.root.get_by_label("I have many instruments").check()
         assert form.root.get_by_text("The choices have changed").is_visible()
         form.field("Instruments").select_option(label="All 3 of z…")
         form.press("Estimate")
-        assert "combines 3 estimates" in form.text("sentence")
+        assert "combines 3 estimates" in form.text("weights")
         assert not form.root.locator("u, b:text-is('$x_1$'), img[src=w], mjx-container").count()
         assert visit.page.evaluate("document.body.scrollWidth <= 390")
         assert not visit.problems

@@ -85,6 +85,14 @@ def run_script(state, folder, monkeypatch):
     return made["result"]
 
 
+def named(state):
+    """The reading options whose fields the messages name."""
+    view = display.view(state)
+    told = view["file_error"] or " ".join(view["notes"])
+    assert not re.search(r"\w=|_columns|skip_rows|max_", told)
+    return {field.name for field in reading.FIELDS if f"“{field.label}”" in told}
+
+
 def renamed(choices, names):
     return replace(choices, **{role: [names[n] for n in getattr(choices, role)] for role in ROLES})
 
@@ -96,7 +104,7 @@ def by_formula(question, data):
     partly = {"outcome": "y", "focus": "x", "series": ["z1", "z2"], "controls": "w", "cov": "HC1"}
     return {
         "doubtful": lambda: ak.average_gmm(model("z1 + z2"), "z3 + z4"),
-        "two sets": lambda: ak.doubly_robust(model("z1 + z2"), model("z3 + z4")),
+        "two sets": lambda: ak.doubly_robust(model("z1 + z2"), model("z3 + z4"), params=["x"]),
         "controls": lambda: ak.average_models(model("z1 + z2", "w + kind + z4"), "kind + z4"),
         "form": lambda: ak.average_fits(*ak.partially_linear(data, **partly, cluster="group")),
         "many": lambda: ak.combine(model("z1 + z2")),
@@ -113,13 +121,13 @@ def test_each_question_gives_the_numbers_of_its_method(question, iv_data):
     assert not state.fit_error
     table, text = state.answer.table, state.answer.report.text()
     assert np.allclose(table["average"], expected.params, rtol=1e-9, atol=0)
-    assert f"of x is {expected.params['x']:.4f}" in state.answer.sentences[0]
+    assert f"of x is {expected.params['x']:.4f}" in state.answer.headline
     if question == "controls":
         assert not table.filter(like="95%").size
     else:
         assert np.allclose(table.filter(like="95%"), expected.conf_int(), rtol=1e-7, atol=0)
     if question in ("doubtful", "form"):
-        assert str(expected.risk_range) in state.answer.sentences[1]
+        assert str(expected.risk_range_of("x")) in state.answer.weights
     if question != "form":
         assert "First stage" in text and re.search("J test|J  df", text)
     assert "weight" in text.lower()
@@ -180,11 +188,18 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     labels = rows[0] + [row[0] for row in rows]
     assert not any(label.startswith(tuple("=+-@")) for label in labels)
     assert names["x"] in [label.removeprefix("'") for label in labels]
-    assert [[float(cell) for cell in row[1:]] for row in rows[1:]] == table.to_numpy().tolist()
+    column = rows[0].index("average")
+    averages = {row[0].removeprefix("'"): row[column] for row in reversed(rows)}
+    assert [float(averages[name]) for name in table.index] == table.iloc[:, 0].tolist()
 
-    latex = download(state, "tex").decode()
+    latex = re.sub(
+        r"\$[-\d.,\[\]() ]+(\\times10\^\{-?\d+\}[-\d.,\[\]() ]*)*\$|\$\\\w+\$",
+        "",
+        download(state, "tex").decode(),
+    )
     assert not re.search(r"(?<!\\)[$%#_]|[<>^~`]|\\frac|\\\(", latex)
-    assert len(re.findall(r"(?<!\\)&", latex)) == (len(table) + 1) * table.shape[1]
+    lines = [line for line in latex.splitlines() if line.endswith("\\") and "multicol" not in line]
+    assert {len(re.findall(r"(?<!\\)&", line)) for line in lines} == {len(rows[0]) - 1}
     assert download(state, "pdf").startswith(b"%PDF")
 
     nodes = list(ast.walk(ast.parse(state.answer.script)))
@@ -238,7 +253,7 @@ SETTLED = [
 @pytest.mark.parametrize(("content", "typed", "expected"), SETTLED)
 def test_an_ambiguous_file_is_settled_without_a_second_upload(content, typed, expected):
     state = upload(PageState(), content)
-    assert typed.keys() <= set(display.view(state)["named"])
+    assert typed.keys() <= named(state)
     ask(state, "read", typed=typed)
     assert not state.file_error
     assert_frame_equal(state.data, pd.DataFrame(expected))
@@ -253,7 +268,7 @@ def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatc
     lines = iv_data.to_csv(index=False, sep=";", decimal=",").splitlines()
     lines[5] = "refused" + lines[5][lines[5].index(";") :]
     state = upload(PageState(), "\n".join(lines), name="C:\\thesis\\mine.csv")
-    assert "'refused' on line 6" in state.data.attrs["notes"][0]
+    assert "'refused' on line 6" in display.view(state)["notes"][0]
     ask(state, "read", typed={"missing": "refused", "skip_rows": "2, 3"})
     ask(state, "fit", PICKS)
     result = run_script(state, tmp_path, monkeypatch)
@@ -274,6 +289,17 @@ def test_the_script_reads_the_file_as_the_page_did(iv_data, tmp_path, monkeypatc
         ({"cov": "hac"}, "must be one of"),
         ({"cov": "homoskedastic"}, "ignore clusters"),
         ({"categories": ["w"]}, "400 levels, and the limit is 100"),
+        ({"absorb": ["w"]}, "'w' is under “Fixed effects”"),
+        ({"weight": ["kind"]}, "“Row weights” must hold numbers"),
+        ({"weight": ["z4"]}, "negative"),
+        ({"controls": ["log(kind)"]}, "has no log"),
+        ({"cluster": ["log(w)"]}, "no column 'log(w)'"),
+        ({"filters": [["w", "is", ""]]}, "Pick a test and a value"),
+        ({"filters": [["w", "> 0 or", "1"]]}, "Pick a test and a value"),
+        ({"filters": [["w", "is above", "1 + 1"]]}, "needs a number"),
+        ({"filters": [["w", "is above", "99"]]}, "No row is left"),
+        ({"filters": [["kind", "is above", "a"]]}, "have no order"),
+        ({"filters": [["nowhere", "is", "a"]]}, "no column 'nowhere'"),
         ({"question": "two sets", "second": ["z3"]}, "second set has no instrument to spare"),
         ({"endogenous": ["group"], "categories": ["group"]}, "39 endogenous regressors"),
     ],
@@ -293,7 +319,7 @@ def test_choices_outlive_a_misreading_and_a_new_file(iv_data):
     state = fitted(iv_data, PICKS)
     for typed in ({"header": "first"}, {"header": "9999"}, {"encoding": "punycode"}):
         ask(state, "read", typed=typed)
-        assert display.view(state)["named"] == list(typed) and state.choices == PICKS
+        assert typed.keys() <= named(state) and state.choices == PICKS
     upload(state, b"")
     assert "empty" in state.file_error and state.choices == PICKS
     upload(state, iv_data.drop(columns="z4").to_csv(index=False), piece=5000)
@@ -367,10 +393,10 @@ def shared_state():
 @settings(max_examples=100)
 @given(
     st.fixed_dictionaries(
-        {"kind": st.sampled_from(["piece", "read", "fit", "download"]) | JSON},
+        {"kind": st.sampled_from(["piece", "read", "values", "fit", "download"]) | JSON},
         optional={
             "choices": st.just({}) | JSON,
-            **dict.fromkeys(["typed", "format", "name", "size", "offset"], JSON),
+            **dict.fromkeys(["typed", "column", "format", "name", "size", "offset"], JSON),
         },
     )
 )
@@ -390,10 +416,3 @@ def test_the_logic_needs_no_widgets():
     code = "import sys, avgkit.own_data.display; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"ipywidgets", "anywidget"} & set(loaded)
-
-
-@pytest.mark.parametrize(("question", "pointed"), [("doubtful", False), ("many", True)])
-def test_a_note_that_names_a_library_option_points_to_the_script(question, pointed):
-    state = PageState()
-    state.handle({"kind": "example", "choices": {"question": question}})
-    assert (display.IN_SCRIPT in display.view(state)["answer"]["notes"]) == pointed
