@@ -41,7 +41,7 @@ def rows_used(fitted: Fitted, preparation: Preparation) -> str:
 
 
 def most_rows_dropped(fitted: Fitted, data: pd.DataFrame) -> list[str]:
-    """The filter's rows aside, which the visitor chose to lose. ``data`` has the model's columns."""
+    """``data`` has the model's columns, on the rows that the visitor chose to keep."""
     used = fitted.result.nobs
     if 2 * used >= len(data):
         return []

@@ -32,6 +32,7 @@ class OwnDataPage(anywidget.AnyWidget):
 
     def __init__(self) -> None:
         self._state, self._turns = PageState(), count()
+        self._state.handle({"kind": "example", "choices": {}})
         self._lock = threading.Lock()  # JupyterLab may deliver messages on several threads
         super().__init__(form=display.form(), view=display.view(self._state))
         self.on_msg(self._heard)

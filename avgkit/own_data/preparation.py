@@ -53,7 +53,7 @@ def prepare(
     done, columns = Preparation(len(script.data)), script.data.columns
     origins = {name: origin(name, columns) for name in used}
     needed = [source for _, source in origins.values()] + [test[0] for test in choices.filters]
-    script.data = script.data[list(dict.fromkeys(needed))].copy(deep=False)
+    script.data = pd.DataFrame({name: script.data[name] for name in needed}, copy=False)
     counted = [origins[name][1] for name in _counted(choices, origins)]
     for name in script.data:
         codes = found.get("codes", {}).get(name)
@@ -94,7 +94,7 @@ def _counted(choices: Choices, origins: dict[str, tuple[str, str]]) -> list[str]
 def _wants_codes(
     name: str, codes: dict[str, int], choices: Choices, counted: Collection[str]
 ) -> bool:
-    """When asked; and unasked for a 0/1 outcome, or if "12 years" labels 12 where a number is due."""
+    """When asked, for a 0/1 outcome, and where a number is due if "12 years" labels 12."""
     if name in choices.numbers or name in choices.categories:
         return name in choices.numbers
     spelled = all(str(code) in label.replace("+", " ").split() for label, code in codes.items())

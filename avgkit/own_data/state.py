@@ -38,7 +38,6 @@ class PageState:
         self.answer: Answer | None = None
         self.file_error = self.fit_error = ""
         self._upload: Upload | None = None
-        self.handle({"kind": "example", "choices": {}})
 
     def handle(self, request: object, pieces: Sequence[memoryview | bytes] = ()) -> Reply | None:
         """Serve a request of the browser. With no reply, the page is to be drawn again."""

@@ -19,7 +19,7 @@ _CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine)\b")  # as in min_t, cov= and g
 # Advice that the form can follow, and the rest of a sentence that cannot be spared.
 _ON_THE_FORM = {
     r"weights='inverse-variance'": "“Inverse variance” under “Weights on the estimates”",
-    r"Drop that moment, absorb=.*": "Leave out such an instrument, or list dummies under “Fixed effects”.",
+    r"Drop that moment, absorb=.*": "Leave those out, and list dummies under “Fixed effects”.",
     r", or drop its missing rows before center\(\) or scale\(\)": "",
     r"rejects the moments": "rejects the instruments",
     r" \(see best, groups\)": "",

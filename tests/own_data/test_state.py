@@ -387,7 +387,8 @@ JSON = st.recursive(
 
 @pytest.fixture(scope="module")
 def shared_state():
-    return PageState()
+    ask(state := PageState(), "example")
+    return state
 
 
 @settings(max_examples=100)
@@ -408,6 +409,7 @@ def test_a_malformed_request_gets_a_message(shared_state, message):
 
 def test_visitors_share_nothing(iv_data):
     mine, theirs = fitted(iv_data, PICKS), PageState()
+    ask(theirs, "example")
     assert "educ" in theirs.answer.table.index and "x" in mine.answer.table.index
     assert all(download(mine, format) != download(theirs, format) for format in DOWNLOADS)
 
