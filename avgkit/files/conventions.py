@@ -56,7 +56,7 @@ def read_eurostat_marks(columns: list[Contents], options: Options) -> None:
     )
     examples = []
     for column in marked:
-        words = np.flatnonzero(column.words)
+        words = np.flatnonzero(column.words).tolist()
         if not (signed or all(map(_PROVISIONAL.fullmatch, column.cells[words]))):
             continue  # "12 b" may be an address, and "5 m" a length
         found = {i: match for i in words if (match := _FLAGGED.fullmatch(column.cells[i]))}

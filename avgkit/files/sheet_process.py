@@ -20,7 +20,7 @@ PASSWORD = 3  # the exit status for a locked workbook
 _BATCH = 20_000  # cells
 
 
-def send(pipe: IO[bytes], message: object) -> None:
+def send(pipe: IO[bytes], message: Any) -> None:
     marshal.dump(marshal.dumps(message), pipe)  # as one string, which is read far faster
     pipe.flush()
 

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from math import comb, log
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ _SUMMARY = (
 _SURELY = re.compile(rf"(?i)\W*({_TOTAL})\W*")  # wherever it stands
 _AT_AN_END = re.compile(rf"(?i)\W*({_SUMMARY})\b.*|.*\b({_TOTAL}|mean|average)\W*")
 _PERHAPS = re.compile(r"(?i)\W*(min|max|minimum|maximum|n|count|obs\w*|s\.?d)\W*")  # or a name
-_STATISTICS: dict[str, Callable[..., Array]] = {
+_STATISTICS: dict[str, Callable[..., Any]] = {
     "sums": np.nansum,
     "means": np.nanmean,
     "medians": np.nanmedian,
@@ -73,7 +74,7 @@ class _Rows:
         self.measured = np.flatnonzero(np.isfinite(self.values).any(axis=1))
 
     def labelled_totals(self) -> dict[int, str]:
-        found = {}
+        found: dict[int, str] = {}
         for column in self.texts:
             labels = [text for text in column.dropna().unique() if _SURELY.fullmatch(text[:40])]
             rows = np.flatnonzero(column.isin(labels))
@@ -172,7 +173,7 @@ def _odds_of_sum(row: Array, above: Array) -> float:
 
 def _odds(agree: Array, odds: Array, row: Array) -> float:
     """The log of the odds against these columns agreeing, whichever of the row's they are."""
-    agree = agree & (odds > 1)
+    agree = agree & (odds > 1) & (row != 0)  # residuals add up to 0, and so does nothing
     choices = comb(int(np.isfinite(row).sum()), int(agree.sum()))
     return float(np.log(odds[agree]).sum() - log(max(choices, 1)))
 

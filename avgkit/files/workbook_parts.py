@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import IO
 from xml.parsers import expat
 
 from avgkit.errors import InputError
@@ -89,7 +90,7 @@ def _has_cells(part: zipfile.ZipInfo) -> bool:
     return bool(re.fullmatch(r".*worksheets/.*\.xml|content\.xml", part.filename))
 
 
-def _whole_tags(file: io.BufferedIOBase) -> bytes:
+def _whole_tags(file: IO[bytes]) -> bytes:
     """The next MB, and on to the end of a tag."""
     chunk = file.read(2**20)
     return chunk + file.read(file.peek(512).find(b">") + 1)  # type: ignore[attr-defined]

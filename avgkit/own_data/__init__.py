@@ -8,7 +8,7 @@ Only ``page`` knows of widgets. The rest runs, and is tested, without a browser:
     preparation              the filter, logs and squares
     library_calls, script    choices → calls of the library, written down as they are run
     answer, headline         the result as sentences, tables and a figure; exports, as files
-    wording, formats         messages in the form's own words, and numbers written alike
+    wording                  the library's messages in the form's own words
     state                    one visitor's file, choices and answer, and each request's effect
     display                  the state as plain values, for the scripts in static/ to draw
 """

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from avgkit._running import one_thread
-from avgkit.core.report import Report
+from avgkit.core.report import Report, shared_format
 from avgkit.core.table import PaperTable
 from avgkit.errors import AvgkitError, AvgkitWarning, InputError
 from avgkit.own_data import headline
@@ -22,7 +22,6 @@ from avgkit.own_data.checks import (
     labels_advice,
 )
 from avgkit.own_data.choices import Choices
-from avgkit.own_data.formats import written
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.preparation import prepare
 from avgkit.own_data.questions import question_of
@@ -137,18 +136,31 @@ def _table(fitted: Fitted, interval: pd.DataFrame | None) -> pd.DataFrame:
     return pd.concat(parts, axis=1)
 
 
+def _written(table: pd.DataFrame, *, as_one: bool = False) -> pd.DataFrame:
+    """The table as text, with one format for each column or, ``as_one``, for all of them."""
+
+    def column(values: pd.Series) -> pd.Series:
+        if values.dtype.kind != "f":
+            return values
+        if str(values.name).lower() in ("p", "p-value", "pvalue", "weight", "share"):
+            return values.map(shared_format([]))  # a tiny one is as good as zero
+        return values.map(shared_format(table if as_one else values))
+
+    return table.apply(column)
+
+
 def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
     """The library's own report under the one table, with any first stage or J test it lacks."""
     result = fitted.result
     own = result.report()
     tables, facts, notes = (
-        {"Estimates": written(table, as_one=True)},
+        {"Estimates": _written(table, as_one=True)},
         dict(own.facts),
         list(own.notes),
     )
     if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
         errors = result.candidate_std_errors.T
-        tables["Standard errors of the candidates"] = written(errors, as_one=True)
+        tables["Standard errors of the candidates"] = _written(errors, as_one=True)
     tables |= dict(list(own.tables.items())[1:])
     for caption, fit in fitted.checks.values():
         if fit.first_stage is not None and len(fit.first_stage):
@@ -158,5 +170,5 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
             notes += fit.notes
     for caption in [caption for caption in tables if caption.startswith("First stage")]:
         tables[caption] = tables[caption].rename(columns=FIRST_STAGE)
-    tables = {caption: written(each) for caption, each in tables.items()}
+    tables = {caption: _written(each) for caption, each in tables.items()}
     return Report(own.title, tables, facts, list(dict.fromkeys(notes)))

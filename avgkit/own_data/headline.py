@@ -4,9 +4,9 @@ from contextlib import suppress
 
 import pandas as pd
 
+from avgkit.core.report import shared_format
 from avgkit.errors import AvgkitError
 from avgkit.methods.one_coefficient.estimator import adapt
-from avgkit.own_data.formats import shared_format
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.preparation import Preparation
 from avgkit.own_data.script import Script

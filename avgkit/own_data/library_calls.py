@@ -94,7 +94,8 @@ def form(script: Script, choices: Choices) -> Fitted:
         series=choices.series,
         controls=choices.controls,
         **_degree(script, choices),
-        cov="HC1" if choices.clusters else "HC2",  # HC0 is too small for a long series
+        # HC0 is too small for a long series, and HC2 needs each row's leverage.
+        cov="HC1" if choices.clusters or choices.absorb else "HC2",
         **_design(choices),
     )
     script.name("fits.series", fits.series)

@@ -63,6 +63,7 @@ FORMS = {
     "subtotals on top": (by_group("Region", first=True), [0, 7, 14, 21]),
     "labelled totals of rates": ([DATA[:3], row(MEAN, "Total"), DATA[3:]], [3]),
     "a person called Max": ([DATA, row(MEAN * 3, "Max")], []),
+    "zeros under residuals": ([(EXACT - EXACT.mean()).round(6), row(SUM * 0)[list(EXACT)]], []),
     "an answer": ([DATA.assign(firm=["good", "average"] * 12)], []),
     "a company": ([DATA[:9], row(MEAN * 3, "Total Energies"), DATA[9:]], []),
 }

@@ -188,8 +188,7 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     labels = rows[0] + [row[0] for row in rows]
     assert not any(label.startswith(tuple("=+-@")) for label in labels)
     assert names["x"] in [label.removeprefix("'") for label in labels]
-    column = rows[0].index("average")
-    averages = {row[0].removeprefix("'"): row[column] for row in reversed(rows)}
+    averages = {row[0].removeprefix("'"): row[-1] for row in reversed(rows)}
     assert [float(averages[name]) for name in table.index] == table.iloc[:, 0].tolist()
 
     latex = re.sub(

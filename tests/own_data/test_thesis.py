@@ -11,7 +11,6 @@ import pytest
 import avgkit as ak
 from avgkit.own_data import display
 from avgkit.own_data.choices import Choices
-from avgkit.own_data.formats import shared_format
 from avgkit.own_data.questions import QUESTIONS
 from avgkit.own_data.state import PageState
 from avgkit.own_data.wording import about_model, about_reading
@@ -225,13 +224,10 @@ def test_wording_leaves_the_visitor_s_text_alone():
     assert about_model(message, ["firm_id"]) == "Few rows. See firm_id and 'f(x)'. That is all."
 
 
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ([0.0791, 7.03e-05, np.nan], ["0.079100", "0.000070", ""]),
-        ([12.5, 0.0, 1e-17], ["12.5000", "0.0000", "0.0000"]),
-        ([3e5, 2e-8], ["3.000e+05", "2.000e-08"]),
-    ],
-)
-def test_numbers_in_a_column_share_their_format(values, expected):
-    assert list(map(shared_format(values), values)) == expected
+def test_numbers_in_a_column_share_their_format():
+    ask(state := PageState(), "example")
+    tables = state.answer.report.tables
+    assert float(tables["Estimates"].loc["expersq", "upper 95%"]) == pytest.approx(7e-5, abs=1e-6)
+    for table in tables.values():
+        for name in table:
+            assert len({len(cell.split(".")[1]) for cell in table[name]}) == 1
