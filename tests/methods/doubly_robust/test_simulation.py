@@ -107,3 +107,9 @@ def test_reproduce_writes_its_tables(tmp_path):
     (tmp_path / "other.csv").write_text("a,b\n1,2\n3,4\n")
     with pytest.raises(InputError, match="foodshare"):
         paper.reproduce(Job(tmp_path, engel=tmp_path / "other.csv"))
+
+
+def test_the_interval_covers_as_the_docs_say():
+    study = RivalInstruments().simulate([0, 0.4, 0], [0, 0, 0.4], n=500, reps=2000, seed=1)
+    gaps = study.extras["coverage"] - [0.94, 0.89, 0.52]
+    assert (gaps.abs() < 3 * study.extras_se["coverage"]).all()
