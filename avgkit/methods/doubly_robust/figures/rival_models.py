@@ -130,7 +130,7 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     )
 
     moved = "G" if settings["axis"] == settings["wrong"] else "H"
-    axis = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
+    axis: dict[str, Any] = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
     ticks, ylabel = (1, 10, 100, 1000), "1 = the best possible"
     middle.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **axis)
     losses = np.minimum(np.square([each.errors for each in along]), TRUNCATION) / best

@@ -51,10 +51,12 @@ def draw_samples(
     rows = dict(zip(STYLES, estimates, strict=True))
     draw_estimates(panel, truth, rows, xlim, joined=False, **frame)
     latest = np.clip(estimates[:, -1], *xlim)
+    owner = f"_{STYLES[GDR].label}"  # so that a lecture reveals the weights with the average
     for row, weight in enumerate(weights):
-        pull = GUIDE.but(width=round(0.3 + 4 * weight, 1))
-        panel.line(latest[[row, GDR]], [-row, -GDR], pull)
-        panel.text(xlim[1], 0.33 - row, f"weight {weight:.2f}", ha="right", color=STYLES[row].color)
+        look = {"color": GUIDE.color, "linewidth": round(0.3 + 4 * weight, 1), "label": owner}
+        panel.axes.plot(latest[[row, GDR]], [-row, -GDR], **look)
+        look = {"color": STYLES[row].color, "ha": "right", "label": owner}
+        panel.text(xlim[1], 0.33 - row, f"weight {weight:.2f}", **look)
 
 
 def draw_curves(

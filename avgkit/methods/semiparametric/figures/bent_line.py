@@ -185,5 +185,5 @@ def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: A
         )
         panel.line(slices.T, curves[-1], style.but(width=min(style.width, 2.8)))
     words = f"weight on the line {weights[-1]:.2f}"
-    panel.text(2, 10, words, ha="center", va="top", color=STYLES["average"].color)
+    panel.note(words, "upper right", color=STYLES["average"].color)
     panel.note("↑ β is measured here", "lower left", color=MUTED)
