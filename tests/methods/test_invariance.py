@@ -1,0 +1,131 @@
+"""What any estimator must do, asked of every average, for linear and nonlinear models."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import avgkit as ak
+from tests.methods.averages import AVERAGES, SLOPE, Exponential, G, H, Linear, answer, draw
+
+pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+each_average = pytest.mark.parametrize("average", AVERAGES.values(), ids=AVERAGES)
+each_study = pytest.mark.parametrize("study", [Linear, Exponential])
+DATA = draw(600, seed=0, invalid=0.1)
+COPIES = DATA.loc[DATA.index.repeat(DATA["people"])].reset_index(drop=True)
+
+
+def assert_same(first, second, scale=1.0, within=1e-5):
+    """The same estimate, interval and weights. The estimate's standard error is about 0.07."""
+    assert_allclose(answer(first), scale * answer(second), atol=within, rtol=0)
+    if first.weights.ndim == 1:
+        assert_allclose(first.weights, second.weights, atol=10 * within)
+
+
+@each_study
+@pytest.mark.parametrize("name", AVERAGES)
+def test_the_error_shrinks_as_the_sample_grows(study, name):
+    invalid = 0.0 if name == "combine" else 0.4  # which alone takes every instrument as valid
+
+    def error(n, seeds):
+        estimates = [AVERAGES[name](study(draw(n, seed, invalid))).params["x"] for seed in seeds]
+        return np.sqrt(np.mean((np.array(estimates) - SLOPE) ** 2))
+
+    large = error(12_800, range(2))
+    assert large < error(200, range(5)) / 3 and large < 0.03  # G's standard error is then 0.011
+
+
+@each_study
+@each_average
+def test_copying_rows_within_their_clusters_changes_nothing(study, average):
+    copied = DATA.loc[DATA.index.repeat(3)].reset_index(drop=True)
+    assert_same(average(study(copied, cluster="unit")), average(study(DATA, cluster="unit")))
+
+
+@each_study
+@each_average
+def test_the_order_of_the_rows_does_not_matter(study, average):
+    shuffled = DATA.sample(frac=1, random_state=0)
+    assert_same(average(study(shuffled, cluster="unit")), average(study(DATA, cluster="unit")))
+
+
+@each_study
+@each_average
+def test_units_do_not_matter(study, average):
+    units = {"x": 1e3, "w": 1e-2, "z1": 1e4, "z3": -1e-3, "y": 50}
+    rescaled = DATA.assign(**{name: DATA[name] * unit for name, unit in units.items()})
+    scale = units["x"] / (units["y"] if study is Linear else 1)
+    assert_same(average(study(DATA)), average(study(rescaled)), scale)
+
+
+@each_study
+@each_average
+def test_an_irrelevant_control_moves_the_estimate_little(study, average):
+    error = ak.gmm(study(DATA).model(G)).std_errors["x"]
+    moved = answer(average(study(DATA, ["w", "noise"]))) - answer(average(study(DATA)))
+    assert np.abs(moved).max() < error / 4
+
+
+@each_study
+@each_average
+def test_whole_number_weights_are_copied_rows(study, average):
+    # Centring and a scaled first step go by the row, which makes a second-order difference.
+    options = {"center": False, "first_step": None}
+    weighted = average(study(DATA, cluster="unit", weights="people"), **options)
+    assert_same(weighted, average(study(COPIES, cluster="unit"), **options))
+
+
+def test_without_clusters_weights_are_copied_rows_in_the_candidates_2sls():
+    def candidates(study):
+        homoskedastic = {"cov": "homoskedastic"}
+        results = [
+            ak.average_gmm(study.model(G), H, **homoskedastic),
+            ak.doubly_robust(study.model(G), study.model(H), **homoskedastic),
+            ak.average_models(study.model(G), ["w"]),
+            ak.average_fits(*(ak.gmm(study.model(z), weighting="2sls") for z in (G, H))),
+            ak.combine(study.model(G + H)),
+        ]
+        return np.vstack([result.candidates for result in results])
+
+    assert_allclose(candidates(Linear(DATA, weights="people")), candidates(Linear(COPIES)))
+
+
+@each_average
+@pytest.mark.parametrize("effects", [["unit"], ["unit", "year"]], ids=str)
+def test_absorbing_is_demeaning(average, effects):
+    demeaned, columns = DATA.copy(), ["y", "x", "w", *G, *H]
+    for name in effects:  # the panel is balanced, so one pass does it
+        demeaned[columns] -= demeaned.groupby(name)[columns].transform("mean")
+    absorbed = average(Linear(DATA, absorb=effects, cluster="unit"))
+    assert_same(absorbed, average(Linear(demeaned, constant=False, cluster="unit")))
+
+
+@each_average
+@pytest.mark.parametrize("singleton", [False, True])
+def test_unit_dummies_with_clusters_by_unit_are_absorbed_effects(average, singleton):
+    data = draw(320, seed=1, invalid=0.1, units=40)
+    data.loc[0, "unit"] = 99 if singleton else 0
+    dummies = average(Linear(data, ["w", "C(unit)"], cluster="unit"))
+    absorbed = average(Linear(data, absorb="unit", cluster="unit"))
+    # Absorbing drops a singleton from the counts, and the two-step interval is simulated.
+    assert singleton or dummies.params["x"] == pytest.approx(absorbed.params["x"], abs=1e-5)
+    assert_same(dummies, absorbed, within=0.007)
+
+
+@each_study
+@each_average
+def test_two_way_clusters_of_which_one_is_nested_are_one_way(study, average):
+    nested = average(study(DATA, cluster=["row", "unit"]))
+    assert_same(nested, average(study(DATA, cluster="unit")))
+
+
+def series_average(data, **options):
+    pair = ak.partially_linear(data, outcome="count", focus="x", series=["x", "w"], **options)
+    return ak.average_fits(*pair)
+
+
+def test_the_series_average_has_the_same_invariances():
+    weighted = series_average(DATA, cluster="unit", weights="people", absorb="year")
+    shuffled = COPIES.sample(frac=1, random_state=0)
+    assert_same(weighted, series_average(shuffled, cluster="unit", absorb="year"))
+    moved = DATA.assign(x=1e3 * DATA["x"] + 5, w=1990 - DATA["w"], count=DATA["count"] + 1e3)
+    assert_same(series_average(DATA), series_average(moved), 1e3)
