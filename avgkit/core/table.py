@@ -79,7 +79,8 @@ class Tabulated(Reportable):
         statistics: dict[str, object] = {key: count for key, count in counts.items() if count}
         stages = getattr(self, "first_stage", None)
         if stages is not None and len(stages):
-            statistics["fstat_1st"] = float(stages["f_stat"].min())
+            # Under the fit's covariance, as pyfixest's in the same row is.
+            statistics["fstat_1st"] = float(stages["effective_f"].min())
         tests = {k: v for k, v in own.statistics().items() if k in ("J statistic", "J p-value")}
         return statistics | tests
 

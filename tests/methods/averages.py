@@ -1,5 +1,7 @@
 """One made-up study, linear and nonlinear, and every average of it behind one signature."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -94,6 +96,7 @@ AVERAGES = {
 }
 
 
+@cache
 def answer(result, name="x"):
     """The estimate, and the limits of its 95% interval where the method has one."""
     if hasattr(result, "experiment"):

@@ -1,5 +1,7 @@
 """What any estimator must do, asked of every average, for linear and nonlinear models."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -16,6 +18,10 @@ COPIES = DATA.loc[DATA.index.repeat(DATA["people"])].reset_index(drop=True)
 
 def assert_same(first, second, scale=1.0, within=1e-5):
     """The same estimate, interval and weights. The estimate's standard error is about 0.07."""
+    if hasattr(
+        first, "selection"
+    ):  # average_models divides by n − p, which copies and effects change
+        within = max(within, 1e-4)
     assert_allclose(answer(first), scale * answer(second), atol=within, rtol=0)
     if first.weights.ndim == 1:
         assert_allclose(first.weights, second.weights, atol=10 * within)
@@ -25,27 +31,30 @@ def assert_same(first, second, scale=1.0, within=1e-5):
 @pytest.mark.parametrize("name", AVERAGES)
 def test_the_error_shrinks_as_the_sample_grows(study, name):
     invalid = 0.0 if name == "combine" else 0.4  # which alone takes every instrument as valid
+    for n in (150, 9600):
+        each = study(draw(n, seed=0, invalid=invalid))
+        bound = 3 * ak.gmm(each.model(G)).std_errors["x"]
+        assert abs(AVERAGES[name](each).params["x"] - SLOPE) < bound < 4.5 / np.sqrt(n)
+    assert not invalid or abs(ak.gmm(each.model(G + H)).params["x"] - SLOPE) > bound
 
-    def error(n, seeds):
-        estimates = [AVERAGES[name](study(draw(n, seed, invalid))).params["x"] for seed in seeds]
-        return np.sqrt(np.mean((np.array(estimates) - SLOPE) ** 2))
 
-    large = error(12_800, range(2))
-    assert large < error(200, range(5)) / 3 and large < 0.03  # G's standard error is then 0.011
+@cache
+def clustered(study, average):
+    return average(study(DATA, cluster="unit"))
 
 
 @each_study
 @each_average
 def test_copying_rows_within_their_clusters_changes_nothing(study, average):
     copied = DATA.loc[DATA.index.repeat(3)].reset_index(drop=True)
-    assert_same(average(study(copied, cluster="unit")), average(study(DATA, cluster="unit")))
+    assert_same(average(study(copied, cluster="unit")), clustered(study, average))
 
 
 @each_study
 @each_average
 def test_the_order_of_the_rows_does_not_matter(study, average):
     shuffled = DATA.sample(frac=1, random_state=0)
-    assert_same(average(study(shuffled, cluster="unit")), average(study(DATA, cluster="unit")))
+    assert_same(average(study(shuffled, cluster="unit")), clustered(study, average))
 
 
 @each_study
@@ -54,14 +63,15 @@ def test_units_do_not_matter(study, average):
     units = {"x": 1e3, "w": 1e-2, "z1": 1e4, "z3": -1e-3, "y": 50}
     rescaled = DATA.assign(**{name: DATA[name] * unit for name, unit in units.items()})
     scale = units["x"] / (units["y"] if study is Linear else 1)
-    assert_same(average(study(DATA)), average(study(rescaled)), scale)
+    assert_same(clustered(study, average), average(study(rescaled, cluster="unit")), scale)
 
 
 @each_study
 @each_average
 def test_an_irrelevant_control_moves_the_estimate_little(study, average):
     error = ak.gmm(study(DATA).model(G)).std_errors["x"]
-    moved = answer(average(study(DATA, ["w", "noise"]))) - answer(average(study(DATA)))
+    larger = average(study(DATA, ["w", "noise"], cluster="unit"))
+    moved = answer(larger) - answer(clustered(study, average))
     assert np.abs(moved).max() < error / 4
 
 
@@ -115,7 +125,7 @@ def test_unit_dummies_with_clusters_by_unit_are_absorbed_effects(average, single
 @each_average
 def test_two_way_clusters_of_which_one_is_nested_are_one_way(study, average):
     nested = average(study(DATA, cluster=["row", "unit"]))
-    assert_same(nested, average(study(DATA, cluster="unit")))
+    assert_same(nested, clustered(study, average))
 
 
 def series_average(data, **options):

@@ -47,8 +47,7 @@ class AveragedGMM(PairResult):
     def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
         """The endogenous regressor's confidence set from the trusted instruments alone. It
         holds however weak those are, and however invalid the doubtful ones."""
-        small = self.covariance.small_sample
-        return anderson_rubin(self._trusted, self.covariance, level, small_sample=small)
+        return anderson_rubin(self._trusted, self.covariance, level)
 
     def table_columns(self) -> dict[str, Column]:
         stages = [self.first_stage, first_stage(self._larger, self.covariance), None]
