@@ -38,7 +38,7 @@ def main():
     summary = best_time(lambda: ak.adapt(result, "educ").summary(), 5)
     report("  a whole summary, with the rivals and the interval", 1000 * summary, "ms")
 
-    formula = "lwage ~ exper + expersq + black + south + smsa + [educ ~ nearc2 + nearc4]"
+    formula = "lwage ~ exper + expersq + black + south + smsa + [educ ~ nearc4]"
     card = ak.datasets.load("card")
     fit, fitting = ak.gmm(ak.iv(formula, card)), best_time(lambda: ak.gmm(ak.iv(formula, card)), 10)
     seconds = best_time(lambda: fit.anderson_rubin().intervals, 10)

@@ -68,8 +68,8 @@ def adapt_pair(
         gap = max(best.duality_gap, 0.0)
         if gap > CERTIFIED:
             message = (
-                f"max_risk={cap:g} is too tight to certify that no rule has less regret. The cap "
-                "holds, and the regret shown is this rule's own. Try max_risk=1.01 or more."
+                f"With max_risk={cap:g} it cannot be certified that no rule has less regret. The "
+                "cap holds, and the regret shown is this rule's own. A looser cap may help."
             )
             remarks.append(warn(message))
     return Adapted(

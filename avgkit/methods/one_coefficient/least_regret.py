@@ -78,7 +78,8 @@ def best_rule(rho: float, cap: float = np.inf) -> PosteriorMean:
 def _solved(rho: float, cap: float) -> PosteriorMean:
     decay = np.sqrt(cap - 1) / abs(rho)  # of the prior's tail: the tighter the cap, the longer
     reach = float(np.clip(np.ceil(7 / decay), *REACH))
-    atoms = np.r_[np.arange(0, 6, 0.1), np.arange(6, 21, 0.25), np.arange(21, reach + 5.1, 0.5)]
+    step = 0.1 if 0.7 < decay < np.inf else 0.25  # a loose cap lets the risk ripple between atoms
+    atoms = np.r_[np.arange(0, 6, 0.1), np.arange(6, 21, step), np.arange(21, reach + 5.1, 0.5)]
     allowed, unit = bounded_mean_risk(atoms), oracle_risk(rho, atoms)
     start = np.exp(-5 * atoms / reach) / unit
     if cap < np.inf:  # a second mass on each atom answers for the cap there

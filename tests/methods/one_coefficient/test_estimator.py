@@ -180,7 +180,7 @@ def test_bad_arguments(wage_model):
 
 
 def test_a_cap_too_tight_to_certify_holds_and_warns():
-    with pytest.warns(AvgkitWarning, match="too tight to certify"):
+    with pytest.warns(AvgkitWarning, match="cannot be certified"):
         found = ak.adapt(published(*NEWSPAPERS), rule="adaptive", max_risk=1.0005)
     assert 1 < found.max_risk <= 1.0005
 

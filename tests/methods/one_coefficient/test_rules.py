@@ -128,7 +128,7 @@ def test_the_optimal_weight_has_the_limit_experiment_s_risk():
 
 
 @pytest.mark.parametrize("rho", [0.05, 0.7, 0.95, 0.9999])
-@pytest.mark.parametrize("cap", [np.inf, 1.5, 1.03])
+@pytest.mark.parametrize("cap", [np.inf, 2.2, 1.5, 1.03])
 def test_the_adaptive_rule_is_certified_and_keeps_its_cap(rho, cap):
     rule, soft = best_rule(rho, cap), best_soft_threshold(rho, cap)
     assert 0 <= rule.duality_gap < 0.004
