@@ -149,9 +149,7 @@ def _written(intervals: list[tuple[float, float]]) -> str:
     )
 
 
-def anderson_rubin(
-    model: Model, covariance: Covariance, level: float = 0.95, *, small_sample: bool = False
-) -> AndersonRubinSet:
+def anderson_rubin(model: Model, covariance: Covariance, level: float = 0.95) -> AndersonRubinSet:
     """The exact set for a linear model's one endogenous regressor.
 
     A robust, clustered or HAC Ω(β) imposes the null: it is built from y − βx itself, and is never
