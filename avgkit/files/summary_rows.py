@@ -2,15 +2,13 @@
 
 import re
 import warnings
-from collections.abc import Callable
-from functools import partial
-from math import comb, log
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.files.agreement import HINT, ODDS, odds_of_sum, statistic_of
 from avgkit.files.grid import Grid
 from avgkit.files.options import Options, shown
 
@@ -25,19 +23,8 @@ _SUMMARY = (
 _SURELY = re.compile(rf"(?i)\W*({_TOTAL})\W*")  # wherever it stands
 _AT_AN_END = re.compile(rf"(?i)\W*({_SUMMARY})\b.*|.*\b({_TOTAL}|mean|average)\W*")
 _PERHAPS = re.compile(r"(?i)\W*(min|max|minimum|maximum|n|count|obs\w*|s\.?d)\W*")  # or a name
-_STATISTICS: dict[str, Callable[..., Any]] = {
-    "sums": np.nansum,
-    "means": np.nanmean,
-    "medians": np.nanmedian,
-    "minima": np.nanmin,
-    "maxima": np.nanmax,
-    "standard deviations": partial(np.nanstd, ddof=1),
-    "counts": lambda values, axis: np.isfinite(values).sum(axis=axis),
-}
 _LAST = 8  # rows at the foot of a table that may be its statistics
 _COLUMNS = 40  # are enough to judge by
-_ODDS = log(10_000)  # against a row agreeing so well by chance
-_HINT = log(100)  # what a label, or a gap where other rows have a value, adds to them
 
 
 def warn_of_summary_rows(frame: pd.DataFrame, body: Grid, options: Options) -> None:
@@ -45,7 +32,8 @@ def warn_of_summary_rows(frame: pd.DataFrame, body: Grid, options: Options) -> N
     rows = _Rows(frame)
     found = rows.labelled_totals()
     with warnings.catch_warnings(action="ignore"):  # of empty and infinite columns
-        found = rows.subtotals(1) | rows.subtotals(-1) | found
+        for step in (1, -1):
+            found = rows.marked_subtotals(step) | rows.subtotals(step) | found
         found |= rows.at_the_end(1, found)
         found |= rows.at_the_end(-1, found)
     if not found:
@@ -103,11 +91,13 @@ class _Rows:
                 continue
             label = self._label(row, _AT_AN_END)
             named = bool(label or self._label(row, _PERHAPS))
-            statistic = _statistic(self.values[row], above, named or bool(found), self.gapped[row])
+            statistic = statistic_of(
+                self.values[row], above, named or bool(found), self.gapped[row]
+            )
             if label and (statistic or found or (step > 0 and place >= len(order) - 2)):
                 found[row] = f"is labelled {shown(label)}"
             elif statistic:
-                found[row] = f"holds the {statistic} of the rows {'above' if step > 0 else 'below'}"
+                found[row] = _holds(statistic, step)
         return found
 
     def subtotals(self, step: int) -> dict[int, str]:
@@ -122,11 +112,9 @@ class _Rows:
             agree = np.isclose(block, sums, rtol=1e-9, atol=0) & (counts > 2)
             most = 2 * agree.sum(axis=1) >= np.isfinite(block).sum(axis=1)
             for end in np.flatnonzero(most)[:5]:
-                hinted = self.gapped[rows[end]] or self._has_total_word(rows[end])
-                odds = _odds_of_sum(block[end], block[:end]) + _HINT * hinted + _HINT * bool(found)
-                if odds > _ODDS + _HINT:  # there are many places for a coincidence
-                    side = "above" if step > 0 else "below"
-                    found[rows[end]] = f"holds the sums of the rows {side}"
+                odds = odds_of_sum(block[end], block[:end]) + HINT * bool(found)
+                if odds > ODDS + HINT:  # there are many places for a coincidence
+                    found[rows[end]] = _holds("sums", step)
                     start, reach = start + end + 1, 32
                     break
             else:
@@ -135,52 +123,31 @@ class _Rows:
                 reach *= 4
         return found
 
-    def _has_total_word(self, row: int) -> bool:
-        return any(_AT_AN_END.fullmatch(str(column.iloc[row])[:80]) for column in self.texts)
+    def marked_subtotals(self, step: int) -> dict[int, str]:
+        """Rows with a label such as "Spain total", or with none, if most of them add up the
+        rows between them. Their terms may be rounded, or alone."""
+        order, found = self.measured[::step], dict[int, str]()
+        for marked in self._marks:
+            ends = np.flatnonzero(marked[order])
+            if not len(ends) or 2 * len(ends) > len(order):
+                continue
+            terms, values = np.nan_to_num(self.values[order]), self.values[order[ends]]
+            terms[ends] = 0
+            sums = np.add.reduceat(terms[: ends[-1] + 1], np.r_[0, ends[:-1] + 1])
+            agree = np.isclose(values, sums, rtol=0.005, atol=0) & (values != 0)
+            most = 2 * agree.sum(axis=1) > np.isfinite(values).sum(axis=1)
+            if most.sum() > 1 and 3 * most.sum() >= 2 * len(ends):
+                found |= dict.fromkeys(order[ends[most]], _holds("sums", step))
+        return found
+
+    @cached_property
+    def _marks(self) -> list[Array]:
+        marks = []
+        for column in self.texts:
+            labels = [text for text in column.dropna().unique() if _AT_AN_END.fullmatch(text[:80])]
+            marks += [column.isin(labels).to_numpy(), column.isna().to_numpy()]
+        return marks
 
 
-def _statistic(row: Array, above: Array, expected: bool, gapped: bool) -> str:
-    """What `row` holds of the rows `above`, if anything. One that is `expected` to be a summary
-    need only agree in most columns; any other must agree too well for chance."""
-    needed = _ODDS - _HINT * (gapped or expected)
-    if _odds_of_sum(row, above) > needed:
-        return "sums"
-    unit, counts = _last_digit(row), np.isfinite(above).sum(axis=0)
-    sums, some = np.nansum(above, axis=0), above[:1000]
-    typical = np.nanmedian(np.abs(some - np.nanmedian(some, axis=0)), axis=0)
-    spread = np.where(typical > 0, 2 * typical, np.nanstd(some, axis=0))
-    agree = (np.abs(row - sums / counts) <= 0.51 * unit) & ((unit < 1) | gapped)
-    if _odds(agree, spread / unit, row) > needed:
-        return "means"
-    for name, statistic in _STATISTICS.items() if expected else ():
-        agree = np.abs(row - statistic(above, axis=0)) <= 0.51 * unit
-        if 2 * agree.sum() > np.isfinite(row).sum():
-            return name
-    return ""
-
-
-def _odds_of_sum(row: Array, above: Array) -> float:
-    """Terms with decimals may have been rounded after they were added up; counts were not."""
-    terms = np.where(np.isfinite(above), above, 0)
-    sums, largest = terms.sum(axis=0), np.abs(terms).max(axis=0)
-    unit = np.maximum(_last_digit(row), _last_digit(terms[:50]).min(axis=0))
-    rounded = (unit < 1) | (np.abs(sums) > 50 * len(terms))
-    slack = unit * (0.51 + 0.6 * np.sqrt(len(terms)) * rounded) + 1e-12 * len(terms) * largest
-    agree = (np.abs(row - sums) <= slack) & (np.count_nonzero(terms, axis=0) > 1)
-    towering = np.where(np.abs(sums) > 3 * largest, 1000, 1)  # no ordinary row is so large
-    return _odds(agree, towering * np.maximum(np.abs(sums), largest) / (2 * slack), row)
-
-
-def _odds(agree: Array, odds: Array, row: Array) -> float:
-    """The log of the odds against these columns agreeing, whichever of the row's they are."""
-    agree = agree & (odds > 1) & (row != 0)  # residuals add up to 0, and so does nothing
-    choices = comb(int(np.isfinite(row).sum()), int(agree.sum()))
-    return float(np.log(odds[agree]).sum() - log(max(choices, 1)))
-
-
-def _last_digit(values: Array) -> Array:
-    """The value of each number's last decimal place: 0.01 for 3.25, and 1 for 300."""
-    unit = np.maximum(1e-9 * np.abs(np.nan_to_num(values)), 1e-300)
-    for decimals in range(8, -1, -1):
-        unit = np.where(np.round(values, decimals) == values, 10.0**-decimals, unit)
-    return unit
+def _holds(statistic: str, step: int) -> str:
+    return f"holds the {statistic} of the rows {'above' if step > 0 else 'below'}"

@@ -27,6 +27,7 @@ _ON_THE_FORM = {
     r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",
     r"gmm\(small_sample=True\) corrects the errors\. ": "",
     r"Prefer gmm with .*?, or use fewer moments": "Use fewer instruments or controls",
+    r"Take the dummies out with absorb=": "List that column under “Fixed effects”",
     r"average_gmm is made": "The first question is made",
     r"Correct it and convert the column to numbers, or make it a categorical with .*": (
         "List it under “Columns to read as numbers”, or under “Numbers that are categories”."

@@ -60,6 +60,14 @@ FORMS = {
     "sums on top": ([row(SUM, "World"), DATA], [0]),
     "subtotals": (by_group(None), [6, 13, 20, 27]),
     "subtotals and a total": ([*by_group("Region total"), row(SUM)], [6, 13, 20, 27, 28]),
+    "subtotals of one row, and rounded": (
+        [
+            *(DATA[:1], row(DATA.iloc[0][1:], "Malta total")),
+            *(DATA[1:9], row(DATA[1:9][list(EXACT)].sum() * 1.001, "Spain total")),
+            *(DATA[9:], row(DATA[9:][list(EXACT)].sum() * 0.999, "Total for Italy")),
+        ],
+        [1, 10, 26],
+    ),
     "subtotals on top": (by_group("Region", first=True), [0, 7, 14, 21]),
     "labelled totals of rates": ([DATA[:3], row(MEAN, "Total"), DATA[3:]], [3]),
     "a person called Max": ([DATA, row(MEAN * 3, "Max")], []),
