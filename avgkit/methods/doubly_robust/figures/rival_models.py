@@ -17,7 +17,7 @@ from avgkit.plots.weights import ceiling
 
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 AXES = {"g": "The wrong model's invalidity", "h": "The other model's invalidity"}
-RIVALS = ("Truth", "Model G", "Model H")
+RIVALS = ("Model G", "Model H")
 
 
 class DoublyRobustExplorer(Explorer):

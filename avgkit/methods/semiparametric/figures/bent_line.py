@@ -88,12 +88,13 @@ class SemiparametricExplorer(Explorer):
             settings=SLOPES,
         ),
         Step(
-            "If the line is right, it gets about half the weight.",
+            "A line that is right gets half the weight, on average.",
             settings=scenes["The line is right"],
         ),
         Step(
             "Bend the truth hard. Does the line drag the average with it?",
             ask=True,
+            panels=1,
             settings=scenes["The line is right"],
         ),
         Step(
