@@ -80,11 +80,13 @@ def average_bootstrap(
     loss_matrix(loss, names, np.eye(len(names)))  # a slip should not wait for the resampling
     resampled, remarks = _resampled(estimators, estimates, sample, reps, seed, progress)
     unit = "rows" if sample.cluster is None else "clusters"
+    nobs = int(_attribute(results[0], "nobs", sample.nobs))
+    source = f"truncated bootstrap, {len(resampled):,} resamples of {unit}, seed {seed}"
     return weighting.average(
         estimates,
         truncated_covariance(estimates.to_numpy().ravel(), resampled, cap),
-        source=f"truncated bootstrap, {len(resampled):,} resamples of {unit}, seed {seed}",
-        nobs=sample.nobs,
+        source=source + f"; the estimators use {nobs:,} of the rows" * (nobs != sample.nobs),
+        nobs=nobs,
         sample=sample,
         notes=[*notes, *remarks],
         fits=fits if len(fits) == 2 else (),

@@ -92,3 +92,16 @@ def test_resampling_the_rows_of_a_clustered_fit_is_warned_of(panel):
 
     with pytest.warns(AvgkitWarning, match="single rows are resampled"):
         ak.average_bootstrap(fit, lambda data: {"x": pooled(data)}, panel, reps=20)
+
+
+def test_fits_with_effects_and_lags_are_resampled_as_panels(panel):
+    def fit(**options):
+        layout = {"cluster": "id", "panel": ("id", "time")}
+        return lambda data: ak.gmm(ak.iv("y ~ x + lag(x)", data, **layout, **options))
+
+    fits = fit(absorb="id"), fit()
+    result = ak.average_bootstrap(*fits, panel, cluster="id", reps=50, params="x")
+    sandwich = [each(panel).std_errors["x"] for each in fits]
+    # Fifty resamples give a standard error to within about a tenth.
+    assert result.candidate_std_errors["x"].tolist() == pytest.approx(sandwich, rel=0.3)
+    assert (result.nobs, result.outcome, result.notes) == (UNITS * (PERIODS - 1), "y", ())
