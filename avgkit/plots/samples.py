@@ -32,7 +32,8 @@ def draw_estimates(
     panel.vline(truth, TRUTH)
     latest = np.clip([estimates[-1] for estimates in rows.values()], *xlim)
     if joined:
-        panel.line(latest, -np.arange(len(rows)), GUIDE)
+        middle = list(rows)[len(rows) // 2]
+        panel.line(latest, -np.arange(len(rows)), GUIDE.but(color=middle.color))
     for row, (style, estimates) in enumerate(rows.items()):
         earlier, unnamed = np.clip(estimates[:-1], *xlim), style.named("")
         heights = 0.5 * (np.arange(1, len(estimates)) * GOLDEN % 1 - 0.5) - row

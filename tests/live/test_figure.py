@@ -153,7 +153,8 @@ def test_the_picture_agrees_with_the_sliders_whatever_order_the_replies_come_in(
         visit.page.wait_for_timeout(300)
     visit.page.wait_for_function("held.length > 5")
     visit.page.evaluate("release()")
-    says(visit, tau=visit.position("James-Stein")[1], strength=visit.position("strength")[1])
+    says(visit, tau=3.7, strength=0.65)
+    assert visit.figure().locator(".widget-readout").all_inner_texts()[1:3] == ["0.65", "3.7"]
 
 
 def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):

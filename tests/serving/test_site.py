@@ -74,7 +74,8 @@ def test_the_site_shows_the_live_figures_picture(browser, address):
             Visit(browser, server.url(f"{FIRST}.ipynb", query)) as live,
         ):
             live.settle()
-            assert (live.picture().inner_html(), live.sentence()) == (drawn, visit.sentence())
+            assert live.picture().inner_html().splitlines() == drawn.splitlines()
+            assert live.sentence() == visit.sentence()
         assert not visit.problems
 
 

@@ -12,8 +12,10 @@ class Figure {
   resting = true;
 
   constructor(described, settings, stage, host) {
-    Object.assign(this, { described, settings, host, root: stage.closest(".avgkit-explorer") });
+    Object.assign(this, { described, host, root: stage.closest(".avgkit-explorer") });
     this.controls = described.controls.map((each) => new Control(each));
+    // Always in the controls' order, which makes one key for each frame.
+    this.settings = Object.fromEntries(this.controls.map(({ name }) => [name, settings[name]]));
     this.lead = this.controls.find((each) => each.slides && !each.drawer);
     this.samples = this.controls.find((each) => each.kind === "Samples");
     this.picture = new Picture(described.description, (...drag) => this.dragged(...drag));
@@ -123,10 +125,10 @@ class Figure {
     if (this.inView && this.resting && !this.playing) {
       if (samples) (active === samples ? soon : later).push(...near(samples, 1));
       if (active === samples && samples) later.push(...along(samples, this.buildUp()));
-      later.push(...this.lecture.upcoming);
+      later.push(...this.lecture.upcoming.map((step) => ({ ...settings, ...step })));
       if (lead?.live) later.push(...near(lead, 1), ...along(lead, lead.coarseFirst));
     }
-    if (this.aimed) soon.unshift(this.aimed);
+    if (this.aimed) soon.unshift({ ...settings, ...this.aimed });
     this.host.fetch(keyOf(settings), this.frames.lacking(settings, this.resting, soon, later));
   }
 
@@ -176,11 +178,13 @@ class Figure {
 
   stop() {
     if (!this.playing) return;
-    const { control, play, timer } = this.playing;
+    const { control, texts, play, timer } = this.playing;
     this.playing = null;
     clearInterval(timer);
     if (play) play.ariaPressed = "false";
-    this.host.move(control, this.settings[control.name], true);
+    // Whoever asked for all the samples gets them, even if they reach for a slider meanwhile.
+    const last = (control === this.samples && texts.at(-1)) || this.settings[control.name];
+    this.set({ [control.name]: last });
   }
 
   buildUp() {

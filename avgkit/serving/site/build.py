@@ -25,7 +25,7 @@ def build(folder: Path, *, live: str | None, lessons: Sequence[str], jobs: int |
         _write(SiteFolder(folder), pages, live, jobs, whole=not lessons)
     except OSError as error:
         raise InputError(f"Cannot write the site to {folder}: {error.strerror}.") from None
-    print(f"The site is in {folder}. To see it: python -m http.server --directory {folder}")
+    print(f"The site is in {folder}. To see it, run `python -m http.server` there.")
 
 
 def _write(
