@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
-from formulaic.errors import FormulaicError
-from formulaic.materializers import PandasMaterializer
-from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import Array, quoted
+from avgkit.core.encoding import encode
 from avgkit.core.expressions import Evaluated, current_variables, evaluate
 from avgkit.core.formula import INTERCEPT, Terms, label
 from avgkit.core.sample import Sample
@@ -90,8 +87,9 @@ def _build(terms: Terms, found: Mapping[str, Evaluated], rows: Any, sample: Samp
         labels = tuple(map(label, terms))
         built = Columns(_products(terms, plain, rows, sample.nobs), labels, labels)
     else:
-        values = {name: _cut(each.values, rows) for name, each in used.items()}
-        built = _encoded(terms, values, sample.nobs)
+        built = Columns(
+            *encode(terms, {name: each.values for name, each in used.items()}, sample.rows)
+        )
     _refuse_infinite(built, sample)
     single = {name for name, values in plain.items() if is_single_precision(values, sample.rows)}
     # A column and its own square, worked out here, carry the same rounding: none between them.
@@ -121,44 +119,6 @@ def _products(terms: Terms, plain: Mapping[str, Array], rows: Any, nobs: int) ->
             for values in others:
                 target *= values
     return matrix
-
-
-def _cut(values: Any, rows: Any) -> Any:
-    """A factor's values in these rows, renumbered, less the categories that the rows lack."""
-    if isinstance(values, FactorValues):
-        return FactorValues(_cut(values.__wrapped__, rows), values.__formulaic_metadata__)
-    if isinstance(values, dict):
-        return {key: _cut(part, rows) for key, part in values.items()}
-    if np.ndim(values) == 2:
-        return values.iloc[rows].reset_index(drop=True) if hasattr(values, "iloc") else values[rows]
-    kept = pd.Series(values).iloc[rows].reset_index(drop=True)
-    return kept.cat.remove_unused_categories() if kept.dtype == "category" else kept
-
-
-def _encoded(terms: Terms, values: Mapping[str, Any], nobs: int) -> Columns:
-    """Dummies and their interactions, by formulaic, which only has to look the factors up."""
-    looked_up = [
-        Term([Factor(f.expr, eval_method="lookup") if f.expr in values else f for f in t.factors])
-        for t in terms
-    ]
-    formula, frame = SimpleFormula(looked_up, _ordering="none"), pd.DataFrame(index=range(nobs))
-    try:
-        # A frame is much faster to build, but it loses a column whose name is already taken.
-        for output in ("pandas", "numpy"):
-            materialiser = PandasMaterializer(frame, context=values)
-            with np.errstate(all="ignore"):
-                matrix = materialiser.get_model_matrix(formula, output=output, na_action="ignore")
-            structure = matrix.model_spec.structure
-            names = tuple(str(name) for item in structure for name in item.columns)
-            if len(names) == matrix.shape[1]:
-                break
-    except (FormulaicError, ValueError, TypeError, IndexError) as error:
-        raise InputError(f"Cannot build the model's columns: {error}") from None
-    owners = tuple(label(item.term) for item in structure for _ in item.columns)
-    try:
-        return Columns(np.array(matrix.__wrapped__, dtype=float, order="F"), names, owners)
-    except (TypeError, ValueError):
-        raise InputError(f"One of {quoted(names)} is not numeric. Wrap it in C(...).") from None
 
 
 def _refuse_infinite(matrix: Columns, sample: Sample) -> None:

@@ -17,6 +17,7 @@ from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
     warn_if_confined,
+    warn_if_dominated,
     warn_if_persistent,
     warn_if_thin,
 )
@@ -62,12 +63,13 @@ def gmm(
     else:
         theta, root, iterations = _reweight(model, covariance, theta, weighting == "iterated")
         j_test = j_statistic(model, root, theta)
+        notes += warn_if_dominated(model, root, theta) if cov == "robust" else ()
     gamma = sensitivity(root, model.jacobian(theta))
     variance, mended = covariance.of_estimates(model, theta, gamma)
     if iterations:  # weights and a J test from an Ω of pure rounding would mean nothing
         check_varies("GMM", model.param_names, theta, standard_errors(variance))
     if not isinstance(j_test, str):
-        if small_sample:  # as xtivreg2 does: the residuals have lost the effects' share
+        if small_sample:  # the residuals have lost the effects' share of their variance
             kept = 1 - covariance.absorbed(model.sample) / model.nobs
             j_test = replace(j_test, stat=kept * j_test.stat)
         notes += note_if_rejected(j_test)
@@ -77,9 +79,8 @@ def gmm(
     if first_step is not None and (weighting == "iterated" or len(model.basis) == len(theta)):
         notes += ("first_step has no effect on an iterated or exactly identified fit.",)
     strength = first_stage(model, covariance)
-    notes += (
-        mended + warn_if_confined(model, covariance) + warn_if_weak(strength, model, covariance)
-    )
+    notes += mended + warn_if_confined(model, covariance)
+    notes += warn_if_weak(strength, model, covariance)
     if cov == "hac":
         notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
     names = list(model.param_names)

@@ -58,7 +58,7 @@ def independent_columns(
 
 
 def _all_independent(matrix: Array, tolerance: float, errors: Array | None) -> bool:
-    upper = np.linalg.qr(matrix, mode="r")
+    upper = triangle(matrix)
     if (np.abs(np.diag(upper)) <= tolerance * np.linalg.norm(upper, axis=0)).any():
         return False
     if errors is None:

@@ -18,6 +18,8 @@ LEVEL = 0.05  # of the J test
 CLUSTERS_PER_MOMENT = 5
 FEW_CLUSTERS = 20
 ROWS_PER_PARAMETER = 10
+MANY_MOMENTS = 10  # beyond the parameters
+DOMINATED = 0.25  # the share of Ω that a typical direction owes to one row
 UNLIKE = 10  # moments whose sizes differ by more than this factor
 
 
@@ -35,7 +37,8 @@ def warn_if_thin(
     model: Model, covariance: Covariance, moments: int | None = None
 ) -> tuple[str, ...]:
     """Warn if the clusters are ignored or few, or the rows are few for the parameters."""
-    sample, notes = model.sample, []
+    sample = model.sample
+    notes: list[str] = []
     parameters = len(model.param_names) + covariance.absorbed(sample)
     if covariance.clusters(sample):
         count = len(model.moment_names) - model.dummies.sum() if moments is None else moments
@@ -48,7 +51,7 @@ def warn_if_thin(
             f"{parameters:,} parameters{' and effects' * bool(sample.absorb)} are many for "
             f"{sample.nobs:,} rows: standard errors are about "
             f"{1 - np.sqrt(1 - parameters / sample.nobs):.0%} too small, and J too large. "
-            "gmm(small_sample=True) corrects the errors. Effects cost nothing if clustered by."
+            "gmm(small_sample=True) corrects the errors, as does clustering by a panel's unit."
         )
         notes.append(warn(message))
     return tuple(notes)
@@ -65,8 +68,8 @@ def warn_if_few_clusters(
         return ()
     message = (
         f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}: intervals cover "
-        "less than they say, and weights and the J test are unreliable. Prefer gmm with "
-        "weighting='2sls' and small_sample=True, or use fewer moments."
+        "less than they say, and weights and the J test are unreliable. Fewer moments help, "
+        "and gmm with weighting='2sls' and small_sample=True suffers least."
     )
     return (warn(message),)
 
@@ -100,6 +103,22 @@ def warn_if_persistent(influence: Array, covariance: Covariance) -> tuple[str, .
     message = (
         f"The moments are persistent (autocorrelation {first:.2f}) for {lags} lags: standard "
         "errors are too small. More lags help, but only a long series cures it."
+    )
+    return (warn(message),)
+
+
+def warn_if_dominated(model: Model, root: Array, theta: Array) -> tuple[str, ...]:
+    """Warn if a few independent rows set the efficient weighting, ``root``, of many moments."""
+    r = len(model.moment_names)
+    if model.sample.clusters or r - len(theta) < MANY_MOMENTS or model.nobs > 1000 * r:
+        return ()
+    # Each row's share of Ω, added up over the directions that the controls leave.
+    shares = np.sum((model.moments(theta) @ root[model.n_controls :].T) ** 2, axis=1) / model.nobs
+    if shares @ shares < DOMINATED * shares.sum():
+        return ()
+    message = (
+        f"A few rows dominate the covariance of the {r} moments, as with skewed instruments: "
+        "efficient GMM's intervals cover less than they say. Use fewer moments, or 2SLS."
     )
     return (warn(message),)
 

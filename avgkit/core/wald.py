@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from avgkit.core.inference import ChiSquaredTest, FTest, standard_errors
 from avgkit.core.linalg import independent_columns
 from avgkit.errors import IdentificationError, InputError
 
-Restrictions = str | Sequence[str] | Mapping[str, float] | Array | pd.DataFrame
+Restrictions: TypeAlias = str | Sequence[str] | Mapping[str, float] | Array | pd.DataFrame
 
 
 def wald_test(

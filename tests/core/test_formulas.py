@@ -152,6 +152,15 @@ def test_booleans_are_both_logic_and_numbers(iv_data):
     assert_allclose(values("I(a + b)", data), 1 * data["a"] + data["b"])
 
 
+def test_dummies_are_the_same_when_built_a_block_at_a_time(gappy, monkeypatch):
+    formula = "y ~ C(group, contr.sum) + kind:z1 + poly(z2, 2) + C(w > 0)"
+    whole = ak.iv(formula, gappy)
+    monkeypatch.setattr("avgkit.core.encoding.BLOCK_ROWS", 31)  # too few to hold every level
+    blocks = ak.iv(formula, gappy)
+    assert blocks.param_names == whole.param_names
+    assert_allclose(blocks.x, whole.x)
+
+
 def test_transforms_of_several_columns(gappy):
     gappy.loc[3, "y"] = np.nan
     for term, width in (("poly(z1, 3)", 3), ("bs(z1, df=4)", 4), ("C(kind, contr.sum):z1", 3)):

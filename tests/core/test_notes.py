@@ -25,6 +25,16 @@ def test_many_moments_for_the_clusters(iv_data):
         ak.gmm(ak.iv(formula, iv_data, cluster="group"))
 
 
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+@pytest.mark.parametrize("skewed", [False, True])
+def test_many_moments_that_a_few_rows_dominate(skewed):
+    draws = np.random.default_rng(0).standard_normal((400, 22))
+    z = pd.DataFrame(np.exp(1.5 * draws[:, 2:]) if skewed else draws[:, 2:]).add_prefix("z")
+    data = z.assign(x=z.sum(axis=1) + draws[:, 0], y=draws[:, 1])
+    fit = ak.gmm(ak.iv_from_columns(data, outcome="y", endogenous=["x"], instruments=list(z)))
+    assert any("A few rows dominate" in note for note in fit.notes) == skewed
+
+
 def test_weak_instruments_bring_the_anderson_rubin_set(iv_data):
     with pytest.warns(WeakInstrumentsWarning, match="do not hold"):
         fit = ak.gmm(ak.iv("y ~ w + [x ~ group]", iv_data))

@@ -1,0 +1,73 @@
+"""Dummies, splines and their interactions, which formulaic builds from factors' values."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.materializers import PandasMaterializer
+from formulaic.materializers.types import FactorValues
+from formulaic.parser.types import Factor, Term
+
+from avgkit._checks import Array, quoted
+from avgkit.core.formula import Terms, label
+from avgkit.errors import InputError
+
+BLOCK_ROWS = 20_000  # formulaic holds several copies of what it builds
+Encoded = tuple[Array, tuple[str, ...], tuple[str, ...]]  # a matrix, its columns' names and terms
+
+
+def encode(terms: Terms, values: Mapping[str, Any], rows: Array) -> Encoded:
+    """The terms' columns in these rows. A category that the rows lack gets no dummy."""
+    looked_up = [
+        Term([Factor(f.expr, eval_method="lookup") if f.expr in values else f for f in t.factors])
+        for t in terms
+    ]
+    formula = SimpleFormula(looked_up, _ordering="none")
+    values = {name: _cut(each, rows, settle=True) for name, each in values.items()}
+    for start in range(0, len(rows), BLOCK_ROWS):
+        part = slice(start, start + BLOCK_ROWS)
+        cut = {name: _cut(each, part) for name, each in values.items()}
+        block, names, owners = _block(formula, cut, len(rows[part]))
+        if not start:
+            matrix = np.empty((len(rows), len(names)), order="F")
+        matrix[part] = block
+    return matrix, names, owners
+
+
+def _cut(values: Any, rows: Any, *, settle: bool = False, levels: bool = False) -> Any:
+    """A factor's values in these rows, renumbered. ``settle`` fixes its categories as theirs."""
+    if isinstance(values, FactorValues):
+        metadata = values.__formulaic_metadata__
+        levels = metadata.kind is Factor.Kind.CATEGORICAL
+        return FactorValues(_cut(values.__wrapped__, rows, settle=settle, levels=levels), metadata)
+    if isinstance(values, dict):
+        return {key: _cut(part, rows) for key, part in values.items()}
+    if np.ndim(values) == 2:
+        return values.iloc[rows].reset_index(drop=True) if hasattr(values, "iloc") else values[rows]
+    kept = pd.Series(values).iloc[rows].reset_index(drop=True)
+    if settle and (levels or kept.dtype in ("object", "str", "category")):
+        return kept.astype("category").cat.remove_unused_categories()
+    return kept
+
+
+def _block(formula: SimpleFormula, values: Mapping[str, Any], count: int) -> Encoded:
+    try:
+        # A frame is much faster to build, but it loses a column whose name is already taken.
+        for output in ("pandas", "numpy"):
+            materialiser = PandasMaterializer(pd.DataFrame(index=range(count)), context=values)
+            with np.errstate(all="ignore"):
+                matrix = materialiser.get_model_matrix(formula, output=output, na_action="ignore")
+            structure = matrix.model_spec.structure
+            names = tuple(str(name) for item in structure for name in item.columns)
+            if len(names) == matrix.shape[1]:
+                break
+    except (FormulaicError, ValueError, TypeError, IndexError) as error:
+        raise InputError(f"Cannot build the model's columns: {error}") from None
+    owners = tuple(label(item.term) for item in structure for _ in item.columns)
+    try:
+        return np.asarray(matrix.__wrapped__, dtype=float), names, owners
+    except (TypeError, ValueError):
+        raise InputError(f"One of {quoted(names)} is not numeric. Wrap it in C(...).") from None
