@@ -13,7 +13,7 @@ from avgkit.core.encoding import encode
 from avgkit.core.expressions import Evaluated, current_variables, evaluate
 from avgkit.core.formula import INTERCEPT, Terms, label
 from avgkit.core.sample import Sample
-from avgkit.core.variables import is_single_precision, tame
+from avgkit.core.variables import is_plain, is_single_precision, tame
 from avgkit.errors import InputError
 
 SINGLE = 2 * float(np.finfo(np.float32).eps)  # allows for a few operations in single precision
@@ -105,7 +105,7 @@ def _build(terms: Terms, found: Mapping[str, Evaluated], rows: Any, sample: Samp
 def _numbers(values: Any) -> Array | None:
     """A factor that is one column of numbers, as an array."""
     if type(values) in (pd.Series, np.ndarray) and values.ndim == 1 and values.dtype.kind in "biuf":
-        return tame(pd.Series(values, copy=False)).to_numpy()
+        return np.asarray(values if is_plain(values) else tame(values))
     return None
 
 

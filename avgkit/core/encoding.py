@@ -13,6 +13,7 @@ from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import Array, quoted
 from avgkit.core.formula import Terms, label
+from avgkit.core.variables import tame
 from avgkit.errors import InputError
 
 BLOCK_ROWS = 20_000  # formulaic holds several copies of what it builds
@@ -26,10 +27,10 @@ def encode(terms: Terms, values: Mapping[str, Any], rows: Array) -> Encoded:
         for t in terms
     ]
     formula = SimpleFormula(looked_up, _ordering="none")
-    values = {name: _cut(each, rows, settle=True) for name, each in values.items()}
+    values = {name: _settled(each, rows) for name, each in values.items()}
     for start in range(0, len(rows), BLOCK_ROWS):
         part = slice(start, start + BLOCK_ROWS)
-        cut = {name: _cut(each, part) for name, each in values.items()}
+        cut = {name: _cut(each, rows[part]) for name, each in values.items()}
         block, names, owners = _block(formula, cut, len(rows[part]))
         if not start:
             matrix = np.empty((len(rows), len(names)), order="F")
@@ -37,20 +38,31 @@ def encode(terms: Terms, values: Mapping[str, Any], rows: Array) -> Encoded:
     return matrix, names, owners
 
 
-def _cut(values: Any, rows: Any, *, settle: bool = False, levels: bool = False) -> Any:
-    """A factor's values in these rows, renumbered. ``settle`` fixes its categories as theirs."""
+def _settled(values: Any, rows: Array, levels: bool = False) -> Any:
+    """Text, and what C() marks, as the categories of these rows: the same in every block."""
     if isinstance(values, FactorValues):
         metadata = values.__formulaic_metadata__
         levels = metadata.kind is Factor.Kind.CATEGORICAL
-        return FactorValues(_cut(values.__wrapped__, rows, settle=settle, levels=levels), metadata)
+        return FactorValues(_settled(values.__wrapped__, rows, levels), metadata)
+    if isinstance(values, dict) or np.ndim(values) == 2:
+        return values
+    column = pd.Series(values, copy=False)
+    if not levels and column.dtype not in ("object", "str", "category"):
+        return column
+    seen = column.iloc[rows].astype("category").cat.remove_unused_categories().cat.categories
+    return column.astype("category").cat.set_categories(seen)
+
+
+def _cut(values: Any, rows: Array) -> Any:
+    """A factor's values in these rows, renumbered."""
+    if isinstance(values, FactorValues):
+        return FactorValues(_cut(values.__wrapped__, rows), values.__formulaic_metadata__)
     if isinstance(values, dict):
         return {key: _cut(part, rows) for key, part in values.items()}
-    if np.ndim(values) == 2:
-        return values.iloc[rows].reset_index(drop=True) if hasattr(values, "iloc") else values[rows]
-    kept = pd.Series(values).iloc[rows].reset_index(drop=True)
-    if settle and (levels or kept.dtype in ("object", "str", "category")):
-        return kept.astype("category").cat.remove_unused_categories()
-    return kept
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return np.asarray(values)[rows]
+    kept = values.iloc[rows].reset_index(drop=True)
+    return tame(kept) if kept.ndim == 1 and kept.dtype.kind in "biuf" else kept
 
 
 def _block(formula: SimpleFormula, values: Mapping[str, Any], count: int) -> Encoded:

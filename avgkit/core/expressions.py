@@ -19,7 +19,7 @@ from formulaic.utils.code import sanitize_variable_names
 from avgkit.core.frames import column, has_column, refuse_mixed
 from avgkit.core.missing import Tracer, called, gaps
 from avgkit.core.sample import Sample
-from avgkit.core.variables import refuse_misread, tame
+from avgkit.core.variables import is_plain, refuse_misread, tame
 from avgkit.errors import AvgkitError, InputError
 
 ARRAYS = (np.ndarray, pd.Series)
@@ -65,7 +65,7 @@ def evaluate(factor: Factor, sample: Sample) -> Evaluated:
     values = _aligned(name, scope[name], data) if outside else column(data, name)
     if isinstance(values, pd.Series):
         refuse_misread(name, values)
-        values = tame(values)
+        values = values if is_plain(values) else tame(values)  # converted only when it is used
     return Evaluated(values, gaps(values, len(data)))
 
 

@@ -33,9 +33,14 @@ def tame(values: pd.Series, *, levels: bool = False, ids: bool = False) -> pd.Se
     return values
 
 
+def is_plain(values: Array | pd.Series) -> bool:
+    """Whether a column holds numpy's own numbers or booleans."""
+    return isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
+
+
 def is_single_precision(values: Array, rows: Array) -> bool:
     """Whether a column's rows were rounded to single precision, whatever its type is now."""
-    some = values[rows[:: len(rows) // 1000 + 1]]
+    some = values[rows[:: len(rows) // 1000 + 1]].astype(float)
     with np.errstate(over="ignore"):
         single = some.astype(np.float32)
     exact = (single == np.round(single)) & (np.abs(single) < 2**24)
