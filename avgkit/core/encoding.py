@@ -16,7 +16,8 @@ from avgkit.core.formula import Terms, label
 from avgkit.core.variables import tame
 from avgkit.errors import InputError
 
-BLOCK_ROWS = 20_000  # formulaic holds several copies of what it builds
+# formulaic holds several copies of what it builds, so it gets a block at a time.
+BLOCK_ROWS, BLOCK_CELLS = 4096, 1_000_000  # the least rows, and the cells aimed at
 Encoded = tuple[Array, tuple[str, ...], tuple[str, ...]]  # a matrix, its columns' names and terms
 
 
@@ -28,13 +29,15 @@ def encode(terms: Terms, values: Mapping[str, Any], rows: Array) -> Encoded:
     ]
     formula = SimpleFormula(looked_up, _ordering="none")
     values = {name: _settled(each, rows) for name, each in values.items()}
-    for start in range(0, len(rows), BLOCK_ROWS):
-        part = slice(start, start + BLOCK_ROWS)
-        cut = {name: _cut(each, rows[part]) for name, each in values.items()}
-        block, names, owners = _block(formula, cut, len(rows[part]))
-        if not start:
-            matrix = np.empty((len(rows), len(names)), order="F")
-        matrix[part] = block
+
+    def block(part: Array) -> Encoded:
+        return _block(formula, {name: _cut(each, part) for name, each in values.items()}, len(part))
+
+    first, names, owners = block(rows[:BLOCK_ROWS])
+    matrix = np.empty((len(rows), len(names)), order="F")
+    matrix[:BLOCK_ROWS], step = first, max(BLOCK_ROWS, BLOCK_CELLS // (len(names) + 1))
+    for start in range(BLOCK_ROWS, len(rows), step):
+        matrix[start : start + step] = block(rows[start : start + step])[0]
     return matrix, names, owners
 
 
