@@ -27,9 +27,12 @@ class Contrasts:
         self._by_precision = np.linalg.solve(upper[:p], basis[:, :p].T @ white)
         differences = basis[:, p:].T @ white
         variances, directions = np.linalg.eigh(differences @ joint @ differences.T)
-        real = variances > units**-0.5
-        # Uncorrelated, and each with variance 1: (contrasts, τp).
-        self._kept = (directions[:, real] / np.sqrt(variances[real])).T @ differences
+        bound = units**-0.5
+        real, least = variances > bound, np.maximum(variances, bound)
+        # Uncorrelated, and each real one with variance 1: (contrasts, τp).
+        self._every = (directions / np.sqrt(least)).T @ differences
+        self._kept = self._every[real]
+        self._df = max(round(np.sum(variances / least)), 1) if len(real) else 0
         self.all_real = bool(real.all())
         self.rank = p + len(self._kept)
 
@@ -38,8 +41,13 @@ class Contrasts:
         return self._by_precision - self._by_precision @ self._joint @ self._kept.T @ self._kept
 
     def test(self, estimates: Array, nobs: int) -> ChiSquaredTest:
-        """That the estimates, (τ, p), have one limit."""
-        return ChiSquaredTest.of_moments(self._kept @ estimates.ravel(), nobs, 0)
+        """That the estimates, (τ, p), have one limit.
+
+        A contrast under the bound is given the bound as its variance. It then adds nothing if it
+        is noise, and still shows estimators that move together but aim apart.
+        """
+        gaps = self._every @ estimates.ravel()
+        return ChiSquaredTest(nobs * float(gaps @ gaps), self._df)
 
 
 def _inverse_root(variance: Array) -> Array:

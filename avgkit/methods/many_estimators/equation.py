@@ -30,7 +30,7 @@ class Equation:
         self._edges = np.cumsum([part.shape[1] for part in self._parts])
         if len(models) == 1:
             r = len(first.moment_names)
-            upper = np.linalg.qr(first.compact[:, np.r_[r : r + k, k:r, -self.q - 1 : 0]], "r")
+            upper = triangle(first.compact[:, np.r_[r : r + k, k:r, -self.q - 1 : 0]])
         else:
             upper = triangle(*self._parts) / np.sqrt(first.nobs)
         self._lengths = np.linalg.norm(upper[:, k:], axis=0)

@@ -25,7 +25,7 @@ def _screened_returns() -> list[float]:
     instruments = "nearc4 + nearc2 + fatheduc + motheduc + libcrd14 + momdad14"
     formula = f"lwage ~ exper + expersq + black + south + smsa + [educ ~ {instruments}]"
     wages = iv(formula, datasets.load("card"))
-    screens = [{}, {"min_t": 2}, {"min_t": 2, "screen": "first-stage"}]
+    screens: list[dict[str, Any]] = [{}, {"min_t": 2}, {"min_t": 2, "screen": "first-stage"}]
     return [_quietly(wages, "equal", **screen).params["educ"] for screen in screens]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from avgkit._checks import Array, quoted
 from avgkit.core.covariance import Covariance
-from avgkit.core.linalg import RANK_TOLERANCE, triangular_inverse
+from avgkit.core.linalg import RANK_TOLERANCE, triangle, triangular_inverse
 from avgkit.errors import IdentificationError
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.iv_covariance import LinearCandidates
@@ -25,7 +25,7 @@ def per_instrument(
 
     ``groups`` holds positions among the equation's instruments.
     """
-    upper = np.linalg.qr(equation.compact @ equation.endogenous, mode="r")
+    upper = triangle(equation.compact @ equation.endogenous)
     inverse = triangular_inverse(upper, lower=False)
     regressors = equation.endogenous @ inverse  # made orthonormal
     levers, stages = {}, []

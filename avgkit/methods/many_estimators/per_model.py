@@ -163,17 +163,18 @@ def _restricted(member: Member, has: list[str], names: list[str]) -> Member:
     samples: an intercept makes up for a slope.
     """
     order, at = np.array([has.index(name) for name in names]), member.influence_at
-    own, influence = member.estimate[order], member.influence[:, order]
+    influence = member.influence[:, order]
     size = np.linalg.norm(influence, axis=0).clip(min=1e-300)
     follow = np.linalg.lstsq(influence / size, member.influence)[0] / size[:, None]
+    at_common = partial(_influence_of_part, member, order, follow) if at else None
+    return Member(member.estimate[order], influence, at_common)
 
-    def at_common(theta: Array) -> Array:
-        assert at is not None
-        moved = member.estimate + (theta - own) @ follow
-        moved[order] = theta
-        return at(moved)[:, order]
 
-    return Member(own, influence, at_common if at else None)
+def _influence_of_part(member: Member, order: Array, follow: Array, theta: Array) -> Array:
+    assert member.influence_at is not None
+    moved = member.estimate + (theta - member.estimate[order]) @ follow
+    moved[order] = theta
+    return member.influence_at(moved)[:, order]
 
 
 def _steps(step: Step, model: Model) -> Array | None:

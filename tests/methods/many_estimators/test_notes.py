@@ -38,6 +38,13 @@ def test_an_invalid_instrument_is_noted_in_every_form(iv_data):
     assert "J test: " in ak.combine(model).summary()
 
 
+def test_estimators_that_move_together_but_aim_apart_are_noted(iv_data):
+    data = iv_data.assign(shifted=iv_data["y"] + 0.3 * iv_data["x"])
+    models = [ak.iv(f"{outcome} ~ w + [x ~ z1]", data) for outcome in ("y", "shifted")]
+    assert noted(ak.combine(models, params="x"), "The J test rejects")
+    assert not noted(ak.combine(models[:1] * 2, params="x"), "The J test rejects")
+
+
 def test_instruments_that_look_strong_alone_are_jointly_weak():
     rng, names = np.random.default_rng(0), [f"z{j}" for j in range(25)]
     common, error, rest = rng.standard_normal((3, 1000))

@@ -1,31 +1,15 @@
 """`combine` with weights, fixed effects and two-way clusters."""
 
-import numpy as np
-import pandas as pd
 import pytest
 from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
 
 import avgkit as ak
+from tests.methods.panel_data import demeaned, make_panel
 
 FORMULA = "y ~ w + [x ~ z1 + z2 + z3]"
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
-COLUMNS = ["y", "x", "w", "v", "z1", "z2", "z3"]
-
-
-@pytest.fixture
-def panel():
-    rng, unit = np.random.default_rng(0), np.repeat(np.arange(60), 20)
-    data = pd.DataFrame(rng.standard_normal((1200, 7)), columns=COLUMNS)
-    effect = rng.standard_normal(60)[unit]
-    error = data["y"] * (1 + data["z1"].abs()) + rng.standard_normal(60)[unit] * data["w"] / 4
-    data["x"] += data.eval("z1 + z2 + z3") + 0.5 * error + effect
-    data["y"] = data.eval("0.5 * x + w + 0.08 * v") + error + 2 * effect
-    return data.assign(unit=unit, year=np.arange(1200) % 20, pop=rng.integers(1, 5, 1200))
-
-
-def demeaned(data):
-    return data.assign(**data[COLUMNS] - data.groupby("unit")[COLUMNS].transform("mean"))
+panel = pytest.fixture(make_panel, name="panel")
 
 
 @pytest.mark.parametrize("residuals", ["common", "own"])

@@ -16,7 +16,8 @@ from avgkit.methods.model_averaging.simulation.populations import Designed
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 
-D = tuple(j / 10 for j in range(13))  # where the risk is simulated
+# Where the risk is simulated. In a large sample everything happens near zero.
+D = tuple(1.2 * (j / 14) ** 2 for j in range(15))
 LOSSES = {
     "controls": "the six coefficients",
     "moments": "the fitted moments",

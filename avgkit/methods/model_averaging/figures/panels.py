@@ -38,8 +38,8 @@ def draw_coefficients(
     """The latest sample's estimates of the optional controls, over a cloud of all the samples'."""
     count, ylim = len(names), frame["ylim"]
     at, estimates = np.arange(count), shown.estimates[:3, :, 0, -count:].clip(*ylim)
-    labels = {"title": "Estimates in samples", "ylabel": "Coefficient"}
-    panel.frame((-0.55, count - 0.45), xticks=dict(enumerate(names)), **labels, **frame)
+    frame |= {"title": "Estimates in samples", "ylabel": "Coefficient"}
+    panel.frame((-0.55, count - 0.45), xticks=dict(enumerate(names)), **frame)
     panel.hline(0, GUIDE)
     dashes(panel, at, truth[-count:], 0.45, TRUTH)
     for style, place, values in zip(STYLES.values(), PLACES, estimates, strict=False):
