@@ -88,7 +88,7 @@ def logged_in(browser, address: str, user: str) -> SimpleNamespace:
     page.fill("[name=username]", user)
     page.fill("[name=password]", PASSWORD)
     page.keyboard.press("Enter")
-    page.wait_for_url("**/hub/home")
+    page.wait_for_url(f"{address}/hub/home")
     page.close()
     return SimpleNamespace(new_page=lambda viewport: context.new_page(), request=context.request)
 
