@@ -31,6 +31,7 @@ class Explorer:
     title: ClassVar[str] = ""  # in lecture view
     lecture: ClassVar[Sequence[Step]] = ()
     grid: ClassVar[Mapping[str, Sequence[Any]]] = {}  # the sliders' positions on the static site
+    omitted: ClassVar[Mapping[str, Any]] = {}  # first defaults, which a link that omits them means
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str | Iterator[str]:
         """Draw on the cleared canvas, and return one sentence on what it shows.
@@ -116,6 +117,7 @@ class Explorer:
             "description": cls.description,
             "controls": [control.describe() for control in cls.controls],
             "opening": written(opening),
+            "omitted": links.texts(cls.controls, cls.omitted),
             "scenes": [
                 {"name": name, "anchor": scene_anchor(cls.name, name), "settings": written(scene)}
                 for name, scene in cls.scenes.items()

@@ -189,3 +189,9 @@ def test_jupyterlab_runs_a_lesson_and_serves_it_as_a_page(browser, tmp_path):
                 page.wait_for_timeout(200)
             onward.click()
             page.locator(".lm-TabBar-tabLabel", has_text=LESSONS[1]).wait_for()
+
+
+def test_a_link_written_by_hand_for_the_first_release_means_what_it_did(browser, server):
+    with Visit(browser, server.url("03_doubly_robust.ipynb", "rho_h=0.2")) as visit:
+        link = visit.figure().get_by_label("Link to these settings").input_value()
+        assert {"rho_g=0", "rho_h=0.2", "n=500", "axis=h"} <= set(link.split("&"))

@@ -65,7 +65,7 @@ def test_the_site_shows_the_live_figures_picture(browser, address):
             visit.drag(label, 1)
         visit.figure().get_by_role("button", name="Another sample").click()
         expect(visit.page).to_have_url(
-            re.compile(rf"course/{FIRST}\.html\?.*&d=10&(?!.*samples=1$)")
+            re.compile(rf"course/{FIRST}\.html\?.*&d=10&.*samples=100")
         )
         visit.settle()
         query, drawn = visit.page.url.partition("?")[2], visit.picture().inner_html()

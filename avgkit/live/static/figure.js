@@ -51,8 +51,11 @@ class Figure {
     const kept = ownPage() && avgkitOpened.figures?.[this.described.name];
     const same = kept && Object.keys(kept).join() === Object.keys(this.settings).join();
     this.opened = true;
-    if (link) this.set(link.settings), (this.notice.textContent += ` ${link.notice}`.trimEnd());
-    else if (same) this.set(kept);
+    if (link) {
+      const omitted = Object.keys(link.settings).length ? this.described.omitted : {};
+      this.set({ ...omitted, ...link.settings });
+      this.notice.append(link.notice && ` ${link.notice}`);
+    } else if (same) this.set(kept);
     if (link?.lecture) this.lecture.turn(true);
     else if (link && !kept) this.root.scrollIntoView({ block: "nearest" });
     this.touched = false; // the address stays as it was given until the reader moves something

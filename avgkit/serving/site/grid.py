@@ -25,7 +25,7 @@ Settings = dict[str, Any]
 class Grid:
     def __init__(self, kind: type[Explorer], opening: Mapping[str, Any]) -> None:
         self.kind, self.described = kind, kind.describe(opening)
-        changes = [opening, *kind.scenes.values(), *(step.settings for step in kind.lecture)]
+        changes = [opening, kind.omitted, *kind.scenes.values(), *(step.settings for step in kind.lecture)]
         named = [kind.changed(each) for each in changes]
         visible = {control.name: control for control in kind.controls if not control.drawer}
         for name in kind.grid.keys() - visible.keys():

@@ -41,6 +41,7 @@ class DoublyRobustExplorer(Explorer):
         Choice("axis", "Horizontal axis", "g", AXES, drawer=True),
         Switch("equal", "H's two instruments equally strong", False, drawer=True),
     )
+    omitted: ClassVar = {"rho_g": 0.0, "rho_h": 0.4, "n": 500, "tau": 0.75, "axis": "h"}
     layout: ClassVar = {
         "widths": (5, 4, 3),
         "margins": (0.25, 1.0, 0.65),

@@ -51,6 +51,7 @@ class SemiparametricExplorer(Explorer):
         Choice("split", "Shade the squared bias of", "average", SPLIT, drawer=True),
         Choice("cov", "Variances in the weight", "HC0", ERRORS, drawer=True),
     )
+    omitted: ClassVar = {"rho": 0.2}
     layout: ClassVar = {
         "widths": (6, 4, 2.8),
         "size": (11, 4.3),
