@@ -129,8 +129,10 @@ def average_gmm(
     notes += note_if_units_matter(model, first_step)
     if first_step is not None and trusted == len(names):
         notes += ("first_step has no effect when the trusted moments identify exactly.",)
+    gamma = sensitivity(root[:trusted], jacobian)
+    if len(model.sample.clusters) == 2:  # says if the two-way covariance had to be mended
+        notes += covariance.of_estimates(larger, conservative, gamma)[1]
     if cov == "hac":
-        gamma = sensitivity(root[:trusted], jacobian)
         notes += warn_if_persistent(larger.moments(conservative) @ gamma.T, covariance)
     units = triangular_inverse(larger.basis[trusted:, trusted:], lower=False).T
     return AveragedGMM(
