@@ -90,7 +90,8 @@ class PaperTable:
 
         top = [" & ".join(map(latex_text, ["", *self.columns])) + r" \\"]
         if self.outcome is not None:
-            top.insert(0, rf" & \multicolumn{{{count}}}{{c}}{{{latex_text(self.outcome)}}} \\")
+            title = latex_text(f"Outcome: {self.outcome}")
+            top.insert(0, rf" & \multicolumn{{{count}}}{{c}}{{{title}}} \\")
         # Small print is broken into lines here: a paragraph would need the table's width.
         rows = [["", *self.columns], *body, *rest]
         width = max(sum(max(map(len, each)) + 3 for each in zip(*rows, strict=True)), 45)
@@ -134,7 +135,10 @@ class PaperTable:
             written = shared_format([*numbers[1], np.nanmax(np.abs(numbers))], digits)
             estimates, errors, *ends = ([*map(written, row)] for row in numbers)
             intervals = [low and f"[{low}, {high}]" for low, high in zip(*ends, strict=True)]
-            under = [[error and f"({error})" for error in errors], intervals]
+            errors = [error and f"({error})" for error in errors]
+            under = [errors, intervals]
+            if not any(map(all, zip(*under, strict=True))):  # no column has both
+                under = [[one or other for one, other in zip(*under, strict=True)]]
             rows += [[name, *estimates], *(["", *row] for row in under if any(row))]
         return rows
 

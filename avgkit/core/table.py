@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from avgkit._checks import quoted
 from avgkit.core.paper_table import Column, PaperTable
 from avgkit.core.report import Names, Reportable, chosen
 from avgkit.core.sample import Sample
@@ -40,21 +41,36 @@ class Tabulated(Reportable):
         """Sentences for under the table, ahead of the notes."""
         covariance, weight = self.facts().get("Covariance"), self._effects_and_weight()[1]
         remarks = [f"Covariance: {covariance}."] if covariance else []
+        if dummies := self._dummies():
+            remarks += [f"Dummies whose standard errors do not hold: {quoted(dummies, 3)}."]
         return remarks + [f"Rows are weighted by {weight}."] * (weight is not None)
 
     def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
         """Those that every column has."""
         return (self.sample.absorb, self.sample.weight) if self.sample else ((), None)
 
+    def _columns_for(self, names: list[str]) -> dict[str, Column]:
+        """`table_columns`, with whatever is worth computing only for the parameters shown."""
+        return self.table_columns()
+
+    def _dummies(self) -> list[str]:
+        """The parameters whose standard errors do not hold: see `Model.dummies`."""
+        model = getattr(self, "model", None)
+        return [] if model is None else list(self.params.index[model.dummies])
+
+    def _shown(self, params: Names = None) -> list[str]:
+        names, dummies = chosen(params, list(self.params.index)), set(self._dummies())
+        return [name for name in names if params is not None or name not in dummies] or names
+
     def paper_table(self, params: Names = None) -> PaperTable:
         """Estimates with their standard errors, intervals, weights, first stages and J tests."""
-        names, effects = chosen(params, list(self.params.index)), self._effects_and_weight()[0]
+        names, effects = self._shown(params), self._effects_and_weight()[0]
         counts = {"Observations": self.nobs} if self.nobs else {}
         if self.sample:
             labels = [f"Clusters of {name}" for name in self.sample.clusters]
             counts |= zip(labels, self.sample.cluster_counts, strict=True)
         remarks = [*self.table_remarks(), *(f"Note: {note}" for note in self.notes)]
-        return PaperTable(self.table_columns(), names, self.outcome, counts, effects, remarks)
+        return PaperTable(self._columns_for(names), names, self.outcome, counts, effects, remarks)
 
     def to_latex(self, params: Names = None, *, digits: int = 4) -> str:
         """`paper_table` as a LaTeX ``tabular``, which needs no package."""
@@ -69,12 +85,9 @@ class Tabulated(Reportable):
 
     # maketables looks for the following attributes, and so needs no import.
 
-    def _own_column(self) -> Column:
-        return list(self.table_columns().values())[-1]
-
     def _own_statistics(self) -> dict[str, object]:
         """maketables prints a key that it does not know as it stands."""
-        own, counts = self._own_column(), {"N": self.nobs}
+        own, counts = list(self.table_columns().values())[-1], {"N": self.nobs}
         counts["n_clusters"] = (self.sample and self.sample.n_clusters) or 0
         statistics: dict[str, object] = {key: count for key, count in counts.items() if count}
         stages = getattr(self, "first_stage", None)
@@ -86,7 +99,8 @@ class Tabulated(Reportable):
 
     @property
     def __maketables_coef_table__(self) -> pd.DataFrame:
-        table = self._own_column().coefficients()
+        names = self._shown()
+        table = list(self._columns_for(names).values())[-1].coefficients().loc[names]
         return table.assign(t=table["b"] / table["se"]).rename_axis("Coefficient")
 
     def __maketables_stat__(self, key: str) -> object:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from avgkit._checks import quoted
 from avgkit.core.report import Names, Report, chosen
 from avgkit.core.sample import Sample
 from avgkit.core.table import Column, Tabulated
@@ -32,6 +33,7 @@ class AveragingResult(Tabulated):
     candidate_std_errors: pd.DataFrame | None = None  # shaped like `candidates`
     notes: tuple[str, ...] = ()
     outcome: str | None = None  # None for general moments
+    dummies: tuple[str, ...] = ()  # those to which the clusters or rows can give no covariance
 
     title: ClassVar[str] = "Averaging"
 
@@ -93,11 +95,17 @@ class AveragingResult(Tabulated):
             )
             for name, estimates in self.shown_candidates().iterrows()
         }
+        return columns | {"average": self._average_column()}
+
+    def _average_column(self) -> Column:
         own = {}
         for name in ("std_errors", "pvalues", "first_stage", "j_test"):
             with suppress(AttributeError, IdentificationError):  # a J test may not exist
                 own[name] = getattr(self, name)
-        return columns | {"average": Column(self.params, interval=self.usual_interval(), **own)}
+        return Column(self.params, interval=self.usual_interval(), **own)
+
+    def _dummies(self) -> list[str]:
+        return [name for name in self.dummies if name in self.params.index]
 
     def _styles(self) -> list["Style"]:
         """One for each shown candidate, and the last for the average."""
@@ -109,7 +117,9 @@ class AveragingResult(Tabulated):
         return {"Estimates": self.table()}
 
     def facts(self) -> dict[str, object]:
-        return {"Rows": self.sample.describe() if self.sample else f"{self.nobs:,}"}
+        rows = {"Rows": self.sample.describe() if self.sample else f"{self.nobs:,}"}
+        doubt = {"Dummies whose standard errors do not hold": quoted(self._dummies(), 3)}
+        return {**rows, **(doubt if self._dummies() else {})}
 
     def report(self) -> Report:
         return Report(self.title, self._tables(), self.facts(), self.notes)

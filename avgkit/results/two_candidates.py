@@ -12,6 +12,7 @@ from scipy import special
 from avgkit._checks import check_count, check_probability, unknown
 from avgkit._running import one_thread
 from avgkit.core.inference import ChiSquaredTest, normal_interval
+from avgkit.core.table import Column
 from avgkit.results.average import AveragingResult, Names, chosen
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
 from avgkit.risk.extremes import guaranteed, risk_range, what_counts
@@ -147,6 +148,14 @@ class PairResult(AveragingResult):
 
     def usual_interval(self) -> pd.DataFrame:
         return self._default_interval
+
+    def _average_column(self) -> Column:
+        return Column(self.params)
+
+    def _columns_for(self, names: list[str]) -> dict[str, Column]:
+        every = len(names) == len(self.params)
+        interval = self.usual_interval() if every else self.conf_int(params=names)
+        return self.table_columns() | {"average": Column(self.params, interval=interval)}
 
     def table_remarks(self) -> list[str]:
         interval = (

@@ -69,13 +69,12 @@ def test_the_numbers_are_linearmodels(wage_model, mroz):
 def test_latex_is_set_as_journals_set_it(wage_model):
     result = ak.average_gmm(wage_model, "huseduc")
     lines = result.to_latex(["educ", "Intercept"], digits=3).splitlines()
-    assert lines[2:9] == [
-        r" & \multicolumn{3}{c}{lwage} \\",
+    assert lines[2:8] == [
+        r" & \multicolumn{3}{c}{Outcome: lwage} \\",
         r" & conservative & aggressive & average \\",
         r"\hline",
         r"educ & 0.061 & 0.080 & 0.073 \\",
-        r" & (0.033) & (0.022) &  \\",
-        r" &  &  & $[-0.011, 0.148]$ \\",
+        r" & (0.033) & (0.022) & $[-0.011, 0.148]$ \\",
         r"Intercept & 0.048 & $-0.185$ & $-0.099$ \\",
     ]
     assert r"Weight in the average & 0.370 & 0.630 &  \\" in lines
@@ -104,7 +103,7 @@ def test_every_result_names_its_outcome_effects_clusters_and_weights(iv_data, tm
             assert table.loc["First-stage F, x"].max() > 10, name
             assert table.loc["J p-value"].notna().any(), name
         latex = result.to_latex()
-        assert all(part in latex for part in ("{c}{y}", "kind & Yes", "group & 40", "people"))
+        assert all(part in latex for part in ("{Outcome: y}", "kind & Yes", "group & 40", "people"))
         assert result.__maketables_depvar__ == "y"
         assert result.__maketables_fixef_string__ == "kind"
         assert result.__maketables_vcov_info__["clustervar"] == "group"
@@ -122,6 +121,15 @@ def test_maketables_gets_no_standard_error_that_is_not_valid(wage_model):
     assert table[["se", "t", "p"]].isna().all(axis=None)
     assert_allclose(table[["ci95l", "ci95u"]], result.conf_int())
     assert result.__maketables_stat__("Weight on aggressive") == result.weight
+
+
+def test_dummies_without_a_covariance_stay_out_unless_asked_for(iv_data):
+    model = ak.iv("y ~ w + C(group) + [x ~ z1 + z2]", iv_data, cluster="group")
+    for result in (ak.gmm(model), ak.average_gmm(model, "z3")):
+        assert result.paper_table().params == ["w", "x"]
+        assert list(result.__maketables_coef_table__.index) == ["w", "x"]
+        table = result.paper_table("C(group)[T.1]")
+        assert "C(group)[T.1]" in table.frame().index and "do not hold" in table.csv()
 
 
 def test_published_numbers_make_a_table_without_rows():

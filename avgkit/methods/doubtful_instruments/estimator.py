@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import ClassVar
 
 import numpy as np
@@ -146,6 +147,7 @@ def average_gmm(
         sample=model.sample,
         notes=larger.notes + notes,
         outcome=model.outcome,
+        dummies=tuple(compress(names, dummies)),
         experiment=replace(limit, to_means=limit.to_means @ units),  # d in the user's moments
         rule=chosen,
         loss_name=describe_loss(loss)

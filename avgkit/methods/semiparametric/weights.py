@@ -139,7 +139,7 @@ class Weighting:
             notes=(*dict.fromkeys([*_inherited_notes(fits), *notes]), *remarks),
             outcome=" / ".join(dict.fromkeys(fit.outcome for fit in fits if fit.outcome)) or None,
             df=min((fit.df for fit in fits), default=np.inf),
-            _origins=tuple((fit.sample, *fit.table_columns().values()) for fit in fits),
+            _origins=tuple((fit.sample, fit.table_columns().popitem()[1]) for fit in fits),
             experiment=limit,
             rule=rule,
             loss_name=describe_loss(self.loss),
