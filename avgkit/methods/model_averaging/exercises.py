@@ -33,7 +33,7 @@ def _slopes_under_curvature() -> list[float]:
 EXERCISES = {
     "4.1": Exercise(
         _weight_on_west,
-        "Take t from 2SLS with cov='homoskedastic', and multiply t² by (n − p)/n = 44/50.",
+        "Take t from ak.gmm(rents), with cov='homoskedastic' and small_sample=True.",
         tolerance=0.005,
     ),
     "4.2": Exercise(
