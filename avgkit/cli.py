@@ -9,6 +9,7 @@ from pathlib import Path
 import avgkit
 from avgkit._printing import SPELL
 from avgkit.errors import AvgkitError
+from avgkit.serving import settings
 from avgkit.serving.reproduce import PAPERS, reproduce
 
 
@@ -52,7 +53,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--host", default="127.0.0.1", help="address to listen on (default: this machine only)")
     add("--max-visitors", type=_between(1, 2000), default=150, metavar="N",
         help="pages open at once, before the class is full (default: 150)")  # fmt: skip
-    add("--preheat", type=_between(0, 100), metavar="N",
+    # Without fork, each waiting kernel would hold its own 160 MB of libraries.
+    add("--preheat", type=_between(0, 100), default=1 if settings.FORKING else 0, metavar="N",
         help="kernels kept ready for each notebook (default: 1 on Linux, else 0)")  # fmt: skip
     add("--idle-minutes", type=_between(0.01, 1e6, float), default=120, metavar="M",
         help="stop a kernel that is unused for this long (default: 120)")  # fmt: skip

@@ -6,6 +6,7 @@ The users' environment has Notebook 7, as Binder's has, so that is checked too. 
 """
 
 import os
+import secrets
 import shutil
 import subprocess
 import tempfile
@@ -19,14 +20,15 @@ from urllib.request import urlopen
 from tests.browser import Visit, chromium, free_port
 from tools.scratch import LOCK, ROOT, environment
 
-USERS, PASSWORD = ["first", "second"], "loopback only"
+USERS, PASSWORD = ["first", "second"], secrets.token_hex(16)
 LESSON, LEAD = "01_doubtful_instruments.ipynb", "Misspecification"
+CARDS = "#rendered_cells a img"  # the start page, and not the hub's logo while a server starts
 HUB = """
 c.JupyterHub.bind_url = "{address}"
 c.JupyterHub.hub_bind_url = "http://127.0.0.1:{hub_port}"
 c.ConfigurableHTTPProxy.api_url = "http://127.0.0.1:{proxy_port}"
-c.JupyterHub.authenticator_class = "dummy"
-c.DummyAuthenticator.password = "{password}"
+c.JupyterHub.authenticator_class = "shared-password"
+c.SharedPasswordAuthenticator.user_password = "{password}"
 c.Authenticator.allowed_users = {users}
 c.JupyterHub.spawner_class = "simple"
 c.SimpleLocalProcessSpawner.home_dir_template = "{scratch}/homes/{{username}}"
@@ -38,7 +40,7 @@ HOSTS_SETTINGS = 'c.ServerApp.tornado_settings = {"headers": {"X-Host": "kept"}}
 
 
 def follow_recipe(scratch: Path) -> Path:
-    hub = ["jupyterhub", "configurable-http-proxy", "notebook>=7"]
+    hub = ["jupyterhub>=5.3", "configurable-http-proxy", "notebook>=7"]
     tools = environment(scratch, "--constraint", LOCK, ROOT, *hub)
     settings = tools.parent / "etc" / "jupyter"
     shutil.copytree(ROOT / "avgkit/serving/jupyter", settings, dirs_exist_ok=True)
@@ -106,10 +108,10 @@ def kernels(browser, home: str):
 def check_pages(browsers: dict, address: str) -> None:
     start = f"{address}/hub/user-redirect/voila/render/00_start.ipynb"
     with ExitStack() as stack:
-        visits = [stack.enter_context(Visit(b, start, ready="a img")) for b in browsers.values()]
+        visits = [stack.enter_context(Visit(b, start, ready=CARDS)) for b in browsers.values()]
         for user, visit in zip(USERS, visits, strict=True):
             visit.page.wait_for_function("[...document.images].every(img => img.naturalWidth)")
-            visit.page.locator("a img").first.click()
+            visit.page.locator(CARDS).first.click()
             visit.settle()
             visit.page.wait_for_selector("mjx-container")
             assert f"/user/{user}/voila/render/{LESSON}" in visit.page.url

@@ -116,13 +116,11 @@ def serve(
     host: str,
     port: int,
     browser: bool,
-    preheat: int | None,
+    preheat: int,
     idle_minutes: float,
     max_visitors: int,
 ) -> None:
     """``preheat`` kernels wait for each lesson. One idle for ``idle_minutes`` is stopped."""
-    if preheat is None:  # without fork, each would hold its own 160 MB of libraries
-        preheat = 1 if kernels.FORKING else 0
     seats = open_files.make_room(max_visitors, preheat * len(lessons.notebooks()))
     if seats == 0:
         raise InputError("Too few open files are allowed. Raise `ulimit -n`, or lower --preheat.")

@@ -19,9 +19,8 @@ from typing import Any
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.provisioning import LocalProvisioner
 
-from avgkit.serving.settings import ENVIRONMENT
+from avgkit.serving.settings import ENVIRONMENT, FORKING
 
-FORKING = sys.platform == "linux"
 LAUNCHER = [sys.executable, "-m", "ipykernel_launcher"]
 OPTIONS = ["-f", "{connection_file}", "--log-level=ERROR", "--HistoryManager.enabled=False"]
 

@@ -1,5 +1,9 @@
 """Settings of the demo server and its kernels. Those of a Jupyter server are in jupyter/."""
 
+import sys
+
+FORKING = sys.platform == "linux"  # see kernels.py
+
 # Voila drops a larger message in silence. This leaves room around a 50 MB upload.
 MESSAGE_BYTES = 64 * 2**20
 

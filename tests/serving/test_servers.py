@@ -13,7 +13,7 @@ from jupyter_server.base.websocket import WS_PING_INTERVAL
 
 from avgkit.cli import main
 from avgkit.errors import InputError
-from avgkit.serving import demo, kernels, lessons
+from avgkit.serving import demo, kernels, lessons, settings
 from tests.browser import Server, Visit
 
 FIRST = "01_doubtful_instruments.ipynb"
@@ -78,7 +78,7 @@ def test_the_search_for_a_port_ends():
 )
 def test_only_forked_kernels_are_preheated_unasked(forking, flags, pool, monkeypatch):
     started = []
-    monkeypatch.setattr(kernels, "FORKING", forking)
+    monkeypatch.setattr(settings, "FORKING", forking)
     monkeypatch.setattr(kernels, "prepare", lambda: None)
     monkeypatch.setattr(demo._Demo, "initialize", lambda app, folder: None)
     monkeypatch.setattr(demo._Demo, "start", lambda app: started.append(app))
