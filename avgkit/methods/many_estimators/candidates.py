@@ -81,6 +81,11 @@ class Candidates(ABC):
         return None
 
     @property
+    def dummies(self) -> tuple[str, ...]:
+        """The parameters to which the clusters leave no variance of their own."""
+        return ()
+
+    @property
     def correction(self) -> float:
         """The small-sample factor on a variance."""
         return 1.0

@@ -174,6 +174,7 @@ def _finish(
         nobs=n,
         sample=candidates.sample,
         outcome=outcome,
+        dummies=used.dummies,
         notes=notes,
         rule=rule,
         shares=shares,

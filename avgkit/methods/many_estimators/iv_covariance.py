@@ -9,6 +9,7 @@ estimator's β make up the distinct estimates, b = (Q, levers)'y / n.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -36,6 +37,10 @@ class LinearCandidates(Candidates):
     @property
     def focus(self) -> list[int]:
         return list(range(self.equation.k, len(self.param_names)))
+
+    @property
+    def dummies(self) -> tuple[str, ...]:
+        return tuple(compress(self.param_names, self.equation.model.dummies))
 
     @property
     def correction(self) -> float:

@@ -1,6 +1,7 @@
 """Averaging over many models that share their moments: Zhang."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -102,6 +103,7 @@ def average_models(
         nobs=model.nobs,
         sample=model.sample,
         outcome=model.outcome,
+        dummies=tuple(compress(model.param_names, model.dummies)),
         notes=(*notes, NO_ERRORS),
         full=model.labelled(full),
         included=subsets.terms,

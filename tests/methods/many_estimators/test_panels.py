@@ -72,3 +72,10 @@ def test_different_equations_with_dummies_for_the_clusters(panel):
     )
     assert_allclose(dummies.params[["w", "x"]], absorbed.params, rtol=1e-6)
     assert_allclose(dummies.std_errors[["w", "x"]], absorbed.std_errors, rtol=1e-6)
+
+
+def test_the_table_leaves_out_dummies_for_the_clusters(panel):
+    model = ak.iv(FORMULA.replace("w", "w + C(unit)"), panel, cluster="unit")
+    result = ak.combine(model)
+    assert "C(unit)[T.1]" in result.dummies and "w" not in result.dummies
+    assert "C(unit)[T.1]" not in result.paper_table().frame().index

@@ -94,3 +94,10 @@ def test_an_option_with_no_effect_is_noted(panel, formula, fixed, idle):
     with pytest.warns(AvgkitWarning, match=f"{next(iter(idle))}=.* has no effect"):
         result = ak.average_models(model, OPTIONAL, **fixed, **idle)
     assert_allclose(result.params, ak.average_models(model, OPTIONAL, **fixed).params)
+
+
+def test_the_table_leaves_out_dummies_for_the_clusters(panel):
+    model = ak.iv(FORMULA.replace("w", "w + C(unit)"), panel, cluster="unit")
+    result = ak.average_models(model, OPTIONAL)
+    assert "C(unit)[T.1]" in result.dummies and "w" not in result.dummies
+    assert "C(unit)[T.1]" not in result.paper_table().frame().index

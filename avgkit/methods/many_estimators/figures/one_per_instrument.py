@@ -61,6 +61,7 @@ class ManyEstimatorsExplorer(Explorer):
         Choice("basis", "Basis (dummy regressor only)", "power", BASES, drawer=True),
         Choice("weight", "Weights shown", "optimal", SHOWN, drawer=True),
     )
+    omitted: ClassVar = {"n": 100}
     layout: ClassVar = {
         "widths": (4.3, 3, 2.4),
         "size": (11, 4.1),

@@ -50,6 +50,7 @@ class ModelAveragingExplorer(Explorer):
         Choice("loss", "Risk counts the error in", "controls", LOSSES, drawer=True),
         Choice("variance", "Residuals for σ²", "structural", VARIANCES, drawer=True),
     )
+    omitted: ClassVar = {"loss": "moments"}
     layout: ClassVar = {
         "widths": (4.5, 3, 2.3),
         "size": (11, 4.1),
