@@ -16,7 +16,7 @@ from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 
-NEARLY = 2e-7  # a column of which the others leave less may be a rounded combination of them
+NEARLY = 1e-7  # rounding of this size in the data may be all that keeps columns apart
 
 
 class Design:
@@ -160,8 +160,8 @@ def _dummy_patterns(controls: Array, sample: Sample) -> tuple[Array, Array]:
 
 
 def _nearly_collinear(upper: Array, names: Sequence[str]) -> list[str]:
-    left = np.abs(np.diag(np.linalg.qr(upper, mode="r"))) / np.linalg.norm(upper, axis=0)
-    close = [name for name, share in zip(names, left, strict=True) if share < NEARLY]
+    kept = independent_columns(upper, errors=NEARLY * np.linalg.norm(upper, axis=0))
+    close = [name for j, name in enumerate(names) if j not in kept]
     message = (
         f"{quoted(close)}: collinear with the other regressors to seven digits. If the rest is "
         "rounding in the data, the coefficients mean nothing: drop it. If not, centre it."

@@ -54,6 +54,14 @@ def warn_if_thin(
             "gmm(small_sample=True) corrects the errors, as does clustering by a panel's unit."
         )
         notes.append(warn(message))
+    if sample.weights is not None:
+        effective = sample.nobs / np.mean(sample.weights**2)  # Kish's
+        if effective < min(ROWS_PER_PARAMETER * (len(model.param_names) + 1), sample.nobs / 2):
+            message = (
+                f"The weights are so uneven that the {sample.nobs:,} rows count for about "
+                f"{effective:.0f}: standard errors may be far too small."
+            )
+            notes.append(warn(message))
     return tuple(notes)
 
 

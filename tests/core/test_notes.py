@@ -43,6 +43,12 @@ def test_weak_instruments_bring_the_anderson_rubin_set(iv_data):
         ak.gmm(ak.iv("y ~ [x + w ~ z1 + group]", iv_data))
 
 
+def test_weights_that_rest_on_a_few_rows(iv_data):
+    data = iv_data.assign(size=np.where(iv_data.index < 20, 1e6, 1))
+    with pytest.warns(AvgkitWarning, match="400 rows count for about 20"):
+        ak.gmm(ak.iv("y ~ w", data, weights="size"))
+
+
 def test_options_with_no_effect(iv_data):
     with pytest.warns(AvgkitWarning, match="ignores the clusters of group"):
         ak.gmm(ak.iv(FORMULA, iv_data, cluster="group"), cov="homoskedastic")
