@@ -111,7 +111,13 @@ def main():
 
     firms = panel(ROWS)
     title = "2SLS, 1,000,000 rows, 50,000 firm and 20 year effects, clustered"
-    scaling(title, absorbed, firms, panel(ROWS // 10))
+    seconds, double = scaling(title, absorbed, firms, panel(ROWS // 10)), panel(2 * ROWS)
+    # A tenth of the rows fits in the processor's cache. These two sizes are both beyond it.
+    report(
+        "  time for twice the rows, over this",
+        best_time(lambda: absorbed(double)) / seconds,
+        at_most=2.4,
+    )
     formula = "y ~ w | firm + year | x ~ z0 + z1 + z2"
     against_pyfixest(absorbed, firms, formula, {"CRV1": "firm"}, 2)
 

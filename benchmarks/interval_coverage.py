@@ -15,13 +15,12 @@ import avgkit as ak
 REPLICATIONS = 1000
 
 
-def model(z, controls, x, error, cluster=None):
+def model(z, controls, x, error, **clusters):
     """y = x + error, with controls that do not matter."""
     z, controls = pd.DataFrame(z).add_prefix("z"), pd.DataFrame(controls).add_prefix("c")
-    data = pd.concat([z, controls], axis=1).assign(x=x, y=x + error, cluster=cluster)
+    data = pd.concat([z, controls], axis=1).assign(x=x, y=x + error, **clusters)
     roles = {"endogenous": ["x"], "controls": list(controls), "instruments": list(z)}
-    name = None if cluster is None else "cluster"
-    return ak.iv_from_columns(data, outcome="y", cluster=name, **roles)
+    return ak.iv_from_columns(data, outcome="y", cluster=list(clusters), **roles)
 
 
 def clustered(rng, clusters, controls):
@@ -29,7 +28,16 @@ def clustered(rng, clusters, controls):
     groups = np.arange(clusters).repeat(15)
     common, own = (rng.standard_normal((n, 6 + controls)) for n in (clusters, len(groups)))
     z, (error, noise), w = _split((common[groups] + own) / np.sqrt(2), 4)
-    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error, groups)
+    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error, group=groups)
+
+
+def two_way(rng, side=50):
+    """One row for each unit and year. Both have a shock in every column."""
+    unit, year = np.divmod(np.arange(side**2), side)
+    units, years = 0.7 * rng.standard_normal((2, side, 6))
+    columns = units[unit] + years[year] + rng.standard_normal((side**2, 6))
+    z, (error, noise), w = _split(columns, 4)
+    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error, unit=unit, year=year)
 
 
 def persistent(rng, rho):
@@ -55,6 +63,7 @@ DESIGNS = {
     "20 clusters, 15 moments": (partial(clustered, clusters=20, controls=10), "robust"),
     "50 clusters, 25 moments": (partial(clustered, clusters=50, controls=20), "robust"),
     "50 clusters, 5 moments": (partial(clustered, clusters=50, controls=0), "robust"),
+    "50 by 50 clusters, 5 moments": (two_way, "robust"),
     "HAC, 200 periods, AR(1) of 0.5": (partial(persistent, rho=0.5), "hac"),
     "HAC, 200 periods, AR(1) of 0.9": (partial(persistent, rho=0.9), "hac"),
     "20 skewed instruments, 400 rows": (skewed, "robust"),

@@ -16,7 +16,7 @@ from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 
-NEARLY = 1e-7  # rounding of this size in the data may be all that keeps columns apart
+NEARLY = 5e-8  # about what single precision, or seven digits in a text file, leaves as rounding
 
 
 class Design:

@@ -51,7 +51,7 @@ def warn_if_thin(
             f"{parameters:,} parameters{' and effects' * bool(sample.absorb)} are many for "
             f"{sample.nobs:,} rows: standard errors are about "
             f"{1 - np.sqrt(1 - parameters / sample.nobs):.0%} too small, and J too large. "
-            "gmm(small_sample=True) corrects the errors, as does clustering by a panel's unit."
+            "small_sample=True corrects the errors, as does clustering by a panel's unit."
         )
         notes.append(warn(message))
     if sample.weights is not None:
