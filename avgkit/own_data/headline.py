@@ -68,7 +68,8 @@ def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
         return []
     with suppress(AvgkitError):  # the two estimates never differ
         adapted = script.call("adapted", adapt, result, name)
-        safe, write = result.candidates.index[0], shared_format([adapted.pair.std_error * 4])
+        safe, restricted = result.candidates.index
+        write = shared_format([adapted.pair.std_error * 4])
         first = f"Adapted to {name} alone, the estimate is {write(adapted.estimate)}."
         if weak:
             return [
@@ -79,9 +80,9 @@ def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
         return [
             f"{first[:-1]}, with a 95% interval from {lower} to {upper}.",
             f"Report this one if only {name} matters, and the average if several coefficients do. "
-            f"Whatever the bias, it has at most {adapted.regret - 1:.0%} more "
-            "mean squared error than if the size of the bias were known, and at most "
-            f"{adapted.max_risk - 1:.0%} more than the {safe} estimate. Its interval is no "
-            "shorter than that estimate's.",
+            f"However biased the {restricted} estimate is, this one has at most "
+            f"{adapted.regret - 1:.0%} more mean squared error than if the size of that bias were "
+            f"known, and at most {adapted.max_risk - 1:.0%} more than the {safe} estimate, whose "
+            "interval it cannot shorten.",
         ]
     return []

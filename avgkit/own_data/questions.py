@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from avgkit._checks import unknown
 from avgkit.own_data import library_calls as methods
-from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices, Role, Setting
 from avgkit.own_data.preparation import AS_NUMBERS
 from avgkit.own_data.script import Script
@@ -111,7 +110,7 @@ QUESTIONS = {
             OUTCOME,
             replace(ENDOGENOUS, hint="None for least squares", required=False),
             replace(INSTRUMENTS, required=False),
-            Role("optional", "Optional controls", f"{limits.OPTIONAL} at most"),
+            Role("optional", "Optional controls"),
             replace(CONTROLS, hint="The first is of interest"),
             CLUSTER,
         ),
