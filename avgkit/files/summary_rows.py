@@ -65,7 +65,7 @@ class _Rows:
         found: dict[int, str] = {}
         for column in self.texts:
             labels = [text for text in column.dropna().unique() if _SURELY.fullmatch(text[:40])]
-            rows = np.flatnonzero(column.isin(labels))
+            rows = np.flatnonzero(column.isin(labels)).tolist()
             if 2 * len(rows) <= len(column):
                 found |= {row: f"is labelled {shown(column.iloc[row])}" for row in rows}
         return found
