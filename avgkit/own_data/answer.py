@@ -83,14 +83,13 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
         interval = result.usual_interval()  # the plot's too, so that it is simulated once
         table = _table(fitted, interval)
         report = _report(fitted, table)
-        weak = any(note.startswith("Weak instruments") for note in report.notes)
         grave = [note for note in report.notes if _undermines(note, caught, choices)]
         cautions = [about_model(note, used) for note in grave]
         cautions += headline.most_rows_dropped(fitted, script.data[used])
         cautions += built_from_endogenous(choices, data.columns)
         notes = [about_model(note, used) for note in report.notes if note not in grave]
         rows = headline.rows_used(fitted, preparation)
-        adapted = headline.which_to_report(script, fitted, weak)
+        adapted = headline.which_to_report(script, fitted)
         paper = result.paper_table()
         remarks = [*result.table_remarks(), *preparation.notes, rows, *adapted[:1]]
         return Answer(
@@ -153,11 +152,8 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
     """The library's own report under the one table, with any first stage or J test it lacks."""
     result = fitted.result
     own = result.report()
-    tables, facts, notes = (
-        {"Estimates": _written(table, as_one=True)},
-        dict(own.facts),
-        list(own.notes),
-    )
+    tables = {"Estimates": _written(table, as_one=True)}
+    facts, notes = dict(own.facts), list(own.notes)
     if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
         errors = result.candidate_std_errors.T
         tables["Standard errors of the candidates"] = _written(errors, as_one=True)
@@ -167,7 +163,8 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
             tables[f"First stage of {caption}"] = fit.first_stage
         if not hasattr(result, "j_tests"):
             facts[f"J test of {caption}"] = fit.report().facts["J test"]
-            notes += fit.notes
+            told = [note.split()[:2] for note in notes]  # "The J test" has many wordings
+            notes += [note for note in fit.notes if note.split()[:2] not in told]
     for caption in [caption for caption in tables if caption.startswith("First stage")]:
         tables[caption] = tables[caption].rename(columns=FIRST_STAGE)
     tables = {caption: _written(each) for caption, each in tables.items()}

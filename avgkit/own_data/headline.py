@@ -61,7 +61,7 @@ def risk(fitted: Fitted) -> list[str]:
     return [f"Against the {safe} estimate, on these data: {own}."]
 
 
-def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
+def which_to_report(script: Script, fitted: Fitted) -> list[str]:
     """`adapt`'s answer, where there are two candidates and one coefficient of interest."""
     result, name = fitted.result, fitted.focus[0]
     if not isinstance(result, PairResult) or len(fitted.focus) > 1:
@@ -71,7 +71,9 @@ def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
         safe, restricted = result.candidates.index
         write = shared_format([adapted.pair.std_error * 4])
         first = f"Adapted to {name} alone, the estimate is {write(adapted.estimate)}."
-        if weak:
+        if any(note.startswith("The J test") for note in result.notes):
+            return [first, "Both estimates need the trusted instruments, which the J test rejects."]
+        if any(note.startswith("Weak instruments") for note in result.notes):
             return [
                 first,
                 "With weak instruments, report the Anderson-Rubin set and neither estimate.",
@@ -81,8 +83,12 @@ def which_to_report(script: Script, fitted: Fitted, weak: bool) -> list[str]:
             f"{first[:-1]}, with a 95% interval from {lower} to {upper}.",
             f"Report this one if only {name} matters, and the average if several coefficients do. "
             f"However biased the {restricted} estimate is, this one has at most "
-            f"{adapted.regret - 1:.0%} more mean squared error than if the size of that bias were "
-            f"known, and at most {adapted.max_risk - 1:.0%} more than the {safe} estimate, whose "
+            f"{_excess(adapted.regret)} more mean squared error than if the size of that bias were "
+            f"known, and at most {_excess(adapted.max_risk)} more than the {safe} estimate, whose "
             "interval it cannot shorten.",
         ]
     return []
+
+
+def _excess(ratio: float) -> str:
+    return f"{max(ratio - 1, 0.01):.0%}"

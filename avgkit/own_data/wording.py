@@ -15,13 +15,13 @@ _READING = re.compile(
     rf"|(?P<listed>(?:(?<=[Ss]et )|(?<=[Cc]heck )|(?<=\bit in ))(?:{_NAME})\b(?!=)"
     rf"(?:(?:,| and) (?:{_NAME})\b)*|\bsep or header|\b(?:text|number|thousands)_columns\b(?!=))"
 )
-_CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine)\b")  # as in min_t, cov= and gmm()
+_CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine|tau)\b")  # as in min_t, cov= and gmm()
 # Advice that the form can follow, and the rest of a sentence that cannot be spared.
 _ON_THE_FORM = {
     r"weights='inverse-variance'": "“Inverse variance” under “Weights on the estimates”",
     r"Drop that moment, absorb=.*": "Leave those out, and list dummies under “Fixed effects”.",
     r", or drop its missing rows before center\(\) or scale\(\)": "",
-    r"rejects the moments": "rejects the instruments",
+    r"(rejects the )(?:estimators' )?(trusted |full model's )?moments": r"\1\2instruments",
     r" \(see best, groups\)": "",
     r"fit the full model with gmm\(\)": "use the full model's estimate and standard error",
     r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",

@@ -124,9 +124,14 @@ def test_the_risk_is_the_headlined_coefficient_s_and_the_downloads_are_whole():
             assert row in text
 
 
-def test_a_rejected_j_test_stands_by_the_headline():
-    choices = replace(DOUBTFUL, question="many", instruments=["z1", "z2", "z3"])
-    assert "The J test rejects" in case("j_rejects.csv", choices).answer.cautions[0]
+@pytest.mark.parametrize("question", ["many", "controls", "doubtful"])
+def test_a_rejected_j_test_stands_by_the_headline(question):
+    others = {"doubtful": ["z1 squared"], "optional": ["z1 squared"]}
+    choices = replace(DOUBTFUL, question=question, instruments=["z1", "z2", "z3"], **others)
+    answer = case("j_rejects.csv", choices).answer
+    (caution,) = answer.cautions
+    assert re.match(r"The J test rejects the .*instruments.*do not hold", caution)
+    assert "Report this one" not in " ".join(answer.adapted)
 
 
 def test_a_merged_panel_is_fitted_on_all_its_rows():
