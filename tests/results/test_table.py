@@ -125,7 +125,8 @@ def test_maketables_gets_no_standard_error_that_is_not_valid(wage_model):
 
 def test_dummies_without_a_covariance_stay_out_unless_asked_for(iv_data):
     model = ak.iv("y ~ w + C(group) + [x ~ z1 + z2]", iv_data, cluster="group")
-    for result in (ak.gmm(model), ak.average_gmm(model, "z3")):
+    averages = ak.average_gmm(model, "z3"), ak.combine(model), ak.average_models(model, "w")
+    for result in (ak.gmm(model), *averages):
         assert result.paper_table().params == ["w", "x"]
         assert list(result.__maketables_coef_table__.index) == ["w", "x"]
         table = result.paper_table("C(group)[T.1]")
