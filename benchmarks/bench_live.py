@@ -72,8 +72,7 @@ def hovered_step(visit, label):
         visit.handle(label).hover()
         visit.handle(label).focus()
         visit.page.wait_for_timeout(1500)
-        low, now, high = visit.position(label)
-        key = "ArrowRight" if now - low <= high - now else "ArrowLeft"
+        key = "ArrowRight" if visit.share(label) < 0.5 else "ArrowLeft"
         times.append(timed_press(visit, key))
     return statistics.median(times)
 
@@ -123,8 +122,7 @@ def unseen(browser):
                 for label in labels(visit)[1:]:
                     times = []
                     for key in ("End", "Home", "ArrowRight"):
-                        low, now, high = visit.position(label)
-                        if now != {"End": high, "Home": low}.get(key):
+                        if abs(visit.share(label) - {"End": 1, "Home": 0}.get(key, -1)) > 0.02:
                             times.append(visit.move(label, key))
                             visit.settle()
                     middle = statistics.median(times)
@@ -145,8 +143,8 @@ def memory(browser):
         tools, names = visit.page.context.new_cdp_session(visit.page), labels(visit)
         for move in range(1, MOVES + 1):
             label = rng.choice(names)
-            low, now, high = visit.position(label)
-            right = now == low or (now < high and rng.random() < 0.5)
+            share = visit.share(label)
+            right = share < 0.05 or (share < 0.95 and rng.random() < 0.5)
             visit.handle(label).focus()
             timed_press(visit, "ArrowRight" if right else "ArrowLeft")
             if move % (MOVES // 4) == 0:

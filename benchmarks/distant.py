@@ -81,8 +81,7 @@ def drag(visit):
     Returns the pictures a second, and how many different ones there were.
     """
     label, mouse = lead_label(visit), visit.page.mouse
-    (left, right, y), (low, now, high) = visit.track(label), visit.position(label)
-    start = (now - low) / (high - low)
+    (left, right, y), start = visit.track(label), visit.share(label)
     near, length = min(start, 1 - start), 1 + min(start, 1 - start)
     visit.picture().evaluate(WATCH)
     mouse.move(left + start * (right - left), y)

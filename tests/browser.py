@@ -216,13 +216,22 @@ class Visit:
         track = slider.locator(".noUi-target, input[type=range]")
         track.scroll_into_view_if_needed()
         box = track.bounding_box()
-        return box["x"], box["x"] + box["width"], box["y"] + box["height"] / 2
+        inset = 8 if track.get_attribute("type") == "range" else 0  # half of a plain handle
+        return box["x"] + inset, box["x"] + box["width"] - inset, box["y"] + box["height"] / 2
+
+    def share(self, label, figure=0):
+        """How far along its track a slider's handle is. ipywidgets rounds its `position`."""
+        handle = self.handle(label, figure)
+        if handle.get_attribute("type") == "range":
+            low, now, high = self.position(label, figure)
+            return (now - low) / (high - low)
+        (left, right, _), box = self.track(label, figure), handle.bounding_box()
+        return min(1, max(0, (box["x"] + box["width"] / 2 - left) / (right - left)))
 
     def drag(self, label, share, figure=0, release=True):
         """Drag a slider with the mouse to a share of its track."""
-        low, now, high = self.position(label, figure)
         (left, right, y), mouse = self.track(label, figure), self.page.mouse
-        mouse.move(left + (right - left) * (now - low) / (high - low), y)
+        mouse.move(left + (right - left) * self.share(label, figure), y)
         mouse.down()
         mouse.move(left + (right - left) * share, y, steps=6)
         if release:

@@ -30,10 +30,10 @@ def check_every_slider_follows_the_mouse(visit, figure):
     visit.settle(figure, rough=True)
     assert len(visit.picture(figure).get_attribute("aria-label")) > 80
     for label in visit.figure(figure).locator(".widget-slider:visible label").all_inner_texts():
-        before, (low, now, high) = visit.marks(figure), visit.position(label, figure)
+        before = visit.marks(figure)
         left, right, _ = visit.track(label, figure)
         assert right - left > 80, label
-        visit.drag(label, 0 if now > (low + high) / 2 else 1, figure, release=False)
+        visit.drag(label, int(visit.share(label, figure) < 0.5), figure, release=False)
         visit.settle(figure, rough=True)
         assert visit.marks(figure) != before, label
         assert "cannot be drawn" not in visit.sentence(figure)
