@@ -51,18 +51,20 @@ class Covariance:
     def of_estimates(
         self, model: Model, theta: Array, sensitivity: Array
     ) -> tuple[Array, tuple[str, ...]]:
-        """The sandwich ΓΩΓ'/n, (p, p), with the small-sample `correction`, and any note on it."""
+        """The sandwich ΓΩΓ'/n, (p, p), with the small-sample `correction`.
+
+        The note says if it, or the Ω behind the weights and the J test, had to be made positive.
+        """
         sample, mended = model.sample, False
         if self.kind == "homoskedastic":
             middle = sensitivity @ self.of_moments(model, theta) @ sensitivity.T
         else:
-            block: Block
-            if isinstance(model, LinearModel):
-                block = model.products(model.residuals(theta), sensitivity)
-            else:
-                block = (model.moments(theta) @ sensitivity.T).__getitem__
-            if len(sample.clusters) == 2 and self.kind == "robust":
+            block = _mixed_moments(model, theta, sensitivity)
+            if self.is_two_way(sample):
                 middle, mended = two_way(block, sample, self.center, model.dummies)
+                if not mended and len(model.basis) > len(theta):
+                    block = _mixed_moments(model, theta, np.eye(len(model.basis)))
+                    mended = two_way(block, sample, self.center, _controls(model))[1]
             else:
                 middle = self.of_blocks(block, sample)
         variance = self.correction(model) * (middle + middle.T) / (2 * model.nobs)
@@ -99,6 +101,9 @@ class Covariance:
         if len(sample.clusters) == 2:
             return two_way(block, sample, self.center, minor)[0]
         return one_way(block, sample, self.center)
+
+    def is_two_way(self, sample: Sample) -> bool:
+        return self.kind == "robust" and len(sample.clusters) == 2
 
     def clusters(self, sample: Sample) -> int | None:
         """How many clusters the covariance rests on, if it uses them."""
@@ -175,6 +180,12 @@ class Covariance:
                 f"{clusters} clusters of {name!r} are too few to estimate the covariance of "
                 f"{r} moments. Use fewer instruments and controls, or more clusters."
             )
+
+
+def _mixed_moments(model: Model, theta: Array, mix: Array) -> Block:
+    if isinstance(model, LinearModel):
+        return model.products(model.residuals(theta), mix)
+    return (model.moments(theta) @ mix.T).__getitem__
 
 
 def _controls(model: Model) -> Array:

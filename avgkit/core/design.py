@@ -17,6 +17,7 @@ from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 
 NEARLY = 5e-8  # about what single precision, or seven digits in a text file, leaves as rounding
+MANY_DUMMIES = 300
 
 
 class Design:
@@ -41,6 +42,11 @@ class Design:
         k = sum(term in controls for term in x.terms)
         self._check_rows(len(x.names))
         sparse, confined = _dummy_patterns(x.values[:, :k], self.sample)
+        if sparse.sum() > MANY_DUMMIES:
+            self.cautions.append(
+                f"{sparse.sum():,} dummies are slow to fit. Naming their column in absorb= "
+                "gives the same estimates far faster."
+            )
         self.y = outcome.values[:, 0]
         in_x = self._keep_independent(outcome, x, z, k)
         kept = [j for j in in_x if j < k]

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import Factor, Term, Token
+from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import quoted
+from avgkit.core.arithmetic import warn_of_arithmetic
 from avgkit.core.expressions import callers_variables
-from avgkit.errors import InputError, warn
+from avgkit.errors import InputError
 
 Terms = tuple[Term, ...]
 INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
@@ -44,8 +44,8 @@ class Specification:
     def notes(self) -> tuple[str, ...]:
         """What reading the formula warned of."""
         terms = (self.outcome, *self.controls, *self.endogenous, *self.instruments)
-        notes = (factor.metadata.get("note") for term in terms for factor in term.factors)
-        return tuple(dict.fromkeys(filter(None, notes)))
+        factors = (factor for term in terms for factor in term.factors)
+        return tuple(dict.fromkeys(note for f in factors for note in f.metadata.get("notes", ())))
 
 
 def label(term: Term) -> str:
@@ -58,7 +58,8 @@ def parse(formula: str) -> Specification:
     parsed = _parse(formula)
     outcome, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if not isinstance(outcome, SimpleFormula) or len(outcome) != 1 or isinstance(right, tuple):
-        raise InputError(f"{formula!r} needs one outcome, '~', and one right side. {EXAMPLE}")
+        hint = " Fixed effects go in absorb=, not after a '|'." * isinstance(right, tuple)
+        raise InputError(f"{formula!r} needs one outcome, '~', and one right side. {EXAMPLE}{hint}")
     if isinstance(right, SimpleFormula):
         return Specification(outcome[0], _intercept_first(right))
     assert right is not None
@@ -98,9 +99,9 @@ def _parse(text: str) -> Any:
             f"Cannot read the formula {text!r}: {cause} {EXAMPLE} "
             "Put a name with spaces between backticks: `years of school`."
         ) from None
-    scope, powers = callers_variables(text), _lost_powers(list(parser.get_tokens(text)))
+    scope, notes = callers_variables(text), warn_of_arithmetic(list(parser.get_tokens(text)))
     for factor in _factors(parsed):
-        factor.metadata = {"scope": scope, "note": powers.get(factor.expr)}
+        factor.metadata = {"scope": scope, "notes": notes}
     return parsed
 
 
@@ -113,24 +114,6 @@ def _factors(parsed: Any) -> Iterator[Factor]:
     else:
         for side in ("lhs", "rhs", "root", "deps"):
             yield from _factors(getattr(parsed, side, ()))
-
-
-def _lost_powers(tokens: Sequence[Token]) -> dict[str, str]:
-    """Warn of ``x^2``, ``x**2``, ``x*x`` and ``x:x``, and return the notes by variable."""
-    words = [str(token) for token in tokens]
-    notes = {}
-    for j, (operator, right) in enumerate(pairwise(words[1:]), 1):
-        place = j - 2 if j > 2 and (words[j - 3], words[j - 1]) == ("(", ")") else j - 1
-        name, raised = words[place], operator in ("^", "**") and right != "1"
-        variable = tokens[place].kind in (Token.Kind.NAME, Token.Kind.PYTHON)
-        if variable and (raised or (operator in ("*", ":") and right == name)):
-            plain = name.isidentifier() or tokens[place].kind is Token.Kind.PYTHON
-            shown = name if plain else f"`{name}`"
-            notes[name] = warn(
-                f"{name}{operator}{right} fits no power: in a formula it means {name} alone. "
-                f"Write I({shown}**{right if raised else 2})."
-            )
-    return notes
 
 
 def _variables(terms: Iterable[Term]) -> Terms:

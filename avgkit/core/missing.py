@@ -13,14 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
+from pandas.api.types import is_bool_dtype
 
 TESTS = {"isna", "isnull", "isnan", "isfinite", "notna", "notnull"}
-SHIFTS = {"lag", "shift", "diff", "pct_change"}
+SHIFTS = {"lag", "shift", "diff", "pct_change", "roll", "rolling", "expanding", "ewm"}
+SHIFTS |= {"cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpolate"}
 # These fill gaps or read other rows, so only their own result says what is missing.
-TRUSTED = SHIFTS | {"groupby", "rolling", "expanding", "ewm", "roll", "mean", "sum", "fmax", "fmin"}
-TRUSTED |= {"fillna", "ffill", "bfill", "interpolate", "combine_first", "replace"}
+TRUSTED = SHIFTS | {"groupby", "mean", "sum", "fmax", "fmin", "fillna", "combine_first", "replace"}
 FILLING_OPTIONS = {"fill_value", "na", "na_value"}
 LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert)
+ADDITIVE = (ast.Add, ast.Sub, ast.USub)  # numpy takes True + True for True
 CARRIERS = (ast.Attribute, ast.List, ast.Tuple)  # hand their operands on, like `x.str`
 OPERATIONS = (*CARRIERS, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Subscript)
 
@@ -75,9 +77,8 @@ class Tracer:
         name, options = called(node), {word.arg for word in getattr(node, "keywords", ())}
         trusted = name in TRUSTED | TESTS or name.startswith("nan") or options & FILLING_OPTIONS
         values = [self._blanked(each) if trusted else each.value for each in operands]
-        if isinstance(getattr(node, "op", None), LOGICAL):
-            values = [_as_boolean(value) for value in values]
-        if name in SHIFTS and values and _has_rows(values[0], self._rows):
+        values = _for_operator(node, values)
+        if name in SHIFTS and any(_has_rows(value, self._rows) for value in values[:2]):
             self._on_shift(name)
         if name in ("I", "C"):
             values = [self._in_order(value) for value in values]
@@ -95,7 +96,7 @@ class Tracer:
         shaped = isinstance(value, dict) or _has_rows(value, self._rows)
         if ast.dump(node) in self._tested or not (shaped or isinstance(node, CARRIERS)):
             return Traced(value, False)
-        if trusted:
+        if trusted or _picks_columns(node, values):
             return Traced(value, gaps(value, self._rows))
         inherited = _union(gaps(each, self._rows) for each in values)
         new = gaps(value, self._rows) & np.logical_not(inherited)
@@ -168,6 +169,22 @@ def _has_rows(value: Any, rows: int) -> bool:
 
 def _union(masks: Any) -> Any:
     return reduce(np.logical_or, masks, np.False_)
+
+
+def _picks_columns(node: ast.expr, values: list[Any]) -> bool:
+    """As ``data.wage`` does, which owes nothing to the gaps in the table's other columns."""
+    picks = isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.value, ast.Name)
+    return picks and getattr(values[0], "ndim", 0) == 2
+
+
+def _for_operator(node: ast.expr, values: list[Any]) -> list[Any]:
+    """Booleans for logic, and 0 and 1 for sums."""
+    operator = getattr(node, "op", None)
+    if isinstance(node, ast.Compare) and any(isinstance(v, float) and v != v for v in values):
+        raise ValueError("it compares with NaN. For missing values, use isna() or np.nanmedian()")
+    if isinstance(operator, ADDITIVE):
+        return [v * 1 if is_bool_dtype(getattr(v, "dtype", None)) else v for v in values]
+    return [_as_boolean(value) for value in values] if isinstance(operator, LOGICAL) else values
 
 
 def _as_boolean(value: Any) -> Any:

@@ -31,9 +31,13 @@ class Grid:
             self, cells=self.cells[rows], numbers=self.numbers[rows], lengths=self.lengths[rows]
         )
 
+    @property
+    def unit(self) -> str:
+        return "line" if self.sep else "row"
+
     def place(self, row: int) -> str:
         """A row as the user finds it in an editor or a spreadsheet."""
-        return f"{'line' if self.sep else 'row'} {self.numbers[row]}"
+        return f"{self.unit} {self.numbers[row]}"
 
 
 def collect(rows: Iterable[tuple[int, Sequence[Any]]], sep: str | None, options: Options) -> Grid:

@@ -101,11 +101,12 @@ def _check_lengths(head: list[str], body: Grid, options: Options) -> None:
     if not np.any(long | short):
         return
     row = int(np.argmax(long | short))
-    cause = (
-        f"A cell may hold an unquoted {body.sep!r}, or sep or header may be wrong."
-        if long[row]
-        else 'The file may be cut off; if only empty cells are left out, set short_rows="pad".'
-    )
+    if long[row]:
+        cause = f"A cell may hold an unquoted {body.sep!r}, or sep or header may be wrong."
+    elif body.sep == " ":  # padding would move the values after a blank cell to the left
+        cause = "Spaces cannot show which cell is empty: write NA in it."
+    else:
+        cause = 'The file may be cut off; if only empty cells are left out, set short_rows="pad".'
     raise InputError(
         f"Split at {body.sep!r}, {body.place(row)} has {body.lengths[row]} cell(s) where the "
         f"header has {named}. {cause} To leave the line out, set skip_rows=[{body.numbers[row]}]."

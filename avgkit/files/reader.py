@@ -126,7 +126,7 @@ def read_table(
         grid = read_workbook(data, options) if workbook else _read_text(data, options)
         names, body = find_table(grid, options)
         frame = to_frame(names, body, options)
-        warn_of_summary_rows(frame, body, options)
+        warn_of_summary_rows(frame, body.numbers, body.unit, options)
     frame.attrs = {"notes": options.notes, **options.found}
     return frame
 

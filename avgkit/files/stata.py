@@ -14,6 +14,7 @@ from avgkit.errors import InputError
 from avgkit.files.column_contents import missing_numbers
 from avgkit.files.numbers import pattern
 from avgkit.files.options import Options
+from avgkit.files.summary_rows import warn_of_summary_rows
 
 Labels = dict[int, str]
 
@@ -34,6 +35,11 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
             "or use Stata's export delimited."
         ) from error
     options.check_names(list(frame))
+    places = np.setdiff1d(np.arange(1, len(frame) + 1), options.skip_rows, assume_unique=True)
+    if not len(places):
+        raise InputError("No observation is left. Check skip_rows.")
+    if len(places) < len(frame):
+        frame = frame.iloc[places - 1].reset_index(drop=True)
     unicode = bool(re.match(rb"<stata_dta><header><release>(?!117)", data))
     columns = {name: _values(frame[name], unicode, options) for name in frame}
     if options.value_labels == "labels":
@@ -49,7 +55,9 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
             _text(name, unicode, options): _text(text, unicode, options)
             for name, text in described.items()
         }
-    return pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
+    frame = pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
+    warn_of_summary_rows(frame, places, "observation", options)
+    return frame
 
 
 def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels], dict[str, str]]:

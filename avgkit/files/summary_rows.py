@@ -9,7 +9,6 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.files.agreement import HINT, ODDS, odds_of_sum, statistic_of
-from avgkit.files.grid import Grid
 from avgkit.files.options import Options, shown
 
 _TOTAL = (
@@ -27,8 +26,11 @@ _LAST = 8  # rows at the foot of a table that may be its statistics
 _COLUMNS = 40  # are enough to judge by
 
 
-def warn_of_summary_rows(frame: pd.DataFrame, body: Grid, options: Options) -> None:
-    """They stay in the data, since only the user can be sure."""
+def warn_of_summary_rows(frame: pd.DataFrame, places: Array, unit: str, options: Options) -> None:
+    """They stay in the data, since only the user can be sure.
+
+    ``places`` are the rows' numbers in the file, which calls each a ``unit``, such as "line".
+    """
     rows = _Rows(frame)
     found = rows.labelled_totals()
     with warnings.catch_warnings(action="ignore"):  # of empty and infinite columns
@@ -36,15 +38,16 @@ def warn_of_summary_rows(frame: pd.DataFrame, body: Grid, options: Options) -> N
             found = rows.marked_subtotals(step) | rows.subtotals(step) | found
         found |= rows.at_the_end(1, found)
         found |= rows.at_the_end(-1, found)
+        found = found or rows.among_the_rest()
     if not found:
         return
-    first, numbers = min(found), body.numbers[sorted(found)].tolist()
+    first, numbers = min(found), places[sorted(found)].tolist()
     options.found["summary_rows"] = numbers
     more = f", as were {len(found) - 1:,} more like it" if len(found) > 1 else ""
     skipped = sorted([*options.skip_rows, *numbers])
     listed = str(skipped) if len(skipped) <= 20 else 'attrs["summary_rows"]'
     options.warn(
-        f"{body.place(first).capitalize()} {found[first]}, and was read as data{more}. "
+        f"{unit.capitalize()} {places[first]} {found[first]}, and was read as data{more}. "
         f"To leave {'them' if more else 'it'} out, set skip_rows={listed}."
     )
 
@@ -139,6 +142,24 @@ class _Rows:
             if most.sum() > 1 and 3 * most.sum() >= 2 * len(ends):
                 found |= dict.fromkeys(order[ends[most]], _holds("sums", step))
         return found
+
+    def among_the_rest(self) -> dict[int, str]:
+        """A row, or the few with one label, holding half of most columns' sums: "World", sorted
+        in among the countries."""
+        terms = np.where(np.isfinite(self.values), self.values, 0)
+        if terms.shape[1] < 2:
+            return {}
+        halves, suspects = terms.sum(axis=0) / 2, set(np.abs(terms).argmax(axis=0).tolist())
+        for row in suspects:
+            groups = [(text == text.iloc[row]).to_numpy(bool) for text in self.texts]
+            for rows in [np.array([row]), *map(np.flatnonzero, groups)]:
+                if not 0 < 4 * len(rows) <= len(terms):
+                    continue
+                agree = np.isclose(terms[rows].sum(axis=0), halves, rtol=0.001, atol=0)
+                agree &= np.abs(halves) > 10 * (terms == np.round(terms)).all(axis=0) * len(rows)
+                if agree.sum() >= max(2, len(agree) / 2):
+                    return dict.fromkeys(rows.tolist(), "holds the sums of other rows")
+        return {}
 
     @cached_property
     def _marks(self) -> list[Array]:

@@ -51,6 +51,12 @@ def read_workbook(data: bytes, options: Options) -> Grid:
             f"The workbook has formulas with no saved result, such as in cell {parts.unsaved}; "
             "they read as missing. Open it in a spreadsheet program and save it again."
         )
+    if parts.error:
+        row, column = parts.error
+        options.warn(
+            f"The workbook has errors like #DIV/0!, such as in cell {_letters(column)}{row + 1}; "
+            "they read as missing."
+        )
     return grid
 
 

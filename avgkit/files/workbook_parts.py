@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -19,6 +20,12 @@ _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f[^<>]*>[^<]*</f>(<v
 _SPANNED = re.compile(rb'number-rows-spanned="(?!1")')
 # calamine reads an error, such as #DIV/0!, as an empty cell. Relabelled, it is read as its text.
 _ERRORS = {b' t="e"': b' t="str"', b' office:string-value="" calcext:value-type="error"': b""}
+# An xls file's cannot be relabelled. These are its records of an error, typed or from a formula.
+_CODE = rb"[\x00\x07\x0f\x17\x1d\x24\x2a]"
+_XLS_ERROR = re.compile(
+    rb"(?s)\x05\x02\x08\x00(.{3}\x00)..%b\x01|\x06\x00.[\x00-\x20](.{3}\x00)..\x02.%b...\xff\xff"
+    % (_CODE, _CODE)
+)
 
 
 @dataclass
@@ -26,6 +33,7 @@ class Parts:
     data: bytes  # the workbook to parse
     unpacked: int  # its size
     unsaved: str = ""  # a cell whose formula lacks its result
+    error: tuple[int, ...] = ()  # the row and column of an error that will read as empty
     merged: dict[str, list[Range]] = field(default_factory=dict)  # by sheet, for an ods file
 
 
@@ -50,14 +58,16 @@ def damaged() -> InputError:
 
 def inspect(data: bytes, options: Options) -> Parts:
     if data.startswith(_XLS):
-        return Parts(data, len(data))
+        found = _XLS_ERROR.search(data)
+        error = struct.unpack("<HH", found[1] or found[2]) if found else ()
+        return Parts(data, len(data), error=error)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return _inspect(archive, data, options)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # damage surfaces as errors of zip, zlib or XML
-        raise damaged() from error
+    except Exception as cause:  # damage surfaces as errors of zip, zlib or XML
+        raise damaged() from cause
 
 
 def _inspect(archive: zipfile.ZipFile, data: bytes, options: Options) -> Parts:

@@ -254,3 +254,66 @@ def test_other_kinds_of_table(gappy, library):
     expected, *fits = (ak.gmm(ak.iv(formula, each, cluster="name")) for each in (data, *tables))
     for fit in fits:
         pd.testing.assert_series_equal(fit.std_errors, expected.std_errors)
+
+
+@pytest.mark.parametrize("wrap", ["I({})", "np.abs({})", "C({} > 1.5)"])
+def test_comparisons_add_up_as_numbers(gappy, wrap):
+    data = gappy.assign(a=gappy["z1"] > 0, b=gappy["z2"] > 0)
+    data["count"] = data["a"].astype(float) + data["b"]
+    expected = values(wrap.format("count"), data)
+    for term in ["(z1 > 0) + (z2 > 0)", "a + b", "data.a + data.b", "z1.gt(0) - -z2.gt(0)"]:
+        found = ak.iv(f"y ~ {wrap.format(term)}", data).x[:, -1]
+        assert_allclose(found, expected)
+    assert_allclose(values("I((w > 0) - (w <= 0))", data), np.sign(data["w"]))
+
+
+def test_a_column_of_the_callers_table_loses_only_its_own_gaps(gappy):
+    array = gappy[["z1", "w"]].to_numpy()
+    for term in ["gappy.z1", "gappy['z1'] > 0", "array[:, 0]", "gappy[['z1', 'z2']].max(axis=1)"]:
+        assert ak.iv(f"y ~ I({term})", gappy).nobs == len(array)
+    for term in ["gappy.w > 0", "array[:, 1] > 0"]:
+        assert ak.iv(f"y ~ I({term})", gappy).nobs == gappy["w"].count()
+
+
+def test_a_threshold_that_is_nan_is_refused(gappy):
+    with pytest.raises(InputError, match="compares with NaN"):
+        ak.iv("y ~ np.where(w > np.median(w), z1, z2)", gappy)
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"),
+    [
+        ("y ~ w/z1", "I(w/z1)"),
+        ("y ~ w - z1", "I(w - z1)"),
+        ("y - w ~ z1", "I(y - w)"),
+        ("y ~ w + [x ~ z1 - w]", "I(z1 - w)"),
+        ("y ~ (w - z1)^2", "I(w - z1)"),
+        ("y ~ w:z1:w", "I(w**2)"),
+        ("y ~ z1*w*z1", "I(z1**2)"),
+        ("y ~ w*z1 - w:z1", None),
+        ("y ~ w + [x ~ z1] + z2 - w", None),
+        ("y ~ C(kind)/w - 1", None),
+        ("y ~ I(w/z1 - z2)", None),
+    ],
+)
+def test_signs_that_look_like_arithmetic(iv_data, formula, advice, recwarn):
+    notes = ak.iv(formula, iv_data).notes
+    assert len(notes) == len(recwarn) == bool(advice)
+    assert all(advice in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    "term", ["w.rolling(2).mean()", "np.roll(w, 1)", "w.cumsum()", "w.ffill()"]
+)
+def test_any_function_of_the_rows_before_may_cross_units(iv_data, term):
+    with pytest.warns(AvgkitWarning, match="across 'group'"):
+        ak.iv(f"y ~ I({term})", iv_data, cluster="group")
+    assert not ak.iv("y ~ I(w.groupby(group).cumsum())", iv_data, cluster="group").notes
+
+
+def test_effects_are_pointed_to_absorb():
+    data = panel(firms=310, years=5)
+    with pytest.warns(AvgkitWarning, match="dummies are slow.*absorb="):
+        ak.iv("y ~ w + C(firm)", data)
+    with pytest.raises(InputError, match="go in absorb="):
+        ak.iv("y ~ w | firm", data)

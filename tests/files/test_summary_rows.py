@@ -102,3 +102,20 @@ def test_ordinary_tables_raise_no_alarm():
     tables = [pd.DataFrame(draw(shape)).add_prefix("x") for draw in draws for shape in shapes]
     tables += [ak.datasets.load(name).iloc[:300] for name in ak.datasets.CREDITS]
     assert [found(table) for table in tables] == [[]] * len(tables)
+
+
+def test_a_total_is_found_among_the_other_rows():
+    assert found(DATA[:15], row(SUM, "EU27"), DATA[15:]) == [15]
+    long = DATA.assign(firm=np.repeat(list("ABCDXY"), 4), year=np.tile(range(2000, 2004), 6))
+    world = long.groupby("year", as_index=False).sum().assign(firm="World")
+    assert found(long[:16], world, long[16:]) == [16, 17, 18, 19]
+    assert found(long) == []
+
+
+def test_a_stata_file_has_its_total_found_and_skipped(tmp_path):
+    pd.concat([DATA, row(SUM, "")]).to_stata(path := tmp_path / "a.dta", write_index=False)
+    assert "Observation 25 holds the sums" in ak.read_table(path).attrs["notes"][0]
+    kept = ak.read_table(path, skip_rows=[25])
+    assert np.allclose(kept[list(EXACT)], DATA[list(EXACT)])
+    assert not kept.attrs["notes"]
+    assert ak.read_table(path, skip_rows=[30]).attrs["summary_rows"] == [25]

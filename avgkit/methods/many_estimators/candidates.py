@@ -86,6 +86,11 @@ class Candidates(ABC):
         return ()
 
     @property
+    def mended(self) -> bool:
+        """Whether a two-way V had to be made positive. A `pooled` model tells that itself."""
+        return False
+
+    @property
     def correction(self) -> float:
         """The small-sample factor on a variance."""
         return 1.0

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.core.clusters import two_way
 from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.linalg import left_inverse
 from avgkit.core.model import Model
@@ -58,6 +59,13 @@ class GeneralCandidates(Candidates):
     @cached_property
     def own_blocks(self) -> Array:
         return self._blocks(self._own_influences)
+
+    @property
+    def mended(self) -> bool:
+        if not self.covariance.is_two_way(self.sample):
+            return False
+        rows = np.hstack(self._own_influences if self.own else self._common_influences)
+        return two_way(rows.__getitem__, self.sample, self.covariance.center)[1]
 
     def common_blocks(self) -> Array:
         return self._blocks(self._common_influences)

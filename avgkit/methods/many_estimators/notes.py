@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
+from avgkit.core.clusters import MENDED
 from avgkit.core.first_stage import WEAK, warn_if_weak
 from avgkit.core.gmm import sensitivity
 from avgkit.core.inference import ChiSquaredTest
@@ -60,10 +61,13 @@ def warn_of_all(
         notes += note_if_rejected(j_test, "the estimators' moments")
     if model is None:
         count = len(used.param_names) + (len(used.names) - 1) * len(used.focus)
-        return notes + (warn_if_few_clusters(used.sample, count) if used.clustered else ())
+        notes += warn_if_few_clusters(used.sample, count) if used.clustered else ()
+        return notes + ((warn(MENDED),) if used.mended else ())
     notes += warn_if_thin(model, covariance) + warn_if_confined(model, covariance)
+    gamma = sensitivity(np.eye(len(model.basis)), model.jacobian(theta))
+    if covariance.is_two_way(model.sample):
+        notes += covariance.of_estimates(model, used.pilot, gamma)[1]
     if covariance.kind == "hac":
-        gamma = sensitivity(np.eye(len(model.basis)), model.jacobian(theta))
         notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
     return notes + warn_if_weak(strength, model, covariance)
 
