@@ -31,6 +31,7 @@ from avgkit.plots.canvas import Canvas
 from avgkit.results.two_candidates import PairResult
 
 PLOTTED = 3
+_MODELS = re.compile(r"^Models? [FGH, ]+: ")  # each warns alone, and they share one note
 FIRST_STAGE = {
     "f_stat": "F",
     "effective_f": "effective F",
@@ -112,7 +113,8 @@ def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choic
     if weighed_down or re.match(r"Dropped \S+ singleton", note):  # the headline counts those
         return False
     warned = [str(each.message) for each in caught if issubclass(each.category, AvgkitWarning)]
-    return note.startswith("The J test") or any(message in note for message in warned)
+    own = _MODELS.sub("", note)
+    return own.startswith("The J test") or any(_MODELS.sub("", each) in own for each in warned)
 
 
 def _printed(script: Script, fitted: Fitted, has_interval: bool) -> list[str]:

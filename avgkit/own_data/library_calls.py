@@ -55,6 +55,7 @@ def two_sets(script: Script, choices: Choices) -> Fitted:
             raise InputError(
                 f"The {name} set has no instrument to spare, so its validity cannot be judged. "
                 "Each set needs more instruments than there are endogenous regressors."
+                + "".join(f" {note}" for note in model.notes)
             )
     result = script.call(
         "result", doubly_robust, first, second, params=_focus(first), cov=choices.cov

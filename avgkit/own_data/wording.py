@@ -15,6 +15,7 @@ _READING = re.compile(
     rf"|(?P<listed>(?:(?<=[Ss]et )|(?<=[Cc]heck )|(?<=\bit in ))(?:{_NAME})\b(?!=)"
     rf"(?:(?:,| and) (?:{_NAME})\b)*|\bsep or header|\b(?:text|number|thousands)_columns\b(?!=))"
 )
+_ROW = re.compile(rf"{_QUOTED}|(?:(?<= in )|(?<= but ))row (\d+)")  # pandas counts from 0
 _CODE = re.compile(r"\w(_\w|=|\()|\b(gmm|combine|tau)\b")  # as in min_t, cov= and gmm()
 # Advice that the form can follow, and the rest of a sentence that cannot be spared.
 _ON_THE_FORM = {
@@ -25,8 +26,10 @@ _ON_THE_FORM = {
     r" \(see best, groups\)": "",
     r"fit the full model with gmm\(\)": "use the full model's estimate and standard error",
     r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",
-    r"gmm\(small_sample=True\) corrects the errors\. ": "",
-    r"Prefer gmm with .*?, or use fewer moments": "Use fewer instruments or controls",
+    r"small_sample=True corrects the errors, as does .*": (
+        "In a panel, its units under “Clusters” correct the errors."
+    ),
+    r"Fewer moments help, and gmm with .*": "Fewer instruments and controls help.",
     r"Take the dummies out with absorb=": "List that column under “Fixed effects”",
     r"average_gmm is made": "The first question is made",
     r"Correct it and convert the column to numbers, or make it a categorical with .*": (
@@ -68,6 +71,9 @@ def about_model(message: str, names: Iterable[str]) -> str:
     theirs = re.compile("|".join([_QUOTED, *own]))
     for advice, plain in _ON_THE_FORM.items():
         message = re.sub(advice, plain, message)
+    message = _ROW.sub(
+        lambda row: f"row {int(row[1]) + 1} of the data" if row[1] else row[0], message
+    )
     masked = theirs.sub(lambda match: "·" * len(match[0]), message)
     sentences = re.finditer(r".+?(?:\.(?= )|$)", masked, re.S)
     kept = [each for each in sentences if not each.start() or not _CODE.search(each[0])]

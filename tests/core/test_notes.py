@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import avgkit as ak
+from avgkit.core.clusters import MENDED
 from avgkit.errors import AvgkitWarning, InputError, WeakInstrumentsWarning
+from tests.methods.averages import AVERAGES, G, H, Linear, draw
 
 FORMULA = "y ~ w + [x ~ z1 + z2]"
 
@@ -97,3 +99,29 @@ def test_the_start_cannot_choose_the_sample(bend):
     count = (data["y"][10:] < 1.5).sum()
     with pytest.raises(InputError, match=f"{count} rows.* the start would choose the sample"):
         ak.moments(func, data, start={"a": 1.5, "b": 0.5})
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+def test_every_average_says_when_a_two_way_covariance_is_mended():
+    """The moments' covariance is worked out by hand, at 2SLS, and is clearly of one sign."""
+    seen = set()
+    for seed in range(6):
+        data = draw(256, seed, units=16)
+        model = (study := Linear(data, cluster=["unit", "year"])).model(G + H)
+        errors = ak.gmm(model, weighting="2sls").residuals.to_numpy()
+        rows = pd.DataFrame(model.orthonormal()[:, 2:] * errors[:, None])
+        a, b, both = (rows.groupby(data[by]).sum().to_numpy() for by in ("unit", "year", "row"))
+        least = np.linalg.eigvalsh(a.T @ a + b.T @ b - both.T @ both)[0] / np.mean(both**2) / 256
+        if least > -0.1:
+            continue
+        results = {
+            name: AVERAGES[name](study) for name in ("average_gmm", "doubly_robust", "combine")
+        }
+        results["models"] = ak.average_models(model, ["w"])
+        results["list"] = ak.combine([study.model([name]) for name in G + H], params=["x"])
+        for name, result in results.items():
+            assert any(MENDED in note for note in result.notes), (seed, name)
+            seen.add(name)
+    assert seen
+    nested = Linear(draw(600, 0), cluster=["row", "unit"])
+    assert not any(MENDED in note for run in AVERAGES.values() for note in run(nested).notes)

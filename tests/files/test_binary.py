@@ -327,3 +327,17 @@ def test_random_damage_never_raises_another_error(kind):
         except InputError:
             refused += 1
     assert refused > 0
+
+
+def test_errors_in_an_xls_file_are_named():
+    data = (Path(__file__).with_name("cases") / "errors.xls").read_bytes()
+    with pytest.warns(AvgkitWarning, match="such as in cell B3; they read as missing"):
+        assert read_table(data).isna().sum().tolist() == [1, 1]
+    typed = data.index(b"\x05\x02\x08\x00") + 10  # made TRUE, it leaves the formula's error
+    with pytest.warns(AvgkitWarning, match="such as in cell A4"):
+        read_table(data[:typed] + b"\x01\x00" + data[typed + 2 :])
+
+
+def test_a_blank_cell_among_aligned_ones_is_not_to_be_padded():
+    with pytest.raises(InputError, match="line 3 .* write NA"):
+        read_table(b"id   gdp   pop\n1    1.5   20\n2          30\n3    3.5   40\n")

@@ -236,3 +236,16 @@ def test_numbers_in_a_column_share_their_format():
     for table in tables.values():
         for name in table:
             assert len({len(cell.split(".")[1]) for cell in table[name]}) == 1
+
+
+def test_a_caution_that_both_sets_share_stands_by_the_headline(iv_data):
+    choices = replace(PICKS, question="two sets", cluster=[], absorb=["pair"])
+    cautions = fitted(iv_data.assign(pair=np.arange(400) // 2), choices).answer.cautions
+    assert any("many for 400 rows" in each and "“Clusters”" in each for each in cautions)
+    few = fitted(iv_data.assign(group=np.arange(400) % 12), replace(PICKS, question="two sets"))
+    assert any(each.startswith("Models G, H: 12 clusters") for each in few.answer.cautions)
+
+
+def test_rows_are_counted_from_one(iv_data):
+    state = fitted(iv_data.assign(size=[1, -1] + [1] * 398), replace(PICKS, weight=["size"]))
+    assert "-1 in row 2 of the data" in state.fit_error
