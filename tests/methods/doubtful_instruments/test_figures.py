@@ -111,7 +111,7 @@ def test_lesson_2_draws_average_gmm(cov):
         data, options = data_behind(design, 3, 100, 1000, 2), {"center": False}
     fitted = ak.iv(design.formula, data)
     fit = ak.average_gmm(fitted, design.doubtful, loss="identity", cov=cov, **options)
-    assert_allclose(latest(samples), fit.table().loc["x6"], atol=1e-8)
+    assert_allclose(latest(samples), np.sqrt(100) * (fit.table().loc["x6"] - 2.5), atol=1e-7)
     assert markers(weights, AVERAGE)[0, 0] == pytest.approx(fit.weight)
 
 
@@ -120,6 +120,13 @@ def test_lesson_2_says_why_a_gain_under_weak_instruments_is_no_success():
     assert "no success" in sentence and "makes James-Stein the aggressive estimator" in sentence
     assert "most of the bias of least squares" in sentence
     assert "no success" not in drawn(explorers.FiniteSampleExplorer)[1]
+
+
+def test_lesson_2_numbers_the_rule_that_its_sentence_is_about():
+    (_, risk, _), sentence = drawn(explorers.FiniteSampleExplorer, d=5, weight="pretest")
+    marked = markers(risk, SELECT)[0, 1]
+    assert f"the pre-test has {marked - 1:.0%} more risk" in sentence
+    assert [text.get_text() for text in risk.axes.texts] == [f"{marked:.2f}"]
 
 
 def spoiled(source, spoil):

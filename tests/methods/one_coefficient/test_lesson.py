@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 import avgkit as ak
-from avgkit.explorers import AdaptedSchoolingExplorer, AdaptExplorer, PaperForm
+from avgkit.explorers import AdaptedSchoolingExplorer, AdaptExplorer, PaperForm, ThresholdExplorer
 from avgkit.methods.one_coefficient.figures import samples_and_risk
 from avgkit.methods.one_coefficient.figures.shared import rules
 from avgkit.methods.one_coefficient.simulation import wages
+from avgkit.plots.style import AVERAGE, BOLD, SAFE, SELECT
+from tests.drawn import drawn_points
 
 EFFICIENT = [[1, 0.4], [0.4, 0.4]]  # a precision gain of 0.6
 
@@ -33,6 +35,29 @@ def test_the_weight_s_distribution_is_that_of_simulated_weights():
     assert (exact.at_one, exact.mean) == pytest.approx(
         (np.mean(weights == 1), weights.mean()), abs=0.003
     )
+
+
+@pytest.mark.parametrize(("bias", "passes"), [(0, "95%"), (2.2, "41%")])
+def test_the_weight_panel_marks_the_latest_sample_s_weights(bias, passes):
+    samples, _, weights = AdaptExplorer(b=bias, samples=7).canvas.panels
+    safe, soft, restricted = (drawn_points(samples, s)[0, -1] for s in (SAFE, AVERAGE, BOLD))
+    found = ak.adapt(ak.average_published([safe], [restricted], EFFICIENT)).comparison
+    assert drawn_points(weights, AVERAGE)[0] == pytest.approx((soft - safe) / (restricted - safe))
+    assert drawn_points(weights, SELECT)[0] == pytest.approx(found.loc["pre-test", "weight"])
+    assert weights.axes.texts[-1].get_text() == passes
+
+
+def test_the_worst_regret_is_marked_on_a_log_scale():
+    best = ak.adapt(ak.average_published([0], [0], EFFICIENT))
+    _, height = drawn_points(ThresholdExplorer().canvas.panels[1], AVERAGE)
+    assert np.exp(height) == pytest.approx(best.regret, abs=0.01)
+
+
+@pytest.mark.parametrize("figure", [AdaptExplorer, ThresholdExplorer])
+def test_no_slider_moves_an_axis(figure):
+    ends = [{c.name: c.values[end]} for c in figure.controls for end in (0, -1)]
+    panels = (figure(**settings).canvas.panels for settings in ends)
+    assert len({tuple((p.setting.xlim, p.setting.ylim) for p in each) for each in panels}) == 1
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")

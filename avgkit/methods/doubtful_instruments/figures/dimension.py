@@ -19,6 +19,7 @@ from avgkit.risk import LimitExperiment
 DIMENSIONS = range(1, 9)
 BIAS = np.linspace(0, 12, 241)
 DRAWN = slice(None, None, 4)
+HUMP = ("Conservative", "Averaging", "Extra risk")  # the other k would give the answer away
 
 
 class DimensionExplorer(Explorer):
@@ -31,9 +32,23 @@ class DimensionExplorer(Explorer):
     controls = (Slider("k", "Number of coefficients k", 1, DIMENSIONS[0], DIMENSIONS[-1], 1),)
     scenes: ClassVar = {"Three is too few": {"k": 3}, "Four is enough": {"k": 4}}
     lecture = (
-        Step("With one coefficient at stake, can averaging lose?", ask=True, panels=0),
-        Step("Yes: by up to a quarter, when the bias is a few standard errors.", panels=1),
-        Step("How many coefficients does it take for the hump to vanish?", ask=True, panels=1),
+        Step(
+            "With one coefficient at stake, can averaging lose?",
+            ask=True,
+            panels=1,
+            curves=("Conservative",),
+        ),
+        Step(
+            "Yes: by up to a quarter, when the bias is a few standard errors.",
+            panels=1,
+            curves=HUMP,
+        ),
+        Step(
+            "How many coefficients does it take for the hump to vanish?",
+            ask=True,
+            panels=1,
+            curves=HUMP,
+        ),
         Step("Four. How many endogenous regressors does your thesis have?", settings={"k": 4}),
     )
     grid: ClassVar = {"k": tuple(DIMENSIONS)}

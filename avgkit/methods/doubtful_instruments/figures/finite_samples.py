@@ -18,14 +18,13 @@ from avgkit.methods.doubtful_instruments.figures.sample_panel import (
     draw_their_risks,
 )
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
-from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
-from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import THIRD
+from avgkit.plots.weight_rows import draw_weights
 from avgkit.risk import Rule
 
 REPS, BINS = 1000, 20
@@ -77,7 +76,7 @@ class FiniteSampleExplorer(Explorer):
     lecture = (
         Step("One sample of 250 rows: two estimates, and their average.", panels=1),
         Step(
-            "With 10,000 rows, the simulation lies on the limit.",
+            "With 10,000 rows, the simulation (blue) lies on the large-sample limit (pink).",
             curves=AVERAGING,
             settings=scenes["A large sample"],
         ),
@@ -86,8 +85,15 @@ class FiniteSampleExplorer(Explorer):
             ask=True,
             settings=scenes["A large sample"],
         ),
-        Step("Not averaging's.", curves=AVERAGING, settings=scenes["250 rows"]),
-        Step("The pre-test's: its hump is wider.", settings=scenes["The pre-test's hump"]),
+        Step(
+            "Not averaging's: blue still lies on pink.",
+            curves=AVERAGING,
+            settings=scenes["250 rows"],
+        ),
+        Step(
+            "The pre-test's: its hump outgrows the pink one.",
+            settings=scenes["The pre-test's hump"],
+        ),
         Step(
             "With weak instruments, averaging has far less risk. Is that a success?",
             ask=True,
@@ -130,8 +136,10 @@ def _draw(
 
     _draw_estimates(left, design, here, settings)
 
+    f_stat = here.draws.extras["first-stage F"].mean()
+    named = "optimal" if f_stat < FAILED else shown
     shared.risk_frame(middle, "Simulated risk", settings)
-    risks = shared.draw_simulated_risk(middle, curves, here, rules)
+    risks = shared.draw_simulated_risk(middle, curves, here, rules, named)
     of_limit = LIMIT.named(f"{STYLES[shown].label}'s limit")
     middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
     middle.axes.lines[-1].set_zorder(2.9)  # thin, on top of the curve that it should match
@@ -141,20 +149,18 @@ def _draw(
     limiting = limit.weight_distribution(design.along(d), rules[shown], bins=BINS)
     latest = here.draws.weights[rules[shown].name][0, : settings["samples"]][-1]
     rows = {STYLES[shown]: simulated, LIMIT.named("Its limit"): limiting}
-    draw_weights(right, rows, {STYLES[shown]: latest})
+    draw_weights(right, rows, {STYLES[shown]: latest}, shared.WEIGHT)
     weighting = "robust" if settings["cov"] == "robust" else "2SLS"
     canvas.footnote(
-        f"{here.reps:,} samples, shaded ±2 s.e.; {weighting} weighting; "
+        f"Risk and weight: {here.reps:,} samples, shaded ±2 s.e.; {weighting} weighting; "
         f"loss truncated at ζ = {zeta:,.0f}"
     )
 
-    f_stat = here.draws.extras["first-stage F"].mean()
     if f_stat < FAILED:
         verdict = _failure(design, here, risks["optimal"])
     else:
         predicted = compared(limit.risk(design.along(d), rules[shown]).item())
         verdict = f"; the limit predicts {predicted}."
-    named = "optimal" if f_stat < FAILED else shown
     return (
         f"With n = {study.n:,} and a mean first-stage F of {f_stat:.1f}, {RULES[named]} has "
         f"{compared(risks[named])} at d = {d:.1f}, counting {shared.counted_words(settings)}"
@@ -165,13 +171,14 @@ def _draw(
 def _draw_estimates(
     panel: Panel, design: DoubtfulInstruments, here: Simulation, settings: Mapping[str, Any]
 ) -> None:
-    """The axis is set by the paper's strength, so that weaker instruments are seen to scatter."""
+    """No slider moves the axis. It fits the paper's strength, so weaker instruments scatter."""
     shown = shared.counted(design, settings["loss"])[-1]
     column = design.parameters.index(shown)
     variance = shared.limit_of(DoubtfulInstruments(design.model), "all").variance[column, column]
-    low, high = THETA + np.sqrt(variance / settings["n"]) * np.add(REACH[design.model], [-1, 1])
-    samples, label = settings["samples"], f"Coefficient {column + 1}"
-    draw_samples(panel, here, samples, shown, truth=THETA, xlim=(low, high), xlabel=label)
+    low, high = np.sqrt(variance) * np.add(REACH[design.model], [-1, 1])
+    samples, label = settings["samples"], f"√n × error in coefficient {column + 1}"
+    unit = 1 / np.sqrt(settings["n"])
+    draw_samples(panel, here, samples, shown, truth=0, xlim=(low, high), xlabel=label, unit=unit)
     draw_their_risks(panel, here, samples)
 
 

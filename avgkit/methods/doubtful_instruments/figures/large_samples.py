@@ -19,11 +19,11 @@ from avgkit.methods.doubtful_instruments.figures.sample_panel import (
     draw_their_risks,
 )
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
-from avgkit.methods.doubtful_instruments.figures.weight_panel import draw_weights
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
+from avgkit.plots.weight_rows import draw_weights
 from avgkit.risk import LimitExperiment, Rule, WeightDistribution
 
 ROWS = 10_000  # in each sample: enough for the limit to describe it
@@ -61,7 +61,11 @@ class DoubtfulExplorer(Explorer):
         "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0, "samples": 100},
     }
     lecture = (
-        Step("One sample, two estimates of the truth.", panels=1, curves=CANDIDATES),
+        Step(
+            "One sample. Conservative uses the trusted instruments; aggressive adds the doubtful.",
+            panels=1,
+            curves=CANDIDATES,
+        ),
         Step(
             "A hundred samples. With valid instruments, the aggressive cloud is the tighter.",
             panels=1,
@@ -69,10 +73,10 @@ class DoubtfulExplorer(Explorer):
             settings={"d": 0, "samples": 100},
         ),
         Step(
-            "Invalid instruments carry it away. Risk is a cloud's mean squared error.",
+            "Invalid instruments carry it off the truth. Risk is a cloud's mean squared error.",
             panels=2,
             curves=CANDIDATES,
-            settings={"d": 5, "samples": 100},
+            settings={"d": 2.5, "samples": 100},
         ),
         Step(
             "So test the instruments, and keep them if they pass. Can that make things worse?",
@@ -82,7 +86,7 @@ class DoubtfulExplorer(Explorer):
             settings={"d": 2.9, "samples": 100},
         ),
         Step(
-            "Yes. Here the test often passes instruments that do real harm.",
+            "Yes. This pre-test often passes instruments that do real harm.",
             curves=WITH_PRETEST,
             settings={"d": 2.9, "samples": 100},
         ),
@@ -134,6 +138,7 @@ class DoubtfulExplorer(Explorer):
             right,
             {STYLES[name]: _weights(design, limit, d, rules[name]) for name in reversed(rules)},
             {STYLES[name]: weight for name, weight in latest.items()},
+            shared.WEIGHT,
         )
         verdict = "never loses" if limit.dominates else "may lose"
         return (
@@ -153,7 +158,7 @@ def _draw_risk(
     rules: Mapping[str, Rule],
     settings: Mapping[str, Any],
 ) -> dict[str, float]:
-    """Returns each rule's risk at the chosen d."""
+    """Returns each estimator's risk at the chosen d."""
     shared.risk_frame(panel, "Risk in large samples", settings)
     d, along = settings["d"], design.along(CURVE)
     panel.line(CURVE, limit.fixed_risk(along), STYLES["aggressive"])
@@ -165,7 +170,9 @@ def _draw_risk(
         band = _band(design, limit)
         panel.band(BAND, band["best"], band["worst"], STYLES["optimal"].named("All directions"))
     risks = {name: limit.risk(design.along(d), rule).item() for name, rule in rules.items()}
-    shared.mark_risks(panel, d, limit.fixed_risk(design.along(d)).item(), risks["optimal"])
+    risks["aggressive"] = limit.fixed_risk(design.along(d)).item()
+    panel.points(d, risks["pretest"], STYLES["pretest"].named(""), size=11)
+    shared.mark_risks(panel, d, risks, "optimal")
     return risks
 
 

@@ -25,7 +25,7 @@ from avgkit.risk import Rule
 REPS = 1000
 RULES = {"pretest": Rule.of("pretest-0.01"), "optimal": Rule.of("optimal")}
 LAYOUT = {"widths": (1, 1), "margins": (0.3, 0.95), "size": (11, 4.3), "footer": True}
-SPOIL = "Misspecification (data = 1)"
+SPOIL = "Misspecification (1 = as recorded)"
 
 
 class Example(NamedTuple):
@@ -70,7 +70,9 @@ class SchoolingExplorer(Explorer):
     layout: ClassVar = LAYOUT
     scenes: ClassVar = {"As recorded": {"spoil": 1}, "A lost bet": {"spoil": 6}}
     lecture = (
-        Step("Samples of 200 women. Which row lands closest to the truth?", ask=True, panels=1),
+        Step(
+            "Samples of 200 women. Which estimator lands closest to the truth?", ask=True, panels=1
+        ),
         Step("With the data as recorded, the doubtful instrument helps."),
         Step("Spoil that instrument. Which estimators now lose?", ask=True, panels=1),
         Step("All three, but averaging by far the least.", settings=scenes["A lost bet"]),
@@ -147,8 +149,8 @@ def _draw(
     right.hline(1, STYLES["conservative"])
     risks = shared.draw_simulated_risk(right, curves, here, RULES)
     canvas.footnote(
-        f"{here.reps:,} samples, shaded ±2 s.e. The truth is the conservative estimate from all "
-        f"{population.units} {example.units}."
+        f"Risk: {here.reps:,} samples, shaded ±2 s.e. The truth is the conservative estimate from "
+        f"all {population.units} {example.units}."
     )
     state = {0: "mended", 1: "as recorded"}.get(spoil, f"at {spoil:g} times their misspecification")
     return (

@@ -37,6 +37,7 @@ COUNTED = {
 }
 LOSS = Choice("loss", "Coefficients in the loss", "all", COUNTED, drawer=True)
 LAYOUT = {"widths": (10.5, 10.5, 7.5), "margins": (0.25, 1.0, 0.35), "size": (11, 4.1)}
+WEIGHT = "Weight on aggressive"
 SAMPLE_GRID = (1, 2, 3, 100)
 
 
@@ -79,7 +80,11 @@ def risk_frame(panel: Panel, title: str, settings: Mapping[str, Any]) -> None:
 
 
 def draw_simulated_risk(
-    panel: Panel, curves: Simulation, here: Simulation, rules: Mapping[str, Rule]
+    panel: Panel,
+    curves: Simulation,
+    here: Simulation,
+    rules: Mapping[str, Rule],
+    featured: str = "optimal",
 ) -> dict[str, float]:
     """Curves with their error, marked at the setting of ``here``. Returns the risks there."""
     columns = {"aggressive": "aggressive"} | {name: rule.name for name, rule in rules.items()}
@@ -90,21 +95,23 @@ def draw_simulated_risk(
     for name, curve, margin in zip(columns, risk, 2 * error, strict=True):
         panel.line(curves.layout.settings.to_numpy(), curve, STYLES[name], margin)
     risks = dict(zip(columns, at[:, 0], strict=True))
-    mark_risks(panel, here.layout.settings[0], risks["aggressive"], risks["optimal"])
+    mark_risks(panel, here.layout.settings[0], risks, featured)
     return risks
 
 
-def mark_risks(panel: Panel, at: float, aggressive: float, average: float) -> None:
-    """The risks of the estimators in the samples panel, where the cursor stands."""
-    for name, risk in [("aggressive", aggressive), ("optimal", average)]:
-        panel.points(at, risk, STYLES[name].named(""), size=11)
+def mark_risks(panel: Panel, at: float, risks: Mapping[str, float], featured: str) -> None:
+    """At the cursor: the estimators in the samples panel, and one rule with its number."""
+    for name in dict.fromkeys(["aggressive", "optimal", featured]):
+        panel.points(at, risks[name], STYLES[name].named(""), size=11)
     low, high = panel.setting.xlim
     side = 1 if at < low + 0.75 * (high - low) else -1
+    top = panel.setting.ylim[1]
+    lift = 0.1 if risks[featured] > risks["optimal"] else -0.04  # away from the blue curve
     panel.text(
         at + 0.04 * side * (high - low),
-        average - 0.04 * panel.setting.ylim[1],
-        f"{average:.2f}",
-        color=AVERAGE.color,
+        min(risks[featured] + lift * top, top),
+        f"{risks[featured]:.2f}",
+        color=STYLES[featured].color,
         fontweight="bold",
         ha="left" if side > 0 else "right",
         va="top",

@@ -13,6 +13,7 @@ from avgkit.live.lecture import Step
 from avgkit.methods.doubtful_instruments.simulation.live_study import normal_grams
 from avgkit.methods.doubtful_instruments.simulation.weak_intervals import LEVEL, WeakSamples, covers
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.intervals import MISSES
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import BOLD, FOURTH, GUIDE, SAFE, TRUTH, Style
 
@@ -20,7 +21,8 @@ ROWS, REPS, SHOWN = 250, 2000, 25
 STRENGTHS = np.linspace(0, 0.3, 31)
 REACH = (-2.0, 2.0)
 USUAL, ROBUST = SAFE.named("Usual interval"), FOURTH.but(dash="-", label="Anderson-Rubin set")
-MISS = BOLD.but(dash="-", width=3.4, label="Misses the truth")
+MISS = MISSES.but(width=3.4)
+LEAST_SQUARES = BOLD.named("Least squares")
 
 
 class WeakInstrumentExplorer(Explorer):
@@ -49,7 +51,7 @@ class WeakInstrumentExplorer(Explorer):
     }
     lecture = (
         Step(
-            "Nearly all cover the truth. How many will at a first-stage F of 2?",
+            "With strong instruments nearly all cover the truth. How many will at an F of 2?",
             ask=True,
             panels=1,
             settings=scenes["Strong"],
@@ -72,6 +74,8 @@ class WeakInstrumentExplorer(Explorer):
         sets = samples.anderson_rubin(strength, endogeneity)
         _draw_intervals(left, usual[..., :SHOWN], USUAL, "Usual intervals")
         _draw_intervals(middle, sets[..., :SHOWN], ROBUST, "Anderson-Rubin sets")
+        x, error = samples.loadings(strength, endogeneity)
+        left.line([x @ error / (x @ x)] * 2, [-SHOWN, 1], LEAST_SQUARES)
 
         right.frame(
             (0, STRENGTHS[-1]),
@@ -100,7 +104,7 @@ class WeakInstrumentExplorer(Explorer):
 
 def _draw_intervals(panel: Panel, intervals: Array, style: Style, title: str) -> None:
     """A row for each sample's intervals, (pieces, 2, samples)."""
-    panel.frame(REACH, (-SHOWN, 1), title=title, xlabel="Distance from the truth", yticks=())
+    panel.frame(REACH, (-SHOWN, 4), title=title, xlabel="Distance from the truth", yticks=())
     panel.vline(0, TRUTH)
     covered, rows = covers(intervals), -np.arange(SHOWN)
     gaps = np.full((len(intervals), 1, SHOWN), np.nan)
@@ -108,6 +112,9 @@ def _draw_intervals(panel: Panel, intervals: Array, style: Style, title: str) ->
     for chosen, look in [(covered, style.but(dash="-", width=2.6, label="")), (~covered, MISS)]:
         x = ends[chosen].mT
         panel.line(x.ravel(), np.repeat(rows[chosen], 3 * len(intervals)), look)
+    panel.note(
+        f"{np.sum(~covered)} of {SHOWN} miss", "upper right", color=MISS.color, weight="bold"
+    )
     for row in rows[np.isnan(intervals).all(axis=(0, 1))]:
         panel.text(REACH[0] + 0.1, row, "empty", color=MISS.color, va="center", fontsize=11)
 

@@ -13,9 +13,9 @@ from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOL
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.weights import ceiling
 
 T = np.linspace(-4, 4, 41)
+REGRETS = (1, 1.5, 2, 3, 4, 6)  # the ticks of a log scale, which no slider moves
 
 
 class ThresholdExplorer(Explorer):
@@ -66,17 +66,26 @@ class ThresholdExplorer(Explorer):
             xticks=(-4, -2, 0, 2, 4),
             yticks=(-2, -1, 0, 1, 2),
         )
-        top = ceiling(named["safe"].worst_regret, (2.9, 8))
-        right.frame((0, 6), (1, top), title="Regret", xlabel="Bias b", ylabel="Risk ÷ the oracle's")
+        top = np.log(REGRETS[-1])
+        right.frame(
+            (0, 6),
+            (0, top),
+            title="Regret",
+            xlabel="Bias b",
+            ylabel="Risk ÷ the oracle's",
+            yticks={np.log(each): f"{each:g}" for each in REGRETS},
+        )
         oracle = oracle_risk(rho, BIASES)
         for name, rule in named.items():
             corners = np.outer(rule.kinks, [-1.0001, -0.9999, 0.9999, 1.0001]).ravel()
             t = np.sort(np.r_[T, corners[np.abs(corners) < T.max()]])
             left.line(t, rule.move(t) / -rho, STYLES[name])
-            right.line(BIASES, rule.risk(BIASES) / oracle, STYLES[name])
-        regret = soft.risk(BIASES) / oracle
-        marked = STYLES["soft threshold"].named("")
-        right.points(BIASES[regret.argmax()], regret.max(), marked, size=12)
+            right.line(BIASES, np.log(rule.risk(BIASES) / oracle), STYLES[name])
+        regret = np.log(soft.risk(BIASES) / oracle)
+        worst, marked = regret.max(), STYLES["soft threshold"].named("")
+        right.line([0, 6], [worst, worst], marked.but(dash=":", width=1.2))
+        marked = marked.but(marker="^") if worst > top else marked
+        right.points(BIASES[regret.argmax()], min(worst, top), marked, size=12)
         best = best_soft_threshold(rho)
         rival = "adaptive" if settings["adaptive"] else "pre-test"
         return (

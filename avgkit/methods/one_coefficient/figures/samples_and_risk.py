@@ -20,7 +20,7 @@ from avgkit.methods.one_coefficient.rules import Rule
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
-from avgkit.plots.weights import draw_atoms, draw_density, weight_frame
+from avgkit.plots.weight_rows import draw_weights
 from avgkit.risk import WeightDistribution
 
 SOFT = "soft threshold"
@@ -33,11 +33,11 @@ class AdaptExplorer(Explorer):
     description = (
         "Left: a safe and a restricted estimate of one coefficient, with the soft threshold "
         "between them. Middle: their risks against the bias, with the pre-test's and the oracle's. "
-        "Right: the distribution of the weight on the restricted estimate. The sentence below "
-        "gives the numbers."
+        "Right: the weight that the soft threshold and the pre-test give the restricted estimate. "
+        "The sentence below gives the numbers."
     )
     controls = (Slider("b", "Bias b", 0.4, 0, 6, 0.1), GAIN, THRESHOLD, Samples())
-    layout: ClassVar = {"widths": (3.4, 3, 2.2), "margins": (0.25, 0.85, 0.9)}
+    layout: ClassVar = {"widths": (3.3, 2.8, 2.7), "margins": (0.25, 0.95, 0.35)}
     scenes: ClassVar = {
         "No bias": {"b": 0, "samples": 100},
         "The pre-test's trap": {"b": 2.2, "samples": 100},
@@ -100,13 +100,11 @@ class AdaptExplorer(Explorer):
             xticks=(-6, -3, 0, 3, 6),
         )
         risk = _draw_risk(middle, named, bias)
-        weights = weight_distribution(settings["threshold"], bias)
-        weight_frame(right, [weights], title="Weight", xlabel="Weight on restricted")
-        draw_density(right, weights, STYLES[SOFT])
-        draw_atoms(right, weights, STYLES[SOFT])
         safe, soft, restricted = (row[-1] for row in drawn.values())
+        weight = abs((soft - safe) / (restricted - safe))
+        _draw_weights(right, named, settings, weight)
         return (
-            f"This sample puts weight {abs((soft - safe) / (restricted - safe)):.2f} on the "
+            f"This sample puts weight {weight:.2f} on the "
             f"restricted estimate. Over all samples at b = {bias:.1f}, against the safe estimate, "
             f"the soft threshold has {compared(risk[SOFT])}, the pre-test "
             f"{compared(risk['pre-test'])} and the oracle {compared(risk['oracle'])}."
@@ -138,6 +136,21 @@ def weight_distribution(threshold: float, bias: float, bins: int = 100) -> Weigh
     return WeightDistribution(-np.diff(at_least), 0.0, float(at_least[-1]), float(mean))
 
 
+def _draw_weights(
+    panel: Panel, named: Mapping[str, Rule], settings: Mapping[str, Any], latest: float
+) -> None:
+    """``latest`` is the soft threshold's weight in the latest sample."""
+    bias, (critical,) = settings["b"], named["pre-test"].kinks
+    passes = float(special.ndtr(critical - bias) - special.ndtr(-critical - bias))
+    passed = abs(bias + _noise()[0, settings["samples"] - 1]) <= critical
+    soft, pretest = STYLES[SOFT], STYLES["pre-test"]
+    rows = {
+        soft: weight_distribution(settings["threshold"], bias),
+        pretest: WeightDistribution(np.zeros(1), 1 - passes, passes, passes),
+    }
+    draw_weights(panel, rows, {soft: latest, pretest: float(passed)}, "Weight on restricted")
+
+
 def _draw_risk(panel: Panel, named: Mapping[str, Rule], bias: float) -> dict[str, float]:
     """Returns each risk at the chosen bias."""
     biases = np.r_[BIASES, bias]
@@ -147,5 +160,5 @@ def _draw_risk(panel: Panel, named: Mapping[str, Rule], bias: float) -> dict[str
     panel.cursor("b", bias)
     draw_risks(panel, pd.DataFrame(curves, biases).iloc[:-1])
     for name, curve in curves.items():
-        panel.points(bias, curve[-1], STYLES[name].named(""))
+        panel.points(bias, curve[-1], STYLES[name].named(""), size=10)
     return {name: float(curve[-1]) for name, curve in curves.items()}

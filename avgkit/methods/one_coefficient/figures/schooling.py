@@ -62,8 +62,8 @@ class AdaptedSchoolingExplorer(Explorer):
             right.line(EFFECT.values, curve, STYLES[name], 2 * error)
             right.points(effect, risk, STYLES[name].named(""))
         canvas.footnote(
-            f"{wages.SAMPLES} samples of {wages.ROWS} women. Truth is the safe estimate on all "
-            f"{wages.counts().shape[1]}. Bands are two simulation errors."
+            f"Risk: {wages.SAMPLES:,} samples of {wages.ROWS} women, shaded ±2 s.e. The truth is "
+            f"the safe estimate from all {wages.counts().shape[1]}."
         )
         return (
             f"With a direct effect of {effect:.2f}, against the safe estimate, the soft threshold "

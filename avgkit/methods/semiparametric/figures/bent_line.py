@@ -130,7 +130,7 @@ def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> st
         xlim = BETA[0] - reach, BETA[0] + reach
         draw_samples(left, here, BETA[0], count, xlim, xlabel="Estimate of β₁")
 
-    labels = {"title": "Risk of β", "xlabel": "Misspecification ρ", "ylabel": "1 = the series"}
+    labels = {"title": "Risk of β", "xlabel": "Misspecification ρ", "ylabel": "Relative risk"}
     middle.frame((-0.02, 1.3), (0, 1.5), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1, 1.5), **labels)
     curves, risk = _curves(study, here.reps), here.risk.iloc[0]
     for name, style in STYLES.items():
@@ -186,6 +186,6 @@ def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: A
             x, y, color=style.color, linewidth=0.7, alpha=0.25, zorder=1, label=f"_{style.color}"
         )
         panel.line(slices.T, curves[-1], style.but(width=min(style.width, 2.8)))
-    words = f"weight on the line {weights[-1]:.2f}"
-    panel.note(words, "upper right", color=STYLES["average"].color)
+    words = f"weight {weights[-1]:.2f}"  # inside the bend, where no curve goes
+    panel.text(2, 9.3, words, ha="center", color=STYLES["average"].color)
     panel.note("↑ β is measured here", "lower left", color=MUTED)

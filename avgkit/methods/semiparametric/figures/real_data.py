@@ -67,7 +67,7 @@ class WageCurveExplorer(Explorer):
         xlabel = "Error in the return to schooling"
         draw_samples(left, here, 0, SHOWN, (-0.18, 0.12), xlabel=xlabel, xticks=(-0.1, 0, 0.1))
 
-        labels = {"title": "Risk", "xlabel": "Added bend", "ylabel": "1 = the series"}
+        labels = {"title": "Risk", "xlabel": "Added bend", "ylabel": "Relative risk"}
         middle.frame(
             (-0.002, 0.122), (0, 1.5), xticks=(0, 0.05, 0.1), yticks=(0, 0.5, 1, 1.5), **labels
         )

@@ -16,6 +16,7 @@ STYLES = {
     "average": AVERAGE.named("Average"),
 }
 BINS = 20
+TALLEST = 7  # a histogram with a higher density is shrunk to fit its panel
 
 
 def draw_samples(
@@ -36,6 +37,7 @@ def draw_weights(panel: Panel, result: Simulation, latest: int) -> float:
     """The histogram at a study's one setting, and one sample's weight. Returns the mean."""
     fine, style = result.weight_distribution("average"), AVERAGE.named("")
     mass = fine.mass.reshape(BINS, -1).sum(axis=1)
+    mass /= max(1, BINS * mass.max() / TALLEST)
     weights = WeightDistribution(mass, fine.at_zero, fine.at_one, fine.mean)
     panel.frame(
         (-0.12, 1.12),

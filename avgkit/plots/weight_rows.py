@@ -6,8 +6,7 @@ import numpy as np
 
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import Style
-from avgkit.plots.weights import VISIBLE
-from avgkit.risk import WeightDistribution
+from avgkit.plots.weights import VISIBLE, Distribution
 
 HEIGHT = 0.6  # of a row, which a bar of 100% fills
 LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
@@ -15,21 +14,25 @@ BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
 
 
 def draw_weights(
-    panel: Panel, rows: Mapping[Style, WeightDistribution], latest: Mapping[Style, float]
+    panel: Panel,
+    rows: Mapping[Style, Distribution],
+    latest: Mapping[Style, float],
+    xlabel: str,
 ) -> None:
     """A row for each style, named by its label. ``latest`` marks one sample's weights."""
     panel.frame(
         (-0.3, 1.3),
         (0.87 - len(rows), 1),
         title="Weight",
-        xlabel="Weight on aggressive",
+        xlabel=xlabel,
         xticks=(0, 0.5, 1),
         yticks=(),
     )
     for row, (named, weights) in enumerate(rows.items()):
         style, density = named.named(""), weights.density
         heights = HEIGHT * density / max(density.max(), LOWEST_PEAK) - row
-        x, y = np.r_[0, weights.centres, 1], np.r_[heights[0], heights, heights[-1]]
+        centres = (np.arange(len(density)) + 0.5) / len(density)
+        x, y = np.r_[0, centres, 1], np.r_[heights[0], heights, heights[-1]]
         if density.any():
             panel.band(x, -row, y, style, alpha=0.25)
         panel.line(x, y, style.but(dash="-", width=2))
