@@ -90,7 +90,14 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
 
     def on_shift(function: str) -> None:
         unit = _unit(sample)
-        if unit and not (function == "lag" and sample.panel):
+        if function == "lag" and sample.panel:
+            if count := sample.panel.skipped:
+                notes.append(
+                    f"The panel's time jumps by more than 1 in {count} place{'s' * (count > 1)}, "
+                    "and lag() counts the periods that no unit has. To lag by waves, number them "
+                    "1, 2, 3 and so on."
+                )
+        elif unit:
             notes.append(
                 f"{code} takes values from the row before, across {unit!r} and over any gap in "
                 "time. To stay within a unit, use lag() and give panel=(unit, time)."

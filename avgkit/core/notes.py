@@ -16,7 +16,7 @@ from avgkit.errors import warn
 
 LEVEL = 0.05  # of the J test
 CLUSTERS_PER_MOMENT = 5
-FEW_CLUSTERS = 20
+FEW_CLUSTERS = {1: 20, 2: 100}  # one way and two; 50 by 50 cover about 90%
 ROWS_PER_PARAMETER = 10
 MANY_MOMENTS = 10  # beyond the parameters
 DOMINATED = 0.25  # the share of Ω that a typical direction owes to one row
@@ -70,14 +70,16 @@ def warn_if_few_clusters(
 ) -> tuple[str, ...]:
     """Warn if the clusters are few: for so many moments or, unless ``corrected``, for any."""
     clusters = sample.n_clusters
-    if not clusters or clusters >= max(
-        CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS * (not corrected)
-    ):
+    if not clusters:
+        return ()
+    ways = len(sample.clusters)
+    if clusters >= max(CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS[ways] * (not corrected)):
         return ()
     message = (
-        f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}: intervals cover "
-        "less than they say, and weights and the J test are unreliable. Fewer moments help, "
-        "and gmm with weighting='2sls' and small_sample=True suffers least."
+        f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}"
+        f"{' clustered two ways' * (ways > 1)}: intervals cover less than they say, and weights "
+        "and the J test are unreliable. Fewer moments help, and gmm with weighting='2sls' and "
+        "small_sample=True suffers least."
     )
     return (warn(message),)
 

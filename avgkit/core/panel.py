@@ -31,6 +31,11 @@ class Panel:
             )
         return cls(str(units.name), rows, keys)
 
+    @property
+    def skipped(self) -> int:
+        """How many periods follow one that no unit has, as in a survey that turns biennial."""
+        return int(np.sum(np.diff(np.sort(self.keys.unique(1))) > 1))
+
     def lag(self, values: Any, offset: int = 1) -> pd.Series:
         """Each row's value ``offset`` periods before, or NaN if its unit has no such row."""
         if not isinstance(offset, Integral):

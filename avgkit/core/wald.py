@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -74,7 +75,9 @@ def _parsed(text: str, names: list[str]) -> tuple[Array, Array]:
     try:
         simple = re.sub(pattern, lambda match: plain[match[1]], text)
         simple = re.sub(r"(?<![\w.])[\d.]+[eE][-+]?\d+", _in_full, simple)
-        found = LinearConstraints.from_spec(simple, variable_names=list(plain.values()))
+        found = LinearConstraints.from_spec(
+            _differences(simple), variable_names=list(plain.values())
+        )
         matrix = finite("restrictions", found.constraint_matrix)
     except Exception:  # formulaic raises errors of many kinds
         raise InputError(
@@ -82,6 +85,12 @@ def _parsed(text: str, names: list[str]) -> tuple[Array, Array]:
             f"among {quoted(names)}."
         ) from None
     return matrix, np.asarray(found.constraint_values, dtype=float)
+
+
+def _differences(text: str) -> str:
+    """``a = -b = 0`` as ``(a) - (-b), (-b) - (0)``. formulaic reads no chain, nor ``= -``."""
+    chains = [re.split("==?", each if "=" in each else f"{each} = 0") for each in text.split(",")]
+    return ", ".join(f"({a}) - ({b})" for chain in chains for a, b in pairwise(chain))
 
 
 def _in_full(number: re.Match[str]) -> str:

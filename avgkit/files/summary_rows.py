@@ -149,14 +149,15 @@ class _Rows:
         terms = np.where(np.isfinite(self.values), self.values, 0)
         if terms.shape[1] < 2:
             return {}
-        halves, suspects = terms.sum(axis=0) / 2, set(np.abs(terms).argmax(axis=0).tolist())
-        for row in suspects:
-            groups = [(text == text.iloc[row]).to_numpy(bool) for text in self.texts]
-            for rows in [np.array([row]), *map(np.flatnonzero, groups)]:
-                if not 0 < 4 * len(rows) <= len(terms):
+        halves, suspects = terms.sum(axis=0) / 2, np.abs(terms).argmax(axis=0)
+        whole = (terms[:1000] == np.round(terms[:1000])).all(axis=0)  # small counts agree by chance
+        for labels in [np.arange(len(terms)), *(pd.factorize(text)[0] for text in self.texts)]:
+            for label in np.unique(labels[suspects]):
+                rows = np.flatnonzero(labels == label)
+                if 4 * len(rows) > len(terms):
                     continue
                 agree = np.isclose(terms[rows].sum(axis=0), halves, rtol=0.001, atol=0)
-                agree &= np.abs(halves) > 10 * (terms == np.round(terms)).all(axis=0) * len(rows)
+                agree &= np.abs(halves) > 10 * whole * len(rows)
                 if agree.sum() >= max(2, len(agree) / 2):
                     return dict.fromkeys(rows.tolist(), "holds the sums of other rows")
         return {}

@@ -317,3 +317,10 @@ def test_effects_are_pointed_to_absorb():
         ak.iv("y ~ w + C(firm)", data)
     with pytest.raises(InputError, match="go in absorb="):
         ak.iv("y ~ w | firm", data)
+
+
+def test_a_period_that_no_unit_has_is_told():
+    data = panel(20, 6)[:-2]
+    assert not ak.iv("y ~ lag(w)", data, panel=("firm", "year")).notes
+    with pytest.warns(AvgkitWarning, match="jumps by more than 1 in 1 place,"):
+        ak.iv("y ~ lag(w)", data[data["year"] != 2003], panel=("firm", "year"))

@@ -105,7 +105,7 @@ def test_the_start_cannot_choose_the_sample(bend):
 def test_every_average_says_when_a_two_way_covariance_is_mended():
     """The moments' covariance is worked out by hand, at 2SLS, and is clearly of one sign."""
     seen = set()
-    for seed in range(6):
+    for seed in range(12):
         data = draw(256, seed, units=16)
         model = (study := Linear(data, cluster=["unit", "year"])).model(G + H)
         errors = ak.gmm(model, weighting="2sls").residuals.to_numpy()

@@ -303,3 +303,37 @@ def test_a_two_period_panel_is_flagged_and_corrected(linked):
             ak.gmm(model)
         assert_same(ak.gmm(model, weighting="2sls", small_sample=True), theirs)
         assert not ak.gmm(ak.iv(formula, data, absorb=absorb, cluster="pair")).notes
+
+
+@pytest.mark.parametrize(
+    ("text", "matrix", "value"),
+    [
+        ("x = w = 0", [[0, 1, 0], [0, 0, 1]], 0),
+        ("x = -w", [[0, 1, 1]], 0),
+        ("-x == -0.5, w", [[0, 0, 1], [0, 1, 0]], [0.5, 0]),
+    ],
+)
+def test_chains_and_signs_in_restrictions(data, text, matrix, value):
+    fit = ak.gmm(ak.iv(FORMULA, data))
+    gap, matrix = matrix @ fit.params.to_numpy() - value, np.array(matrix)
+    found = fit.wald_test(text)
+    assert found.df == len(matrix)
+    assert found.stat == pytest.approx(gap @ np.linalg.solve(matrix @ fit.cov @ matrix.T, gap))
+
+
+def test_what_an_average_cannot_keep_is_said(data):
+    sets = ["z1 + z2", "z3 + z4"]
+    fits = [ak.gmm(ak.iv(f"y ~ w + [x ~ {z}]", data), small_sample=True) for z in sets]
+    assert any("small-sample correction" in note for note in ak.combine(fits).notes)
+    models = [ak.iv(f"y ~ w + C(firm) + [x ~ {z}]", data, cluster="firm") for z in sets]
+    for result in (ak.doubly_robust(*models), ak.multiply_robust(models)):
+        assert "Dummies whose standard errors do not hold" in result.summary()
+        assert "C(firm)[T.7]" not in result.to_csv()
+
+
+def test_two_way_clusters_must_be_more_than_one_way():
+    data = panel(50, 50)
+    for cluster, few in [("firm", False), (["firm", "year"], True)]:
+        model = ak.iv(FORMULA, data, cluster=cluster)
+        for result in (ak.gmm(model), ak.combine(model), ak.average_gmm(model, "v")):
+            assert few == any("clusters are few" in note for note in result.notes)

@@ -249,3 +249,12 @@ def test_a_caution_that_both_sets_share_stands_by_the_headline(iv_data):
 def test_rows_are_counted_from_one(iv_data):
     state = fitted(iv_data.assign(size=[1, -1] + [1] * 398), replace(PICKS, weight=["size"]))
     assert "-1 in row 2 of the data" in state.fit_error
+
+
+def test_a_stata_file_s_total_is_left_out_as_any_other(iv_data, tmp_path):
+    data = iv_data[["y", "x", "w"]].abs()
+    pd.concat([data, data.sum().to_frame().T]).to_stata(tmp_path / "a.dta", write_index=False)
+    ask(state := upload(PageState(), (tmp_path / "a.dta").read_bytes(), "a.dta"), "fit", CONTROLS)
+    assert state.found["summary_rows"] == [401]
+    ask(state, "read", CONTROLS, typed={"skip_rows": "401"})
+    assert "all 400 rows" in state.answer.headline

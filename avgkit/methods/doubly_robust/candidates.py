@@ -68,7 +68,7 @@ def independent_draws(fit: GMMFit) -> int:
 
 def dummies_of(fits: Iterable[GMMFit]) -> list[str]:
     """The dummies that have no covariance of their own, such as those of the clusters."""
-    return [name for fit in fits for name in fit.params.index[fit.model.dummies]]
+    return list(dict.fromkeys(name for fit in fits for name in fit.params.index[fit.model.dummies]))
 
 
 def outcome_of(fits: Iterable[GMMFit]) -> str | None:

@@ -80,6 +80,7 @@ def doubly_robust(
         nobs=fits["F"].nobs,
         sample=models["G"].sample,
         outcome=rivals.outcome_of(pair.values()),
+        dummies=tuple(rivals.dummies_of(fits.values())),
         fits=fits,
         objectives=objectives,
         w_g=float(w_g),

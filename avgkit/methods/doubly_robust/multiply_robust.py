@@ -86,6 +86,7 @@ def multiply_robust(
         nobs=sample.nobs,
         sample=sample,
         outcome=rivals.outcome_of(fits.values()),
+        dummies=tuple(rivals.dummies_of(fits.values())),
         fits=fits,
         objectives=objectives,
         rule=rule,

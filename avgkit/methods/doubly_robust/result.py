@@ -10,7 +10,6 @@ from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.core.table import Column
 from avgkit.errors import warn
-from avgkit.methods.doubly_robust.candidates import dummies_of
 from avgkit.results.average import AveragingResult
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ class RivalsResult(AveragingResult):
     def in_std_errors(self, gaps: pd.Series, std_errors: pd.Series) -> float:
         """The largest of the shared parameters' gaps, apart from dummies with no covariance."""
         sizes = (gaps / std_errors[gaps.index]).abs()
-        return float(sizes.drop(dummies_of(self.fits.values()), errors="ignore").max())
+        return float(sizes.drop(list(self.dummies), errors="ignore").max())
 
     def table_columns(self) -> dict[str, Column]:
         *own, average = super().table_columns().items()

@@ -129,6 +129,12 @@ def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]
     fits = [item for item in items.values() if isinstance(item, Fit)]
     if covariance.kind != "hac" and any(fit.covariance.kind == "hac" for fit in fits):
         notes += (warn("The fits allow for serial correlation. Pass cov='hac' to do so here."),)
+    if not covariance.small_sample and any(fit.covariance.small_sample for fit in fits):
+        message = (
+            "The fits have a small-sample correction, which the standard errors here lack. "
+            "Pass their models instead, with small_sample=True."
+        )
+        notes += (warn(message),)
     return notes
 
 
