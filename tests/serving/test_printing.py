@@ -49,7 +49,7 @@ def test_symbols_are_spelled_only_where_they_must_be(monkeypatch):
 
 def test_our_own_words_fit_a_file_on_windows(iv_data):
     for result in results(iv_data, "x", "z4"):
-        parts = [getattr(result, name, "") for name in dir(result) if name.islower()]
+        parts = [getattr(result, name, "") for name in dir(result) if name[0] != "_"]
         shown = [part for part in parts if not callable(part)]
         for part in [result, result.summary(), *shown]:
             assert str(part).encode("cp1252", "replace").decode("cp1252") == str(part)

@@ -64,9 +64,7 @@ def test_the_site_shows_the_live_figures_picture(browser, address):
         for label in (LEAD, "strength"):
             visit.drag(label, 1)
         visit.figure().get_by_role("button", name="Another sample").click()
-        expect(visit.page).to_have_url(
-            re.compile(rf"course/{FIRST}\.html\?.*&d=10&.*samples=100")
-        )
+        expect(visit.page).to_have_url(re.compile(rf"course/{FIRST}\.html\?.*&d=10&.*samples=100"))
         visit.settle()
         query, drawn = visit.page.url.partition("?")[2], visit.picture().inner_html()
         with (
