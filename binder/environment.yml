@@ -13,7 +13,7 @@ dependencies:
   - jupyterlab>=4.2
   - matplotlib-base>=3.9
   - narwhals>=2
-  - nbconvert>=7.16,<8
+  - nbconvert>=7.16.6,<8
   - nbval>=0.11
   - numpy>=2.0
   - pandas>=2.2

@@ -94,7 +94,10 @@ class Page(TornadoVoilaHandler):
                     return
                 sending = asyncio.ensure_future(self._send(path))
                 await asyncio.wait([sending], timeout=DOOR_SECONDS)
-            await sending
+            while not (sending.done() or self.gone):
+                await asyncio.wait([sending], timeout=1)
+            if not sending.cancel():  # a page that never ends loses its seat when the reader leaves
+                sending.result()
         finally:
             classroom.arrived(self.kernel, stayed=not self.gone)
 
