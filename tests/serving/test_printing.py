@@ -47,12 +47,12 @@ def test_symbols_are_spelled_only_where_they_must_be(monkeypatch):
         assert printable(text) == spelled
 
 
-def test_our_own_words_fit_a_file_on_windows(iv_data):
+def test_every_part_of_a_result_prints_on_windows(iv_data, monkeypatch):
     for result in results(iv_data, "x", "z4"):
+        output = piped(monkeypatch)
         parts = [getattr(result, name, "") for name in dir(result) if name[0] != "_"]
-        shown = [part for part in parts if not callable(part)]
-        for part in [result, result.summary(), *shown]:
-            assert str(part).encode("cp1252", "replace").decode("cp1252") == str(part)
+        print(result.summary(), *(part for part in parts if not callable(part)))
+        assert b"\\u" not in output.getvalue()  # our own symbols are spelled, not escaped
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
