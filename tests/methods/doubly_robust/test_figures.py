@@ -40,8 +40,10 @@ def test_the_samples_panel_shows_the_public_estimator(settings, rho, tau):
     expected = np.array([[*each.candidates["w"], each.params["w"]] for each in results])
     for style, column in zip(shared.STYLES, expected.T, strict=True):
         np.testing.assert_allclose(drawn_points(panel, style)[0], column)
-    words = [text.get_text() for text in panel.axes.texts if "weight" in text.get_text()]
+    words = [text.get_text() for text in panel.axes.texts if "weight " in text.get_text()]
     assert words == [f"weight {weight:.2f}" for weight in results[-1].weights]
+    words = [text.get_text() for text in panel.axes.texts if "J =" in text.get_text()]
+    assert words == [f"J = {results[-1].j_tests[name].stat:.1f}" for name in "GHF"]
 
 
 def test_the_risk_panel_marks_the_simulations_risk(monkeypatch):

@@ -76,7 +76,7 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     estimates = 1 + along[-1].errors[GDR, :INTERVALS]
     half = CRITICAL * along[-1].std_errors[GDR, :INTERVALS]
     xlim = (0.92, 1.13) if study.n >= 500 else (0.8, 1.3)
-    labels = {"title": "Doubly robust intervals, in fifty samples", "xlabel": "The slope"}
+    labels = {"title": "Fifty doubly robust intervals", "xlabel": "The slope"}
     missed = draw_intervals(left, 1, estimates - half, estimates + half, xlim, **labels)
 
     shares, xlabel = {0: "0%", 0.5: "50%", 0.95: "95%"}, f"Invalidity ρ of {'GH'[wrong]}"
@@ -85,8 +85,9 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     coverage = shared.draw_curves(right, RHO, at, covered, (trusted, GDR))
     right.cursor("rho", at)
     canvas.footnote(f"Curves: {covered.shape[-1]:,} samples, bands ±2 s.e.")
+    rule = " The Wald rule sets τ, and not the slider." * settings["wald"]
     return (
         f"The doubly robust 95% interval misses in {missed} of these {INTERVALS} samples, and "
         f"covers {coverage[GDR]:.0%} of the time. Model {'GH'[trusted]}'s own covers "
-        f"{coverage[trusted]:.0%}."
+        f"{coverage[trusted]:.0%}.{rule}"
     )

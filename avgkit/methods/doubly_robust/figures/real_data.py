@@ -29,7 +29,7 @@ class SpoiledInstrumentExplorer(Explorer):
         "the mean weight on each model. The sentence below gives the numbers."
     )
     controls = (
-        Slider("effect", "Direct effect on log wage", 0.1, 0, 0.2, 0.01),
+        Slider("effect", "Direct effect", 0.1, 0, 0.2, 0.01),
         Choice("wrong", "Spoil", "g", SPOILED),
         Steps("n", "Sample size n", 1000, (250, 500, 1000, 2000)),
     )
@@ -50,7 +50,7 @@ class SpoiledInstrumentExplorer(Explorer):
             settings={"effect": 0.0},
         ),
         Step("Let mother's schooling raise wages directly. The average moves over to H."),
-        Step("Will it survive a spoiled library card too?", ask=True),
+        Step("Will it survive a spoiled library card instead?", ask=True),
         Step(
             "No. H has just one strong instrument, so nothing contradicts it.",
             settings={"wrong": "h"},
@@ -65,7 +65,7 @@ class SpoiledInstrumentExplorer(Explorer):
         (left, middle, right), at, wrong = canvas.panels, settings["effect"], settings["wrong"]
         along = [slopes(settings["n"], wrong, effect) for effect in [*EFFECTS.tolist(), at]]
         labels = {"title": "Samples", "xlabel": "Error in the return to schooling"}
-        shared.draw_samples(left, along[-1], 0, SHOWN, (-0.22, 0.33), **labels)
+        shared.draw_samples(left, along[-1], 0, SHOWN, (-0.28, 0.33), **labels)
 
         axis: dict[str, Any] = {"xlim": (-0.005, 0.205), "xticks": (0, 0.1, 0.2)}
         axis["xlabel"], ylabel = "Direct effect", "1 = pooling, unspoiled"
@@ -76,10 +76,7 @@ class SpoiledInstrumentExplorer(Explorer):
         shared.draw_weights(right, EFFECTS, at, along, **axis)
         for panel in (middle, right):
             panel.cursor("effect", at)
-        canvas.footnote(
-            f"Errors are from the pooled estimate on all the rows. Curves: {REPS} samples, "
-            "bands ±2 s.e."
-        )
+        canvas.footnote(f"{shared.LATEST} Truth: F on all rows. Curves: {REPS} samples, ±2 s.e.")
         average = f"The doubly robust average has {against(risk, F, 'pooling')}"
         if not at:
             return f"Nothing is spoiled. {average}, and {against(risk, G, 'G alone')}."

@@ -63,7 +63,8 @@ class DoublyRobustExplorer(Explorer):
             curves=RIVALS,
         ),
         Step(
-            "They can. G's instruments disagree with each other, so G loses its weight.", panels=1
+            "They can. G's instruments contradict each other: a large J, so little weight.",
+            panels=1,
         ),
         Step(
             "In a hundred samples, pooling is off target and the average is on it.",
@@ -91,7 +92,7 @@ class DoublyRobustExplorer(Explorer):
             settings=scenes["Both right"],
         ),
         Step(
-            "No. H's error is harder to see, so H keeps a little weight.",
+            "No. H's J is far smaller than G's was, and the blue cloud grows a tail toward H.",
             settings=scenes["H is wrong"],
         ),
     )
@@ -125,24 +126,21 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     here, best = along[-1], 1 / (study.n * design.strength**2 * np.square(design.first_stage).sum())
 
     reach = ceiling(0.2 / design.strength + 2 * np.sqrt(best), (0.25, 0.6, 1.5))
-    xlim = 1 - 0.7 * reach, 1 + reach
+    xlim = 1 - 0.8 * reach, 1 + reach
     shared.draw_samples(
         left, here, 1, settings["samples"], xlim, title="Samples", xlabel="Estimate of the slope"
     )
 
     moved = "G" if settings["axis"] == settings["wrong"] else "H"
     axis: dict[str, Any] = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
-    ticks, ylabel = (1, 10, 100, 1000), "1 = the best possible"
+    ticks, ylabel = (1, 10, 100, 1000), "1 = pooling, both right"
     middle.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **axis)
     losses = np.minimum(np.square([each.errors for each in along]), TRUNCATION) / best
     risk = shared.draw_curves(middle, RHO, at, losses)
     shared.draw_weights(right, RHO, at, along, **axis)
     for panel in (middle, right):
         panel.cursor(slider, at)
-    canvas.footnote(
-        f"Curves: {losses.shape[-1]:,} samples, bands ±2 s.e.; risk is the mean squared error, "
-        f"each cut off at {TRUNCATION}"
-    )
+    canvas.footnote(f"{shared.LATEST} Curves: {losses.shape[-1]:,} samples, ±2 s.e.")
     rule = f" The Wald rule's τ averages {here.tau:.2f}." * settings["wald"]
     return _sentence(here, risk, *_invalidities(settings)) + rule
 

@@ -26,6 +26,7 @@ STYLES = (
 EQUAL = (4, 1, 2.5**0.5, 2.5**0.5)  # H's instruments, as strong together as the paper's
 RHO = np.array([0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.28, 0.4, 0.6])  # where curves bend
 RHO_AXIS: dict[str, Any] = {"xlim": (-0.015, 0.615), "xticks": (0, 0.3, 0.6)}
+LATEST = "J (large if a model fits badly) and weight: the latest sample's."
 WRONG = Choice("wrong", "The wrong model", "g", {"g": "G", "h": "H"})
 SIZE = Steps("n", "Sample size n", 1000, (50, 100, 250, 500, 1000, 2500, 5000))
 TAU = Slider("tau", "Exponent τ", 0.9, 0.05, 0.95, 0.05)
@@ -46,7 +47,8 @@ def exponent(settings: Mapping[str, Any]) -> float | str:
 def draw_samples(
     panel: Panel, slopes: Slopes, truth: float, count: int, xlim: tuple[float, float], **frame: Any
 ) -> None:
-    """The first ``count`` samples. In the last, each model pulls the average by its weight."""
+    """The first ``count`` samples. In the last, each model pulls the average by the weight that
+    its J statistic earns it."""
     estimates, weights = truth + slopes.errors[:, :count], slopes.weights[:, count - 1]
     rows = dict(zip(STYLES, estimates, strict=True))
     draw_estimates(panel, truth, rows, xlim, joined=False, **frame)
@@ -55,8 +57,9 @@ def draw_samples(
     for row, weight in enumerate(weights):
         look = {"color": GUIDE.color, "linewidth": round(0.3 + 4 * weight, 1), "label": owner}
         panel.axes.plot(latest[[row, GDR]], [-row, -GDR], **look)
-        look = {"color": STYLES[row].color, "ha": "right", "label": owner}
-        panel.text(xlim[1], 0.33 - row, f"weight {weight:.2f}", **look)
+        look, j = {"color": STYLES[row].color, "label": owner}, slopes.j_stats[row, count - 1]
+        panel.text(xlim[0] + 0.02 * np.ptp(xlim), -0.05 - row, f"J = {j:.1f}", **look)
+        panel.text(xlim[1], 0.38 - row, f"weight {weight:.2f}", ha="right", **look)
 
 
 def draw_curves(

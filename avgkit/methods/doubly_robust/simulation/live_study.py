@@ -24,6 +24,7 @@ class Slopes:
 
     errors: Array  # (4, reps)
     std_errors: Array  # (4, reps)
+    j_stats: Array  # of G, H and F, (3, reps)
     weights: Array  # on G, H and F, (3, reps)
     tau: float  # its mean
     both_rejected: float  # the share of samples in which both J tests reject
@@ -34,6 +35,7 @@ class Slopes:
         return cls(
             draws.errors[[ESTIMATORS.index(name) for name in SHOWN], 1, 0],
             np.array([draws.extras[f"s.e. {name} w"][0] for name in SHOWN]),
+            fits.j_stats,
             gdr_weights(draws.weights["W_g"][0], draws.weights["W_f"][0]),
             float(draws.extras["tau"].mean()),
             float(draws.extras["both rejected"].mean()),

@@ -22,11 +22,11 @@ from avgkit.plots.style import AVERAGE, BOLD, GUIDE, MUTED, RIVAL, SAFE, THIRD, 
 REPS = 1000
 TRUNCATION = 1.0  # ζ: an error as large as the true slope
 STYLES = {
-    "ols": BOLD.named("OLS"),
-    "2sls": SAFE.named("2SLS"),
     "optimal": AVERAGE.named("Optimal weights"),
     "inverse-variance": RIVAL.named("Inverse-variance"),
     "equal": THIRD.named("Equal"),
+    "2sls": SAFE.named("2SLS"),
+    "ols": BOLD.named("OLS"),
 }
 DESIGNS = {
     "a": "30 instruments, equally strong",
@@ -77,8 +77,9 @@ class ManyEstimatorsExplorer(Explorer):
     lecture = (
         Step("Each instrument gives its own estimate of the slope.",
              panels=1, curves=("Truth", "Instrument j")),
-        Step("A weighted sum of them lands near the truth. OLS does not.", panels=1),
-        Step("The strong instruments carry the weight.", settings={"samples": 100}),
+        Step("A weighted sum lands near the truth. Equal weights and OLS do not.",
+             panels=1, curves=("Truth", "Instrument j", "Optimal weights", "Equal", "OLS")),
+        Step("The strong instruments carry the weight, and the wild estimate gets none."),
         Step("All thirty instruments are valid. Should you use them all?", ask=True,
              settings={"samples": 100}),
         Step("No. The cloud tightens, but it drifts toward OLS.",
@@ -151,6 +152,8 @@ def _draw_singles(panel: Panel, slopes: Array, tau: int, ticks: tuple[int, ...])
         style = SINGLE.but(marker=marker, label=SINGLE.label * (marker == "o"))
         panel.points(at[kind & (at <= tau)], seen[kind & (at <= tau)], style, size=8)
     panel.points(at[tau:], seen[tau:], SINGLE.named(""), size=5, alpha=0.25)
+    if tau < count:
+        panel.text(1.04 * count, SLOPES[0] + 0.17, "faint: not in use", color=MUTED, ha="right")
 
 
 def _draw_combined(panel: Panel, slopes: Mapping[Style, Array], count: int) -> None:
@@ -161,7 +164,8 @@ def _draw_combined(panel: Panel, slopes: Mapping[Style, Array], count: int) -> N
         at, seen, plain = count * (1.15 + 0.13 * column), values.clip(*SLOPES), style.named("")
         across = 0.09 * count * (np.arange(len(seen) - 1) * GOLDEN % 1 - 0.5)
         panel.points(at + across, seen[:-1], plain, size=5, alpha=0.25)
-        panel.points(at, seen[-1], plain, size=12)
+        beyond = {SLOPES[0]: "v", SLOPES[1]: "^"}.get(seen[-1], style.marker)
+        panel.points(at, seen[-1], plain.but(marker=beyond), size=12)
         if not column:
             panel.line([0, at], [seen[-1]] * 2, style)
 
@@ -189,7 +193,7 @@ def _draw_risk(panel: Panel, result: Simulation, tau: int, ticks: tuple[int, ...
 def _draw_weights(
     panel: Panel, weights: Array, sample: int, style: Style, ticks: tuple[int, ...]
 ) -> None:
-    labels = {"title": "Weight on each", "xlabel": "Instrument j"}
+    labels = {"title": "Weight", "xlabel": "Instrument j"}
     panel.frame((0.3, ticks[-1] + 0.7), WEIGHTS, xticks=ticks, yticks=(0, 0.5, 1), **labels)
     panel.hline(0, GUIDE)
     at, (low, high) = np.arange(1, len(weights) + 1), np.quantile(weights, [0.05, 0.95], axis=1)

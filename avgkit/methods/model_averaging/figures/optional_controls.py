@@ -24,7 +24,7 @@ LOSSES = {
     "endogenous": "the coefficient of x",
 }
 VARIANCES = {"structural": "structural, y − Xθ", "projected": "projected, as in Table 1"}
-SINGLE = ("Truth", "Full model", "Selection")
+IN_SAMPLES = ("Truth", "Full model", "Selection", "Averaging")
 
 CURVATURE = Slider("bend", "Curvature m", 0.0, 0, 6, 0.5)
 STRENGTH = Slider("strength", "Instrument strength ρ²", 0.2, 0.1, 0.9, 0.1)
@@ -66,8 +66,9 @@ class ModelAveragingExplorer(Explorer):
     }
     lecture = (
         Step("One sample, six controls. The full model estimates all six, with noise.",
-             panels=1, curves=SINGLE[:2]),
-        Step("Selection sets the doubtful ones to zero. Averaging only shrinks them.", panels=1),
+             panels=1, curves=IN_SAMPLES[:2]),
+        Step("Selection keeps a control or sets it to zero. Averaging shrinks it part of the way.",
+             panels=1, curves=IN_SAMPLES),
         Step("A hundred samples: where the truth is near zero, both beat the full model.",
              panels=2, settings={"samples": 100}),
         Step("Make the five doubtful controls matter a little. What does selection do?", ask=True,
@@ -109,14 +110,14 @@ def _draw(
     _draw_weights(right, shown.totals[:, :, 0].mean(axis=1))
     canvas.footnote(
         f"Risk: {study.reps:,} samples, ±2 s.e. The short model has q3 alone. "
-        "Weights: the mean over the samples drawn."
+        "Weight: over the samples drawn so far."
     )
     return panels.sentence(shown, risk, loss, LOSSES[loss])
 
 
 def _draw_weights(panel: Panel, totals: Array) -> None:
     ticks = dict(enumerate(ManyModels.optional))
-    labels = {"title": "Weight on each", "xlabel": "Control"}
+    labels = {"title": "Mean weight", "xlabel": "Control"}
     panel.frame((-0.6, 5.6), (0, 1.03), xticks=ticks, yticks=(0, 0.5, 1), **labels)
     for shift, name, total in zip((0.2, -0.2), ("selection", "averaging"), totals, strict=True):
         panel.bars(np.arange(len(ticks)) + shift, total, panels.STYLES[name], width=0.38)

@@ -45,7 +45,15 @@ def draw_coefficients(
     for style, place, values in zip(STYLES.values(), PLACES, estimates, strict=False):
         if len(values) > 1:
             _draw_cloud(panel, at + place, values, style)
+        else:
+            _draw_errors(panel, at + place, truth[-count:], values[0], style)
         panel.points(at + place, values[-1], style, size=9)
+
+
+def _draw_errors(panel: Panel, at: Array, truth: Array, values: Array, style: Style) -> None:
+    """A stalk from the truth to each estimate, all as one line."""
+    ends = np.column_stack([truth, values, np.full(len(at), np.nan)])
+    panel.line(at.repeat(3), ends.ravel(), style.but(dash="-", width=1.8, label=""))
 
 
 def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:

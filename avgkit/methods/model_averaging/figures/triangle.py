@@ -88,9 +88,9 @@ class WeightTriangleExplorer(Explorer):
         _mark(right, averaged[-1:], STYLES["averaging"], 14)
         _mark(right, best[:count], HINDSIGHT, 10)
         for corner, times in zip(CORNERS, selected.sum(axis=0), strict=True):
-            x, y = corner + np.array([0.2 if corner[0] else -0.2, 0.03])
+            x, y = corner + np.array([0.21 if corner[0] else -0.19, 0])
             place = {"ha": "center", "va": "center", "fontweight": "bold"}
-            left.text(x, y, f"{times:.0f}×", color=STYLES["selection"].color, fontsize=15, **place)
+            left.text(x, y, f"picked\n{times:.0f}×", color=STYLES["selection"].color, **place)
 
         full = np.broadcast_to(np.eye(3)[-1], selected.shape)
         totals = loss(np.stack([averaged, selected, full], axis=1), errors[:count]).sum(axis=0)
