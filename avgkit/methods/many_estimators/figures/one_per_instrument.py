@@ -37,6 +37,7 @@ DESIGNS = {
 BASES = {"power": "powers of u", "bounded": "powers of u / (1 + |u|)"}
 SHOWN = {"optimal": "optimal", "inverse-variance": "inverse-variance"}
 SINGLE = Style(MUTED, label="Instrument j")
+IN_SAMPLES = ("Truth", "Instrument j", "Optimal weights", "Equal", "OLS")
 SLOPES = (-0.5, 2.5)  # that the first panel has room for; the truth is 1
 WEIGHTS = (-0.3, 1.03)
 TAU_LABEL = "Number of estimators τ"
@@ -76,14 +77,14 @@ class ManyEstimatorsExplorer(Explorer):
     }
     lecture = (
         Step("Each instrument gives its own estimate of the slope.",
-             panels=1, curves=("Truth", "Instrument j")),
+             panels=1, curves=IN_SAMPLES[:2]),
         Step("A weighted sum lands near the truth. Equal weights and OLS do not.",
-             panels=1, curves=("Truth", "Instrument j", "Optimal weights", "Equal", "OLS")),
-        Step("The strong instruments carry the weight, and the wild estimate gets none."),
+             panels=1, curves=IN_SAMPLES),
         Step("All thirty instruments are valid. Should you use them all?", ask=True,
-             settings={"samples": 100}),
+             panels=1, curves=IN_SAMPLES, settings={"samples": 100}),
         Step("No. The cloud tightens, but it drifts toward OLS.",
-             settings={"tau": 30, "samples": 100}),
+             panels=2, settings={"tau": 30, "samples": 100}),
+        Step("The first few instruments carry most of the weight anyway.", settings={"tau": 30}),
         Step("With 15 rows, 2SLS breaks down. Can an average escape that?", ask=True,
              settings={"tau": 30, "samples": 100}),
         Step("Every average can be computed, and none escapes the bias.",

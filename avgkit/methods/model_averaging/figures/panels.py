@@ -79,7 +79,8 @@ def draw_risk(panel: Panel, study: ModelsStudy, loss: str, d: float) -> dict[str
     """Against d. Returns each estimator's risk at the slider."""
     (risk, error), here = study.risks[loss], {}
     labels = {"title": "Risk", "xlabel": MISSPECIFICATION, "ylabel": "Relative to the full model"}
-    panel.frame((0, study.d[-1]), (0, TOP), yticks=(0, 0.5, 1, 1.5, 2), **labels)
+    ticks = tuple(np.linspace(0, study.d[-1], 4))
+    panel.frame((0, ticks[-1]), (0, TOP), xticks=ticks, yticks=(0, 0.5, 1, 1.5, 2), **labels)
     panel.cursor("d", d)
     for name, style in STYLES.items():
         panel.line(study.d, risk[name], style, 0 if name == "full" else 2 * error[name])

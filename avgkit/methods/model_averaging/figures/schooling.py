@@ -16,8 +16,8 @@ from avgkit.plots.canvas import Canvas
 D = tuple(0.3 * (j / 9) ** 1.5 for j in range(10))  # where the risk is simulated
 LOSSES = {"controls": "the seven coefficients", "endogenous": "the return to schooling"}
 NAMES = (
-    "city\n1966", "South\n1966", "2-year\ncollege", "4-year\ncollege",
-    "both\nparents", "mother\nalone", "library\ncard",
+    "city\n1966", "South\n1966", "2-yr\ncoll.", "4-yr\ncoll.",
+    "mum\n& dad", "mum\nonly", "library",
 )  # fmt: skip
 
 

@@ -59,8 +59,8 @@ class WeightTriangleExplorer(Explorer):
     }
     lecture = (
         Step("Each corner is a model. Averaging finds the bottom of the bowl.", panels=1),
-        Step("The bowl moves a little from sample to sample. Why does selection jump?", ask=True,
-             panels=1, settings={"sample": 3}),
+        Step("The bowl moves from sample to sample. Why does selection jump?", ask=True,
+             panels=1, settings={"sample": 4}),
         Step("It has only corners to choose from. Averaging can stop on the way.",
              panels=1, settings={"sample": COUNT}),
         Step("The criterion estimates this bowl, the true loss.", settings={"sample": COUNT}),
@@ -88,7 +88,7 @@ class WeightTriangleExplorer(Explorer):
         _mark(right, averaged[-1:], STYLES["averaging"], 14)
         _mark(right, best[:count], HINDSIGHT, 10)
         for corner, times in zip(CORNERS, selected.sum(axis=0), strict=True):
-            x, y = corner + np.array([0.21 if corner[0] else -0.19, 0])
+            x, y = corner + np.array([0.23 if corner[0] else -0.19, -0.06 * corner[1]])
             place = {"ha": "center", "va": "center", "fontweight": "bold"}
             left.text(x, y, f"picked\n{times:.0f}×", color=STYLES["selection"].color, **place)
 
