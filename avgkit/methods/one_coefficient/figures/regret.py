@@ -37,11 +37,11 @@ class ThresholdExplorer(Explorer):
     lecture = (
         Step("A rule says how far to move from the safe estimate.", panels=1),
         Step(
-            "A timid rule regrets most when there is no bias. What if we raise the threshold?",
+            "Regret is risk over the oracle's. A timid rule has most at b = 0. And a bold one?",
             ask=True,
             settings=scenes["Too timid"],
         ),
-        Step("A bold one regrets most when the bias is large.", settings=scenes["Too bold"]),
+        Step("A bold rule regrets most when the bias is large.", settings=scenes["Too bold"]),
         Step(
             "Balance the two. The best of all rules does little better.",
             settings=scenes["The best of all rules"],

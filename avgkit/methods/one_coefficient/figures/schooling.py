@@ -36,8 +36,15 @@ class AdaptedSchoolingExplorer(Explorer):
     }
     lecture = (
         Step("On the data as they are, the husband's schooling helps.", panels=1),
-        Step("What does adapting cost if it raises wages directly?", ask=True, panels=1),
-        Step("A bounded amount, and less than testing first.", settings={"effect": 0.05}),
+        Step(
+            "If his schooling raises her wage directly, what does the soft threshold lose?",
+            ask=True,
+            panels=1,
+        ),
+        Step(
+            "A bounded amount. At its worst, the pre-test loses far more.",
+            settings={"effect": 0.05},
+        ),
     )
     grid: ClassVar = {"effect": tuple(EFFECT.values), "samples": (1, 2, 3, 100)}
 
@@ -50,7 +57,7 @@ class AdaptedSchoolingExplorer(Explorer):
             {STYLES[name]: _estimates(effect)[name][:count] for name in shown},
             (-0.15, 0.35),
             title="One sample" if count == 1 else f"{count} samples",
-            xlabel="Return to a year of school",
+            xlabel="Return to schooling",
         )
         right.frame(
             (0, EFFECT.high), (0, 2.5), title="Risk", xlabel="Direct effect", ylabel="Relative risk"
