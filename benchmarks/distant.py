@@ -91,7 +91,6 @@ def drag(visit):
         done = min(1, (time.perf_counter() - began) / DRAG_SECONDS)
         share = abs(done * length - near)
         mouse.move(left + (share if start < 0.5 else 1 - share) * (right - left), y)
-        time.sleep(0.004)
     count, different = visit.page.evaluate("[pictures.length, new Set(pictures).size]")
     seconds = time.perf_counter() - began
     mouse.up()
