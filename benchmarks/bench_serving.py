@@ -12,7 +12,10 @@ import zlib
 from pathlib import Path
 
 import psutil
-from jupyter_server.services.kernels.connection.base import deserialize_binary_message
+from jupyter_server.services.kernels.connection.base import (
+    deserialize_msg_from_ws_v1,
+    serialize_msg_to_ws_v1,
+)
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
@@ -38,7 +41,10 @@ class LightVisitor:
         page = (await AsyncHTTPClient().fetch(url, request_timeout=PATIENCE)).body.decode()
         kernel = re.search(r'"kernelId": "([\w-]+)"', page)[1]
         channels = f"{address.replace('http', 'ws')}/api/kernels/{kernel}/channels"
-        self.socket = await websocket_connect(f"{channels}?session_id={uuid.uuid4()}")
+        self.socket = await websocket_connect(
+            f"{channels}?session_id={uuid.uuid4()}",
+            subprotocols=["v1.kernel.websocket.jupyter.org"],
+        )
         self.listening, self.control = asyncio.create_task(self.listen()), uuid.uuid4().hex
         self.send("comm_open", self.control, {}, target_name="jupyter.widget.control")
         await self.read_states()
@@ -51,18 +57,18 @@ class LightVisitor:
 
     def send(self, kind, comm, data, **more):
         header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "", "version": "5.3"}
-        content = {"comm_id": comm, "data": data, **more}
-        rest = {"parent_header": {}, "metadata": {"version": "1.0.0"}, "channel": "shell"}
-        self.socket.write_message(json.dumps({"header": header, "content": content, **rest}))
+        parts = [header, {}, {"version": "1.0.0"}, {"comm_id": comm, "data": data, **more}]
+        packed = serialize_msg_to_ws_v1([json.dumps(part).encode() for part in parts], "shell")
+        self.socket.write_message(packed, binary=True)
 
     async def listen(self):
         while (raw := await self.socket.read_message()) is not None:
-            message = json.loads(raw) if isinstance(raw, str) else deserialize_binary_message(raw)
-            data = message["content"].get("data", {})
+            _, (_, _, _, content, *buffers) = deserialize_msg_from_ws_v1(raw)
+            data = json.loads(content).get("data", {})
             self.states = data.get("states", self.states)
             for j, head in enumerate(data.get("content", {}).get("frames", [])):
                 self.frames[head["key"]], self.seen = (
-                    message["buffers"][2 * j],
+                    buffers[2 * j],
                     data["content"]["number"],
                 )
                 self.asked.discard(head["key"])
