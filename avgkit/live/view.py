@@ -11,7 +11,7 @@ import traitlets
 from avgkit.live.controls import Control, Samples
 
 STATIC = Path(__file__).with_name("static")
-SCRIPTS = ("parts", "frames", "picture", "address", "lecture", "figure")  # they share one scope
+SCRIPTS = ("parts", "frames", "picture", "address", "lecture", "player", "buttons", "figure")
 
 
 def script(*last: str) -> str:

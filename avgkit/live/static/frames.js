@@ -13,7 +13,7 @@ class Frames {
   get(settings) {
     const key = keyOf(settings);
     const frame = this.held.get(key);
-    if (frame) this.held.delete(key), this.held.set(key, frame);
+    if (frame) (this.held.delete(key), this.held.set(key, frame));
     return frame;
   }
 

@@ -40,7 +40,9 @@ class Kernel {
         if (!this.askedAt && performance.now() - this.heardAt > PATIENCE) this.sendPlan([]);
       });
     this.startAfresh();
-    const linked = [...new URLSearchParams(avgkitOpened.query).keys()].some((key) => key !== "token");
+    const linked = [...new URLSearchParams(avgkitOpened.query).keys()].some(
+      (key) => key !== "token",
+    );
     if (linked && ownPage()) this.ask({ kind: "link", query: avgkitOpened.query });
     else figure.open(null);
   }
@@ -66,7 +68,8 @@ class Kernel {
       }
       // The widget reports only where the hand stops. noUiSlider, which draws it, reports each step.
       const slid = ([at]) => (control.texts ? control.texts[at] : written(Number(at)));
-      if (control.live) slider?.on("slide", (at) => this.figure.changed({ [control.name]: slid(at) }));
+      if (control.live)
+        slider?.on("slide", (at) => this.figure.changed({ [control.name]: slid(at) }));
     }
   }
 
@@ -87,7 +90,12 @@ class Kernel {
     this.narrow = this.isNarrow;
     this.figure.root.classList.toggle("avgkit-narrow", this.narrow);
     this.figure.frames = new Frames();
-    Object.assign(this, { reader: Math.random(), backgrounds: new Map(), seen: 0, asked: new Map() });
+    Object.assign(this, {
+      reader: Math.random(),
+      backgrounds: new Map(),
+      seen: 0,
+      asked: new Map(),
+    });
     this.figure.fetch();
   }
 
@@ -134,7 +142,10 @@ class Kernel {
       this.figure.root.classList.add("avgkit-live");
     }
     // A message can be lost when the connection drops. Ask again, ever more rarely.
-    if (now - this.sentAt > Math.max(RETRY, this.sentAt - this.askedAt) && this.lastAsked.kind !== "download")
+    if (
+      now - this.sentAt > Math.max(RETRY, this.sentAt - this.askedAt) &&
+      this.lastAsked.kind !== "download"
+    )
       this.ask({ ...this.lastAsked, seen: null });
   }
 

@@ -40,7 +40,8 @@ class Control {
 
   // The position of a value, or the nearest one.
   position(text) {
-    if (!this.texts) return Math.max(0, Math.min(this.last, Math.round((text - this.low) / this.step)));
+    if (!this.texts)
+      return Math.max(0, Math.min(this.last, Math.round((text - this.low) / this.step)));
     if (this.texts.includes(text)) return this.texts.indexOf(text);
     const gaps = this.texts.map((each) => Math.abs(each - text));
     return gaps.indexOf(Math.min(...gaps));

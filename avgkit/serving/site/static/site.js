@@ -12,7 +12,9 @@ class Site {
     this.described = described;
     const stage = root.querySelector(".avgkit-stage");
     const figure = (this.figure = new Figure(described, described.opening, stage, this));
-    for (const control of figure.controls.filter((each) => !each.drawer && each !== figure.samples)) {
+    for (const control of figure.controls.filter(
+      (each) => !each.drawer && each !== figure.samples,
+    )) {
       const box = this.box(control);
       root.querySelector(".avgkit-controls").append(box);
       figure.adopt(control, box);
@@ -29,7 +31,9 @@ class Site {
       ? element("select", { id }, ...options)
       : element("input", { id, ...(slides ? slider : { type: "checkbox" }) });
     input.oninput = () => {
-      const position = slides ? Number(input.value) : (input.selectedIndex ?? Number(input.checked));
+      const position = slides
+        ? Number(input.value)
+        : (input.selectedIndex ?? Number(input.checked));
       this.figure.set({ [name]: control.text(position) });
     };
     const readout = element("span", { className: "widget-readout", hidden: !slides });
@@ -73,9 +77,13 @@ class Site {
       if (described.packed.includes(control.name)) settings[control.name] = nearest(control);
     if (!this.fileOf(keyOf(settings)))
       for (const control of figure.controls)
-        settings[control.name] = control.drawer ? described.opening[control.name] : nearest(control);
+        settings[control.name] = control.drawer
+          ? described.opening[control.name]
+          : nearest(control);
     const moved = figure.controls.filter(({ name }) => settings[name] !== figure.settings[name]);
-    const list = moved.map(({ name, label }) => `${label} ${settings[name]} for ${figure.settings[name]}`);
+    const list = moved.map(
+      ({ name, label }) => `${label} ${settings[name]} for ${figure.settings[name]}`,
+    );
     figure.notice.textContent = moved.length
       ? `This site holds a grid of settings, and shows the nearest: ${list.join("; ")}.`
       : "";
@@ -96,7 +104,7 @@ class Site {
         kept = true;
       } else if (name && !content) needed.add(name);
     }
-    if (kept) return this.figure.show(), this.figure.fetch();
+    if (kept) return (this.figure.show(), this.figure.fetch());
     // One guess at a time, so that what the reader waits for has the line to itself.
     const [name] = needed;
     const busy = [...this.files.values()].includes(null);
@@ -139,7 +147,9 @@ function linkFor(described, names) {
     else if (range.low <= number && number <= range.high) settings[name] = written(number);
     else problems.push(`${name} cannot be “${text.slice(0, 40)}”. The default is shown.`);
   }
-  const notice = problems.length ? ["Part of this link could not be used.", ...problems.slice(0, 5)] : [];
+  const notice = problems.length
+    ? ["Part of this link could not be used.", ...problems.slice(0, 5)]
+    : [];
   return { settings, notice: notice.join(" "), lecture: view === "lecture" };
 }
 
