@@ -41,9 +41,12 @@ class HeterogeneityExplorer(Explorer):
     layout: ClassVar = {"widths": (1, 1), "size": (11, 4.2), "footer": True, "margins": (0.3, 1.1)}
     scenes: ClassVar = {"One common effect": {"spread": 0}, "A linear moment": {"moment": "linear"}}
     lecture = (
-        Step("With one common effect, both ways find it.", settings={"spread": 0}),
+        Step("With one common effect, both ways find it.", panels=1, settings={"spread": 0}),
         Step(
-            "Let the effects differ. Which way finds their mean?", ask=True, settings={"spread": 0}
+            "Let the effects differ. Which way finds their mean?",
+            ask=True,
+            panels=1,
+            settings={"spread": 0},
         ),
         Step("The average of the estimates. The log of a mean is not the mean of the logs."),
     )

@@ -80,7 +80,7 @@ def _draw(canvas: Canvas, studies: dict[int, PowerEstimates], settings: Mapping[
         right.line(SIZES, median, style)
         at[name] = median[SIZES.index(n)]
         right.points(n, at[name], style.named(""))
-    canvas.footnote(f"{reps:,} samples. Left: the middle half of each error. Right: ±2 s.e.")
+    canvas.footnote(f"{reps:,} samples. Bars: the middle half of the errors. Bands: ±2 s.e.")
     return (
         f"With n = {n:,} and τ = {tau}, the typical error is {at['equal']:.2f} with equal weights, "
         f"{at['screened']:.2f} after screening, and {at['inverse-variance']:.2f} with "

@@ -85,7 +85,7 @@ class ManyEstimatorsExplorer(Explorer):
         Step("No. The cloud tightens, but it drifts toward OLS.",
              panels=2, settings={"tau": 30, "samples": 100}),
         Step("The first few instruments carry most of the weight anyway.", settings={"tau": 30}),
-        Step("With 15 rows, 2SLS breaks down. Can an average escape that?", ask=True,
+        Step("Cut the sample to 15 rows, and 2SLS becomes OLS. Can an average escape that?", ask=True,
              settings={"tau": 30, "samples": 100}),
         Step("Every average can be computed, and none escapes the bias.",
              settings={"tau": 30, "n": 15, "samples": 100}),
@@ -129,8 +129,8 @@ def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:
     )
     at, used = study.result.risk.loc[tau], singles[:tau]
     spread = (
-        f"The {tau} estimates run from {used.min():.2f} to {used.max():.2f}, and {rule} weights "
-        f"combine them into {slopes[rule][-1]:.2f}"
+        f"This sample's {tau} estimates run from {used.min():.2f} to {used.max():.2f}, and {rule} "
+        f"weights combine them into {slopes[rule][-1]:.2f}"
         if tau > 1
         else f"The first instrument alone gives {used[0]:.2f}"
     )
