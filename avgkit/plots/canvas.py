@@ -63,7 +63,7 @@ class Canvas:
         """Small print under the panels, such as the number of replications."""
         lines = textwrap.fill(words, int(11.3 * self.figure.get_figwidth()))
         place = {"transform": self.figure.transFigure, "ha": "center", "va": "bottom"}
-        self.panels[0].text(0.5, 0.008, lines, color=MUTED, fontsize=12, **place)
+        self.panels[-1].text(0.5, 0.008, lines, color=MUTED, fontsize=12, **place)
 
     def clear(self) -> None:
         """Remove the marks. The frames stay."""

@@ -27,22 +27,6 @@ def ceiling(value: float, steps: Sequence[float]) -> float:
     return next((step for step in steps if value <= step), steps[-1])
 
 
-def weight_frame(
-    panel: Panel, distributions: Sequence[Distribution], *, title: str, xlabel: str, slots: int = 1
-) -> None:
-    """Axes for these distributions, with room outside [0, 1] for ``slots`` bars at each end."""
-    peak = max(float(np.max(each.density)) for each in distributions)
-    room = BAR * slots + 0.03
-    panel.frame(
-        (-room, 1 + room),
-        (0, ceiling(peak, (5, 15, 50, 110))),
-        title=title,
-        xlabel=xlabel,
-        ylabel="Density",
-        xticks=(0, 0.5, 1),
-    )
-
-
 def draw_density(
     panel: Panel,
     distribution: Distribution,

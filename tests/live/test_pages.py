@@ -76,7 +76,7 @@ def check_projector_and_phone(visit):
     assert 2 * box["x"] + box["width"] == 390  # centred, so that no edge is clipped
     for control in figure.locator(".widget-slider:visible, button:visible").all():
         assert inside(control.bounding_box() | {"y": 0}, 390, 844)
-    visit.picture().evaluate("node => node.scrollIntoView({block: 'end'})")
+    visit.picture().evaluate("node => scrollBy(0, node.getBoundingClientRect().bottom - 500)")
     assert inside(figure.locator(".avgkit-controls").first.bounding_box(), 390, 844 / 3)
 
 

@@ -11,11 +11,11 @@ function buttons(figure) {
     row.append(button("Another sample", one, "avgkit-sample"));
     row.append(button("A hundred samples", all, "avgkit-sample"));
     for (const each of row.children)
-      figure.approach(each, (near) => (figure.hovered = near ? samples : null));
+      figure.approach(each, "hovered", samples);
   }
   for (const { name, settings } of described.scenes) {
     row.append(button(name, () => figure.set(settings), "avgkit-scene"));
-    figure.approach(row.lastChild, (near) => (figure.aimed = near ? settings : null));
+    figure.approach(row.lastChild, "aimed", settings);
   }
   row.append(button("Reset", () => figure.set(described.opening)));
   if (figure.controls.some((each) => each.drawer)) {
@@ -35,7 +35,7 @@ function buttons(figure) {
     navigator.clipboard?.writeText(figure.address.value).catch(() => {}); // it is selected anyway
   });
   const downloads = figure.host.formats.map((format) =>
-    button(format.toUpperCase(), () => figure.host.download(format)),
+    button(format.toUpperCase(), () => figure.host.download(format), "avgkit-download"),
   );
   const back = Object.assign(button("Back to the text", null, "avgkit-back"), { hidden: true });
   figure.listen(document, "click", (event) => followScene(figure, event, back));

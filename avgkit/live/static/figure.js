@@ -131,23 +131,15 @@ class Figure {
       later.push(...this.lecture.upcoming.map((step) => ({ ...settings, ...step })));
       if (lead?.live) later.push(...near(lead, 1), ...along(lead, lead.coarseFirst));
     }
-    if (this.aimed) soon.unshift({ ...settings, ...this.aimed });
+    if (this.aimed) later.unshift({ ...settings, ...this.aimed });
     this.host.fetch(keyOf(settings), this.frames.lacking(settings, this.resting, soon, later));
   }
 
   // Give a control's element a play button, and fetch its frames when the reader nears it.
   adopt(control, box) {
-    this.approach(box, (near) => (this.hovered = near ? control : null));
-    this.listen(
-      box,
-      "pointerdown",
-      (event) => event.target.matches(".avgkit-play") || this.player.stop(),
-    );
-    this.listen(
-      box,
-      "keydown",
-      (event) => event.target.matches(".avgkit-play") || this.player.stop(),
-    );
+    this.approach(box, "hovered", control);
+    const grabbed = (event) => event.target.matches(".avgkit-play") || this.player.stop();
+    for (const type of ["pointerdown", "keydown"]) this.listen(box, type, grabbed);
     if (!control.slides) return;
     const play = button("", () => this.player.playRange(control, play), "avgkit-play");
     Object.assign(play, { ariaLabel: `Play ${control.label}`, ariaPressed: "false" });
@@ -155,9 +147,16 @@ class Figure {
     box.append(play);
   }
 
-  approach(target, tell) {
+  // While the pointer or the focus is on the target, this[guess] is the value.
+  approach(target, guess, value) {
+    const tell = (event) => {
+      const other = event.type.startsWith("focus") ? ":hover" : ":focus-within";
+      if (event.type === "pointerenter" || event.type === "focusin") this[guess] = value;
+      else if (this[guess] === value && !target.matches(other)) this[guess] = null;
+      this.fetch();
+    };
     for (const type of ["pointerenter", "focusin", "pointerleave", "focusout"])
-      target.addEventListener(type, () => (tell(/enter|in$/.test(type)), this.fetch()), this.ended);
+      target.addEventListener(type, tell, { signal: this.ended.signal });
   }
 
   dragged(name, at, done) {

@@ -12,7 +12,7 @@ class Lecture {
     const title = element("strong", {}, figure.described.title);
     const move = (label, by) => button(label, () => this.step(by));
     const moves = this.steps.length ? [this.count, move("Back", -1), move("Next", 1)] : [];
-    this.element = element("header", { className: "avgkit-steps" }, title, ...moves, this.words);
+    this.element = element("header", { className: "avgkit-steps" }, title, this.words, ...moves);
     this.element.hidden = !figure.described.title && !this.steps.length;
     this.button = button("Lecture view", () => {
       this.turn(!this.on);
@@ -59,6 +59,7 @@ class Lecture {
     this.count.textContent = step ? `${at + 1} of ${this.steps.length}` : "";
     // The sentence speaks of the whole figure, and would give the answer away.
     const partial = Boolean(step && (step.ask || step.panels !== null || step.curves));
+    this.figure.root.classList.toggle("avgkit-stepping", Boolean(step));
     this.figure.root.classList.toggle("avgkit-partial", partial);
     this.figure.picture.revealed = step ?? {};
     this.figure.picture.emphasise();
