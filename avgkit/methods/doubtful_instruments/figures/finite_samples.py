@@ -31,6 +31,7 @@ REPS, BINS = 1000, 20
 CURVE = np.r_[0:5:0.4, 5.5:10:0.75, 10]
 TRUNCATION = 50  # ζ, in units of the conservative estimator's limiting risk
 FAILED = 4  # a mean first-stage F below which the conservative estimator is no benchmark
+SCATTERED = 0.3  # a strength below which its cloud is plainly wider than at the paper's
 LIMIT = THIRD.but(dash="-", width=2)
 WEIGHTINGS = {"homoskedastic": "2SLS (fast)", "robust": "robust (the paper's)"}
 RULES = {"optimal": "averaging", "james-stein": "James-Stein", "pretest": "the pre-test"}
@@ -189,10 +190,12 @@ def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:
     least_squares = np.linalg.solve(x @ x.T, x @ error)[endogenous].mean()
     share = np.median(here.draws.errors[0, endogenous]) / least_squares
     part = "most" if share > 0.6 else "some"
+    did = "given the conservative estimates"
+    if design.strength < SCATTERED:
+        did = "scattered the conservative estimates, and given them"
     return (
         f". {'That is no success' if risk < 1 else 'And the benchmark is poor'}: weak instruments "
-        f"have scattered the conservative estimates, and given them {part} of the bias of least "
-        "squares."
+        f"have {did} {part} of the bias of least squares."
     )
 
 

@@ -78,7 +78,7 @@ class SemiparametricExplorer(Explorer):
             settings=HUNDRED,
         ),
         Step(
-            "The series is right on average, and wild in any one sample.",
+            "A flexible series is right on average, but fans out just where we need it.",
             panels=1,
             curves=("Data", "Truth", "Line", "Series"),
             settings=HUNDRED,
@@ -186,6 +186,6 @@ def _draw_fits(panel: Panel, samples: list[slices.Slice], rho: float, weights: A
             x, y, color=style.color, linewidth=0.7, alpha=0.25, zorder=1, label=f"_{style.color}"
         )
         panel.line(slices.T, curves[-1], style.but(width=min(style.width, 2.8)))
-    words = f"weight {weights[-1]:.2f}"  # inside the bend, where no curve goes
+    words = f"latest weight {weights[-1]:.2f}"  # inside the bend, where no curve goes
     panel.text(2, 9.3, words, ha="center", color=STYLES["average"].color)
     panel.note("↑ β is measured here", "lower left", color=MUTED)

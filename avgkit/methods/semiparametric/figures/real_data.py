@@ -50,10 +50,13 @@ class WageCurveExplorer(Explorer):
         "As many rows as Card": {"n": 3000},
     }
     lecture = (
-        Step("In samples of 200 the line is steady, and the average borrows some of that."),
-        Step("Can the average do worse than the series?", ask=True),
         Step(
-            "Yes, with one coefficient and a bend that is hard to detect.", settings={"bend": 0.07}
+            "In samples of 200 the line is steady, and the average borrows some of that.", panels=1
+        ),
+        Step("Can the average do worse than the series?", ask=True, panels=1),
+        Step(
+            "Yes. With one coefficient, a moderate bend costs it more than it saves.",
+            settings={"bend": 0.07},
         ),
     )
     grid: ClassVar = {
