@@ -85,8 +85,8 @@ class ManyEstimatorsExplorer(Explorer):
         Step("No. The cloud tightens, but it drifts toward OLS.",
              panels=2, settings={"tau": 30, "samples": 100}),
         Step("The first few instruments carry most of the weight anyway.", settings={"tau": 30}),
-        Step("Cut the sample to 15 rows, and 2SLS becomes OLS. Can an average escape that?", ask=True,
-             settings={"tau": 30, "samples": 100}),
+        Step("Cut the sample to 15 rows, and 2SLS becomes OLS. Can an average escape that?",
+             ask=True, settings={"tau": 30, "samples": 100}),
         Step("Every average can be computed, and none escapes the bias.",
              settings={"tau": 30, "n": 15, "samples": 100}),
     )  # fmt: skip
