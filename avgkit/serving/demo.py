@@ -19,11 +19,12 @@ from tornado.web import RedirectHandler
 from traitlets.config import Config
 from voila.app import Voila
 from voila.tornado.handler import TornadoVoilaHandler
+from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 from avgkit.errors import InputError
 from avgkit.serving import kernels, lessons, open_files
 from avgkit.serving.settings import MESSAGE_BYTES
-from avgkit.serving.visitors import Classroom, Page
+from avgkit.serving.visitors import Classroom, Connection, Page
 
 ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
 BUSY_PORTS_TRIED = 20
@@ -63,8 +64,9 @@ class _Demo(Voila):
 
     def init_handlers(self) -> list[Any]:
         start = {"url": f"/voila/render/{lessons.START}", "permanent": False}
+        ours = {TornadoVoilaHandler: Page, VoilaKernelWebsocketHandler: Connection}
         handlers = [
-            (route, Page if handler is TornadoVoilaHandler else handler, *options)
+            (route, ours.get(handler, handler), *options)
             for route, handler, *options in super().init_handlers()
         ]
         return [("/", RedirectHandler, start), *handlers]

@@ -1,13 +1,16 @@
 """Who gets a page: a seat for each visitor, a queue at the door, and "the class is full"."""
 
 import asyncio
+import json
 import os
 import re
 import time
 from typing import Any
 
+from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
 from tornado.web import authenticated
 from voila.tornado.handler import TornadoVoilaHandler
+from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 # Starting more kernels than this at once would only make each slower, until all time out.
 STARTING_AT_ONCE = (os.cpu_count() or 1) + 1
@@ -110,3 +113,19 @@ class Page(TornadoVoilaHandler):
 
     def on_connection_close(self) -> None:
         self.gone = True
+
+
+class Connection(VoilaKernelWebsocketHandler):
+    """A page's websocket. Behind some proxies it falls back to Jupyter's older protocol, whose
+    binary messages Voila would misread, in a loop that stops the server for everybody."""
+
+    def write_message(self, message: Any, binary: bool = False) -> Any:
+        if self.selected_subprotocol:
+            return super().write_message(message, binary)
+        # As Voila does, keep the cells' code from the page. It never comes in a binary message.
+        if (
+            isinstance(message, str)
+            and json.loads(message)["header"]["msg_type"] == "execute_input"
+        ):
+            return None
+        return KernelWebsocketHandler.write_message(self, message, binary)

@@ -2,9 +2,12 @@
 
 import asyncio
 import http.client
+import json
 import re
 import sys
 import time
+import uuid
+import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -12,10 +15,12 @@ import psutil
 import pytest
 import requests
 import websocket
+from jupyter_server.services.kernels.connection.base import deserialize_binary_message
+from tornado.websocket import WebSocketHandler
 
 from avgkit.serving import lessons, open_files, visitors
 from tests.browser import Server
-from tests.serving.test_servers import wait_until
+from tests.serving.test_servers import FIRST, wait_until
 
 resource = pytest.importorskip("resource")
 
@@ -34,6 +39,11 @@ def visit(server, name=lessons.START):
 
 def kernel_of(response):
     return re.search(r'"kernelId": "([^"]+)"', response.text)[1]
+
+
+def connect(server, response):
+    address = f"ws{server.address[4:]}/api/kernels/{kernel_of(response)}/channels?session_id=1"
+    return closing(websocket.create_connection(address, timeout=90))
 
 
 def leave(server, response):
@@ -56,10 +66,7 @@ def test_a_class_arrives_together_under_the_file_limit_of_macos():
         assert max(when for _, when in refused) < sorted(when for _, when in seated)[seats // 2]
         with ExitStack() as stack:
             for page, _ in seated:
-                address = (
-                    f"ws{server.address[4:]}/api/kernels/{kernel_of(page)}/channels?session_id=1"
-                )
-                stack.enter_context(closing(websocket.create_connection(address, timeout=90)))
+                stack.enter_context(connect(server, page))
             files = psutil.Process(server.process.pid).num_fds()
             assert 256 < files < open_files.SPARE + (open_files.PER_PAGE - 6) * seats
         leave(server, seated[0][0])
@@ -75,6 +82,45 @@ def test_preheated_kernels_and_pages_left_while_loading_hold_no_seat():
         wait_until(lambda: visit(server)[0].status_code == 200)
         assert visit(server)[0].status_code == 503
         wait_until(lambda: len(server.kernels()) == len(lessons.notebooks()) + 1)
+
+
+def send(connection, kind, **content):
+    header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "1", "version": "5.3"}
+    rest = {"parent_header": {}, "metadata": {"version": "1.0.0"}, "channel": "shell"}
+    connection.send(json.dumps({"header": header, "content": content, **rest}))
+
+
+def test_frames_reach_a_page_that_speaks_the_older_protocol():
+    with (
+        Server("demo", "--preheat", "0") as server,
+        connect(server, visit(server, FIRST)[0]) as old,
+    ):
+        send(old, "comm_open", comm_id="c", target_name="jupyter.widget.control", data={})
+        send(old, "comm_msg", comm_id="c", data={"method": "request_states"})
+        while not (states := json.loads(old.recv())["content"].get("data", {}).get("states")):
+            pass
+        stage = next(name for name, each in states.items() if "figure" in each["state"])
+        opening = states[stage]["state"]["figure"]["opening"]
+        key = "&".join(f"{name}={text}" for name, text in opening.items())
+        plan = {"kind": "plan", "reader": 0, "seen": None, "narrow": False, "backgrounds": []}
+        plan |= {"wanted": key, "tasks": [[key, False]]}
+        send(old, "comm_msg", comm_id=stage, data={"method": "custom", "content": plan})
+        while isinstance(message := old.recv(), str):
+            assert message, "the connection was closed"
+        frame = deserialize_binary_message(message)["buffers"][0]
+        assert "sentence" in json.loads(zlib.decompress(frame))
+
+
+def test_the_older_protocol_hides_the_cells_code_too(monkeypatch):
+    sent = []
+    monkeypatch.setattr(
+        WebSocketHandler, "write_message", lambda _, text, binary: sent.append(text)
+    )
+    monkeypatch.setattr(WebSocketHandler, "selected_subprotocol", None)
+    messages = [json.dumps({"header": {"msg_type": kind}}) for kind in ("execute_input", "status")]
+    for message in messages:
+        object.__new__(visitors.Connection).write_message(message)
+    assert sent == messages[1:]
 
 
 class Kernels(dict):
