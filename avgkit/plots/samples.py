@@ -41,5 +41,5 @@ def draw_estimates(
         beyond = {xlim[0]: "<", xlim[1]: ">"}.get(latest[row], style.marker)
         panel.points(latest[row], -row, unnamed.but(marker=beyond), size=14)
         place = xlim[0] + 0.02 * (xlim[1] - xlim[0]), 0.33 - row
-        look = {"color": style.color, "fontweight": "bold", "bbox": _ON_WHITE}
+        look: Any = {"color": style.color, "fontweight": "bold", "bbox": _ON_WHITE}
         panel.text(*place, style.label, zorder=2.2, **look)  # under the truth's line

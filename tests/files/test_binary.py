@@ -339,5 +339,5 @@ def test_errors_in_an_xls_file_are_named():
 
 
 def test_a_blank_cell_among_aligned_ones_is_not_to_be_padded():
-    with pytest.raises(InputError, match="line 3 .* write NA"):
+    with pytest.raises(InputError, match=r"line 3 .* write NA"):
         read_table(b"id   gdp   pop\n1    1.5   20\n2          30\n3    3.5   40\n")

@@ -25,7 +25,12 @@ Settings = dict[str, Any]
 class Grid:
     def __init__(self, kind: type[Explorer], opening: Mapping[str, Any]) -> None:
         self.kind, self.described = kind, kind.describe(opening)
-        changes = [opening, kind.omitted, *kind.scenes.values(), *(step.settings for step in kind.lecture)]
+        changes = [
+            opening,
+            kind.omitted,
+            *kind.scenes.values(),
+            *(step.settings for step in kind.lecture),
+        ]
         named = [kind.changed(each) for each in changes]
         visible = {control.name: control for control in kind.controls if not control.drawer}
         for name in kind.grid.keys() - visible.keys():
@@ -80,9 +85,7 @@ class Grid:
         return urlencode(links.texts(kept, settings))
 
 
-def draw_file(
-    name: str, kind: Any, wanted: list[tuple[str, Settings]]
-) -> tuple[str, bytes]:
+def draw_file(name: str, kind: Any, wanted: list[tuple[str, Settings]]) -> tuple[str, bytes]:
     """The finished frames, as compressed JSON."""
     draw, canvas = _tools(kind)
     backgrounds: list[str] = []
