@@ -17,9 +17,10 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
 from avgkit.core.frames import column, has_column, refuse_mixed
+from avgkit.core.grouped import group_cautions
 from avgkit.core.missing import Tracer, called, gaps
 from avgkit.core.sample import Sample
-from avgkit.core.variables import is_plain, refuse_misread, tame
+from avgkit.core.variables import date_cautions, is_plain, refuse_misread, tame
 from avgkit.errors import AvgkitError, InputError
 
 ARRAYS = (np.ndarray, pd.Series)
@@ -63,10 +64,11 @@ def evaluate(factor: Factor, sample: Sample) -> Evaluated:
         return _run(name, scope, sample)
     outside = not has_column(data, name) and isinstance(scope.get(name), ARRAYS)
     values = _aligned(name, scope[name], data) if outside else column(data, name)
+    notes = date_cautions(name, values)
     if isinstance(values, pd.Series):
         refuse_misread(name, values)
         values = values if is_plain(values) else tame(values)  # converted only when it is used
-    return Evaluated(values, gaps(values, len(data)))
+    return Evaluated(values, gaps(values, len(data)), notes)
 
 
 def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
@@ -89,7 +91,6 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
     notes: list[str] = []
 
     def on_shift(function: str) -> None:
-        unit = _unit(sample)
         if function == "lag" and sample.panel:
             if count := sample.panel.skipped:
                 notes.append(
@@ -97,17 +98,20 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
                     "and lag() counts the periods that no unit has. To lag by waves, number them "
                     "1, 2, 3 and so on."
                 )
-        elif unit:
+        elif unit := sample.unit:
             notes.append(
                 f"{code} takes values from the row before, across {unit!r} and over any gap in "
                 "time. To stay within a unit, use lag() and give panel=(unit, time)."
             )
 
+    def on_groups(call: ast.Call, operands: list[Any], result: Any) -> None:
+        notes.extend(group_cautions(call, operands, result, sample))
+
     try:
         tree, aliases = _parsed(code)
         names = _names(tree, aliases, scope, sample, notes)
         with np.errstate(all="ignore"):  # log(0) and its kind are reported by name later
-            values, unknown = Tracer(tree, names, sample.data.index, on_shift).evaluate()
+            values, unknown = Tracer(tree, names, sample.data.index, on_shift, on_groups).evaluate()
     except AvgkitError:
         raise
     except Exception as error:  # the code is the user's, and may raise anything
@@ -117,7 +121,7 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
         hint = " A power is written **, not ^." * ("^" in code)
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None
-    return Evaluated(values, unknown, tuple(notes))
+    return Evaluated(values, unknown, (*notes, *date_cautions(code, values)))
 
 
 def _parsed(code: str) -> tuple[ast.expr, dict[str, str]]:
@@ -169,14 +173,3 @@ def _aligned(name: str, values: Any, data: pd.DataFrame) -> Any:
     if np.shape(values)[:1] != (len(data),):
         raise InputError(f"{name!r} is not a column, and has no value for each row of the data.")
     return pd.Series(values, data.index) if np.ndim(values) == 1 else values
-
-
-def _unit(sample: Sample) -> str | None:
-    """A name for the units that the rows fall into, if the model knows of any."""
-    if sample.panel:
-        return sample.panel.unit
-    index = sample.data.index
-    varying = [name for name, levels in sample.levels.items() if levels.any()]
-    if index.nlevels > 1 and len(index.unique(0)) > 1:
-        varying.append(str(index.names[0] or "the index's first level"))
-    return next(iter(varying), None)

@@ -19,6 +19,7 @@ from avgkit.core.notes import (
     warn_if_confined,
     warn_if_dominated,
     warn_if_persistent,
+    warn_if_several_series,
     warn_if_thin,
 )
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
@@ -82,6 +83,7 @@ def gmm(
     notes += mended + warn_if_confined(model, covariance)
     notes += warn_if_weak(strength, model, covariance)
     if cov == "hac":
+        notes += warn_if_several_series(model.sample, covariance)
         notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
     names = list(model.param_names)
     return GMMFit(

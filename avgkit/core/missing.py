@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 from pandas.api.types import is_bool_dtype
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 TESTS = {"isna", "isnull", "isnan", "isfinite", "notna", "notnull"}
 SHIFTS = {"lag", "shift", "diff", "pct_change", "roll", "rolling", "expanding", "ewm"}
@@ -21,6 +22,7 @@ SHIFTS |= {"cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpola
 # These fill gaps or read other rows, so only their own result says what is missing.
 TRUSTED = SHIFTS | {"groupby", "mean", "sum", "fmax", "fmin", "fillna", "combine_first", "replace"}
 FILLING_OPTIONS = {"fill_value", "na", "na_value"}
+GROUPS = (SeriesGroupBy, DataFrameGroupBy)
 LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert)
 ADDITIVE = (ast.Add, ast.Sub, ast.USub)  # numpy takes True + True for True
 CARRIERS = (ast.Attribute, ast.List, ast.Tuple)  # hand their operands on, like `x.str`
@@ -57,10 +59,13 @@ class Tracer:
         names: dict[str, Any],
         index: pd.Index,
         on_shift: Callable[[str], None],
+        on_groups: Callable[[ast.Call, list[Any], Any], None],
     ) -> None:
-        """``on_shift`` is told of each function that moves a whole column down its rows."""
+        """``on_shift`` is told of each function that moves a whole column down its rows, and
+        ``on_groups`` of each call on groups, with its operands and its result.
+        """
         self._tree, self._names, self._on_shift = tree, names, on_shift
-        self._index, self._rows = index, len(index)
+        self._index, self._rows, self._on_groups = index, len(index), on_groups
         # What the user tests for missing values, the user has dealt with.
         tests = [node for node in ast.walk(tree) if called(node) in TESTS]
         self._tested = {ast.dump(part) for node in tests for part in _operands(node)}
@@ -83,6 +88,8 @@ class Tracer:
         if name in ("I", "C"):
             values = [self._in_order(value) for value in values]
         value = self._apply(node, values)
+        if isinstance(node, ast.Call) and values and isinstance(values[0], GROUPS):
+            self._on_groups(node, values, value)
         if type(value) is list and len(value) == self._rows and not isinstance(node, CARRIERS):
             value = pd.Series(value, self._index)
         if isinstance(node, ast.ListComp):

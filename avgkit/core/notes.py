@@ -102,6 +102,17 @@ def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
     return (warn(message),)
 
 
+def warn_if_several_series(sample: Sample, covariance: Covariance) -> tuple[str, ...]:
+    """HAC refuses a declared panel. Effects or the index only suggest one: they may be seasons."""
+    if covariance.kind != "hac" or sample.panel or not sample.unit:
+        return ()
+    message = (
+        f"cov='hac' takes the rows as one series, across {sample.unit!r}. If they are a panel, "
+        "the standard errors do not hold: cluster by its unit instead."
+    )
+    return (warn(message),)
+
+
 def warn_if_persistent(influence: Array, covariance: Covariance) -> tuple[str, ...]:
     """Warn if the rows' influence, (n, p), is still correlated where the HAC kernel ends."""
     lags, rows = covariance.bandwidth(len(influence)), influence - influence.mean(axis=0)

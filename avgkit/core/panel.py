@@ -36,6 +36,12 @@ class Panel:
         """How many periods follow one that no unit has, as in a survey that turns biennial."""
         return int(np.sum(np.diff(np.sort(self.keys.unique(1))) > 1))
 
+    @property
+    def in_order(self) -> bool:
+        """Whether each of a unit's rows is one period after the one before it."""
+        periods = pd.Series(self.keys.get_level_values(1))
+        return bool(periods.groupby(self.keys.codes[0]).diff().dropna().eq(1).all())
+
     def lag(self, values: Any, offset: int = 1) -> pd.Series:
         """Each row's value ``offset`` periods before, or NaN if its unit has no such row."""
         if not isinstance(offset, Integral):

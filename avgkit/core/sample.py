@@ -94,6 +94,18 @@ class Sample:
         return {name: pd.factorize(codes[self.rows])[0] for name, codes in self._codes.items()}
 
     @property
+    def unit(self) -> str | None:
+        """A name for the units that the rows fall into, if the model knows of any."""
+        if self.panel:
+            return self.panel.unit
+        index = self.data.index
+        varying = [name for name, levels in self.levels.items() if levels.any()]
+        grouped = index.nlevels > 1 or (index.name is not None and not index.is_unique)
+        if grouped and len(index.unique(0)) > 1:
+            varying.append(str(index.names[0] or "the index's first level"))
+        return next(iter(varying), None)
+
+    @property
     def cluster(self) -> str | None:
         return " and ".join(self.clusters) if self.clusters else None
 

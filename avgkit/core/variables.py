@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from formulaic.materializers.types import FactorValues
 from pandas.api import types
 
 from avgkit._checks import Array
 from avgkit.core.frames import NUMBERS, refuse_mixed
 from avgkit.errors import InputError
 
+DATES = {"date", "datetime", "datetime64", "time", "timedelta", "period"}
 LONGEST = 2**53  # floats skip whole numbers beyond this
 
 
@@ -46,6 +48,17 @@ def is_single_precision(values: Array, rows: Array) -> bool:
     exact = (single == np.round(single)) & (np.abs(single) < 2**24)
     # Numbers such as 1980.25 fit with bits to spare, and were not rounded.
     return bool((single == some).all() and (single[~exact].view(np.uint32) & 3).any())
+
+
+def date_cautions(name: str, values: object) -> tuple[str, ...]:
+    """Python's own dates and times have no numeric type, so they are taken as categories."""
+    if not isinstance(values, pd.Series) or isinstance(values, FactorValues) or values.dtype != "O":
+        return ()
+    message = (
+        f"{name!r} holds dates or times, and gets a dummy for each. For a trend, turn it into "
+        "numbers first. If dummies are meant, write C(...) or use absorb=."
+    )
+    return (message,) * (types.infer_dtype(values.dropna()) in DATES)
 
 
 def refuse_misread(name: str, values: pd.Series) -> None:

@@ -1,7 +1,7 @@
 """What every averaging method returns."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -34,6 +34,7 @@ class AveragingResult(Tabulated):
     notes: tuple[str, ...] = ()
     outcome: str | None = None  # None for general moments
     dummies: tuple[str, ...] = ()  # those to which the clusters or rows can give no covariance
+    _samples: dict[str, Sample] = field(default_factory=dict)  # of candidates fitted apart
 
     title: ClassVar[str] = "Averaging"
 
@@ -104,6 +105,19 @@ class AveragingResult(Tabulated):
                 own[name] = getattr(self, name)
         return Column(self.params, interval=self.usual_interval(), **own)
 
+    def table_remarks(self) -> list[str]:
+        rows = [f"{label}: {text}." for label, text in self._unlike_rows().items()]
+        return rows + super().table_remarks()
+
+    def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
+        return ((), None) if self._unlike_rows() else super()._effects_and_weight()
+
+    def _unlike_rows(self) -> dict[str, str]:
+        """Each fit's rows in words, if one has effects or weights that another lacks."""
+        if len({(frozenset(each.absorb), each.weight) for each in self._samples.values()}) < 2:
+            return {}
+        return {f"Rows of {name}": sample.describe() for name, sample in self._samples.items()}
+
     def _dummies(self) -> list[str]:
         return [name for name in self.dummies if name in self.params.index]
 
@@ -118,6 +132,7 @@ class AveragingResult(Tabulated):
 
     def facts(self) -> dict[str, object]:
         rows = {"Rows": self.sample.describe() if self.sample else f"{self.nobs:,}"}
+        rows = self._unlike_rows() or rows
         doubt = {"Dummies whose standard errors do not hold": quoted(self._dummies(), 3)}
         return {**rows, **(doubt if self._dummies() else {})}
 

@@ -324,3 +324,46 @@ def test_a_period_that_no_unit_has_is_told():
     assert not ak.iv("y ~ lag(w)", data, panel=("firm", "year")).notes
     with pytest.warns(AvgkitWarning, match="jumps by more than 1 in 1 place,"):
         ak.iv("y ~ lag(w)", data[data["year"] != 2003], panel=("firm", "year"))
+
+
+@pytest.mark.parametrize(
+    ("call", "flagged"),
+    [
+        ("transform(lambda v: v > 0)", True),
+        ("transform(func=lambda v: v.gt(v.mean()) * 1.0)", True),
+        ("transform(lambda v: (v > 0).mean())", True),
+        ("transform(lambda v: v.shift() > 0)", True),
+        ("transform(is_high)", True),
+        ("apply(lambda v: v > 0)", True),
+        ("transform(lambda v: v.fillna(0) > 0)", False),
+        ("transform(lambda v: v.median())", False),
+        ("transform(lambda v: np.exp(v) - v.mean())", False),
+    ],
+)
+def test_a_function_of_groups_that_hides_missing_values(gappy, call, flagged, recwarn):
+    notes = ak.iv(f"y ~ I(w.groupby(group).{call})", gappy).notes
+    assert ["meets a missing value" in note for note in notes] == [True] * flagged
+    assert len(recwarn) == flagged
+    complete = ak.iv(f"y ~ I(z1.groupby(group).{call})", gappy)
+    assert bool(complete.notes) == ("shift" in call)
+
+
+@pytest.mark.parametrize(
+    "call", ["shift()", "diff()", "transform('shift')", "transform(lambda v: v.shift())"]
+)
+def test_a_grouped_shift_that_is_not_the_panels_lag(iv_data, call):
+    data = iv_data.assign(t=iv_data.groupby("group").cumcount())
+    formula, options = f"y ~ I(w.groupby(group).{call})", {"panel": ("group", "t")}
+    assert not ak.iv(formula, data.sort_values("t"), **options).notes
+    for spoilt in (data[::-1], data.drop(data.index[data["t"] == 4][0])):
+        with pytest.warns(AvgkitWarning, match=r"order of the rows.*lag\(\)"):
+            ak.iv(formula, spoilt, **options)
+
+
+@pytest.mark.parametrize("term", ["day", "hour", "I(stamp.dt.date)"])
+def test_dates_that_become_dummies(iv_data, term):
+    stamp = pd.to_datetime(iv_data["group"] % 4 * 25, unit="h").mask(iv_data.index == 0)
+    data = iv_data.assign(stamp=stamp, day=stamp.dt.date, hour=stamp.dt.time)
+    with pytest.warns(AvgkitWarning, match="dates or times, and gets a dummy for each"):
+        ak.iv(f"y ~ {term}", data)
+    assert not ak.iv(f"y ~ C({term})", data).notes

@@ -125,3 +125,22 @@ def test_every_average_says_when_a_two_way_covariance_is_mended():
     assert seen
     nested = Linear(draw(600, 0), cluster=["row", "unit"])
     assert not any(MENDED in note for run in AVERAGES.values() for note in run(nested).notes)
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+@pytest.mark.parametrize(
+    ("index", "absorb"), [(["group", "t"], None), ("group", None), ("t", "group"), ("t", None)]
+)
+def test_hac_on_what_looks_like_a_panel(iv_data, index, absorb):
+    data = iv_data.assign(t=range(400)).set_index(index)
+    g, h = (ak.iv(f"y ~ w + [x ~ {z}]", data, absorb=absorb) for z in ("z1 + z2", "z3 + z4"))
+    for result in (
+        ak.gmm(g, cov="hac"),
+        ak.average_gmm(g, "z3", cov="hac"),
+        ak.average_models(g, ["w"], cov="hac"),
+        ak.doubly_robust(g, h, cov="hac"),
+        ak.combine(g, cov="hac"),
+        ak.combine([ak.gmm(g), ak.gmm(h)], cov="hac"),
+    ):
+        count = sum("one series, across 'group'" in note for note in result.notes)
+        assert count == (index != "t" or absorb is not None)

@@ -162,3 +162,15 @@ def test_the_latex_compiles_with_no_package(oddly_named, tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-no-shell-escape", "tables.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-2000:]
+
+
+@pytest.mark.parametrize("average", [ak.average_fits, lambda *fits: ak.combine(fits)])
+def test_the_first_fits_weights_and_effects_do_not_label_the_others(iv_data, average):
+    data = iv_data.assign(size=1 + iv_data["z4"] ** 2)
+    first = ak.gmm(ak.iv("y ~ w + [x ~ z1]", data, weights="size", absorb="group"))
+    result = average(first, ak.gmm(ak.iv("y ~ w + [x ~ z2]", data)))
+    rows = {name: fact for name, fact in result.facts().items() if name.startswith("Rows")}
+    assert list(rows.values()) == ["400, weighted by size, with effects of group", "400"]
+    assert all(f"{name}: {fact}." in result.to_csv() for name, fact in rows.items())
+    assert "Rows are weighted" not in result.to_csv()
+    assert result.__maketables_fixef_string__ is None

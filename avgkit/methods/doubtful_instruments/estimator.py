@@ -22,6 +22,7 @@ from avgkit.core.notes import (
     note_if_units_matter,
     warn_if_confined,
     warn_if_persistent,
+    warn_if_several_series,
     warn_if_thin,
 )
 from avgkit.core.stacking import extend
@@ -134,6 +135,7 @@ def average_gmm(
     if len(model.sample.clusters) == 2:  # says if the two-way covariance had to be mended
         notes += covariance.of_estimates(larger, conservative, gamma)[1]
     if cov == "hac":
+        notes += warn_if_several_series(larger.sample, covariance)
         notes += warn_if_persistent(larger.moments(conservative) @ gamma.T, covariance)
     units = triangular_inverse(larger.basis[trusted:, trusted:], lower=False).T
     return AveragedGMM(

@@ -1,6 +1,7 @@
 """Estimate once for each instrument, and then combine: Chen, Jacho-Chávez and Linton."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,8 @@ def combine(
             )
             idle |= _idle_in_a_list(list(items.values()), first_step, smooth)
             notes += doubts + warn_of_idle(idle)
-            return _finish(general, names, None, notes, weights, screening, _outcome(items))
+            result = _finish(general, names, None, notes, weights, screening, _outcome(items))
+            return replace(result, _samples={name: item.sample for name, item in items.items()})
         equation = Equation(models)
         positions = equation.positions
 
@@ -181,7 +183,7 @@ def _finish(
         sample=candidates.sample,
         outcome=outcome,
         dummies=used.dummies,
-        notes=notes,
+        notes=tuple(dict.fromkeys(notes)),
         rule=rule,
         shares=shares,
         diagnostics=table,

@@ -15,6 +15,7 @@ from avgkit.core.notes import (
     warn_if_confined,
     warn_if_few_clusters,
     warn_if_persistent,
+    warn_if_several_series,
     warn_if_thin,
 )
 from avgkit.errors import WeakInstrumentsWarning, warn
@@ -57,6 +58,7 @@ def warn_of_all(
 ) -> tuple[str, ...]:
     """Of the estimators taken together. Instruments that look strong alone may be jointly weak."""
     notes, model, covariance = _too_many(used), used.pooled, used.covariance
+    notes += warn_if_several_series(used.sample, covariance)
     if not isinstance(j_test, str):
         notes += note_if_rejected(j_test, "the estimators' moments")
     if model is None:

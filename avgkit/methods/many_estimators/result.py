@@ -164,7 +164,7 @@ class Combined(AveragingResult):
 
     def facts(self) -> dict[str, object]:
         point = "each estimator's own" if self._used.own else "common"
-        facts = self._fit.facts() | super().facts()
+        facts = super().facts() | {"Covariance": self._fit.facts()["Covariance"]}
         facts |= {
             "Estimators used, τ": f"{self.tau:,} of {len(self.diagnostics):,}",
             "Weights": self.rule,

@@ -13,7 +13,12 @@ from avgkit.core.gmm import first_root, j_statistic, sensitivity
 from avgkit.core.inference import ChiSquaredTest, standard_errors
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model, check_model
-from avgkit.core.notes import note_if_rejected, note_if_units_matter, warn_if_thin
+from avgkit.core.notes import (
+    note_if_rejected,
+    note_if_units_matter,
+    warn_if_several_series,
+    warn_if_thin,
+)
 from avgkit.core.table import Column
 from avgkit.errors import AvgkitError, InputError
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
@@ -91,6 +96,7 @@ def average_models(
         *note_if_units_matter(model, first_step),
         *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
         *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
+        *warn_if_several_series(model.sample, covariance),
         *mended,
         *warn_if_weak(strength, model, covariance),
     )

@@ -58,35 +58,19 @@ class AveragedFits(PairResult):
 
     joint_cov: pd.DataFrame  # of both estimates, labelled by (candidate, parameter)
     source: str  # where that covariance came from
-    _origins: tuple[tuple[Sample, Column], ...] = ()  # of the two fits, if there were any
+    _columns: tuple[Column, ...] = ()  # of the two fits, if there were any
 
     title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
 
     def facts(self) -> dict[str, object]:
-        facts = super().facts() | {"Covariance": self.source} | self._unlike_rows()
-        shown = self.nobs and not self._unlike_rows()
-        return {name: fact for name, fact in facts.items() if shown or name != "Rows"}
+        facts = super().facts() | {"Covariance": self.source}
+        return {name: fact for name, fact in facts.items() if self.nobs or name != "Rows"}
 
     def table_columns(self) -> dict[str, Column]:
         columns = super().table_columns()
-        for name, (_, own) in zip(CANDIDATES, self._origins, strict=False):
+        for name, own in zip(CANDIDATES, self._columns, strict=False):
             columns[name] = replace(columns[name], first_stage=own.first_stage, j_test=own.j_test)
         return columns
-
-    def table_remarks(self) -> list[str]:
-        rows = [f"{label}: {text}." for label, text in self._unlike_rows().items()]
-        return rows + super().table_remarks()
-
-    def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
-        kinds = {(sample.absorb, sample.weight) for sample, _ in self._origins}
-        return kinds.pop() if len(kinds) == 1 else ((), None)
-
-    def _unlike_rows(self) -> dict[str, str]:
-        """Each fit's rows in words, if one has effects or weights that the other lacks."""
-        if len({(sample.absorb, sample.weight) for sample, _ in self._origins}) < 2:
-            return {}
-        pairs = zip(CANDIDATES, self._origins, strict=True)
-        return {f"Rows of the {name} fit": sample.describe() for name, (sample, _) in pairs}
 
 
 @dataclass(frozen=True)
@@ -139,7 +123,8 @@ class Weighting:
             notes=(*dict.fromkeys([*_inherited_notes(fits), *notes]), *remarks),
             outcome=" / ".join(dict.fromkeys(fit.outcome for fit in fits if fit.outcome)) or None,
             df=min((fit.df for fit in fits), default=np.inf),
-            _origins=tuple((fit.sample, fit.table_columns().popitem()[1]) for fit in fits),
+            _columns=tuple(fit.table_columns().popitem()[1] for fit in fits),
+            _samples={f"the {c} fit": fit.sample for c, fit in zip(CANDIDATES, fits, strict=False)},
             experiment=limit,
             rule=rule,
             loss_name=describe_loss(self.loss),
