@@ -57,7 +57,7 @@ class _Demo(Voila):
     def init_settings(self) -> dict[str, Any]:
         _compile_templates_once(self.connection_dir)
         settings = super().init_settings()
-        sockets = self.kernel_manager.context  # ZeroMQ's own limit would stop at about 150 pages
+        sockets = self.kernel_manager.context  # by default ZeroMQ allows only 1,023
         sockets.set(zmq.MAX_SOCKETS, sockets.get(zmq.SOCKET_LIMIT))
         self.classroom = Classroom(self.seats, self.kernel_manager)
         return settings | {"avgkit_classroom": self.classroom}
