@@ -13,13 +13,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from avgkit import explorers
-from benchmarks.distant import drag, lead_label, slow_line
+from benchmarks.distant import chromium_with_mouse, drag, lead_label, slow_line
 from benchmarks.measure import report
-from tests.browser import Server, Visit, chromium
+from tests.browser import Server, Visit
 
 ROOT, RELEASE = Path(__file__).parents[1], "586f3fa"
 LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-68]*.ipynb"))]
-STEPS, MOVES = 3, 1000
+STEPS, MOVES = 5, 1000
 
 # Times the next real key press, until its picture has been painted.
 ARM = """figure => {
@@ -104,7 +104,11 @@ def far_away(browser):
                 if lesson in before:
                     report("  released mechanism: pictures a second", before[lesson])
                 if before.get(lesson):
-                    report("  times the released rate", rate / before[lesson], at_least=10)
+                    report(
+                        "  times the released rate",
+                        rate / before[lesson],
+                        at_least=None if few else 10,
+                    )
                 visit.page.evaluate(COUNT_FRAMES)
                 start = sent.value
                 for label in labels(visit):
@@ -162,6 +166,6 @@ def memory(browser):
 
 if __name__ == "__main__":
     parts = {"far": far_away, "unseen": unseen, "memory": memory}
-    with chromium() as running:
+    with chromium_with_mouse() as running:
         for name in sys.argv[1:] or parts:
             parts[name](running)

@@ -20,9 +20,9 @@ from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
 from avgkit.explorers import DoubtfulExplorer
-from benchmarks.distant import DRAG_SECONDS, drag
+from benchmarks.distant import DRAG_SECONDS, chromium_with_mouse, drag
 from benchmarks.measure import report
-from tests.browser import Server, Visit, chromium
+from tests.browser import Server, Visit
 
 NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-8]*"))]
 VISITORS, LOADS, PATIENCE = 100, 3, 600
@@ -173,6 +173,6 @@ def loads(browser):
 
 if __name__ == "__main__":
     parts = {"class": whole_class, "loads": loads}
-    with chromium() as running:
+    with chromium_with_mouse() as running:
         for part in sys.argv[1:] or parts:
             parts[part](running)

@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from avgkit.cli import main
-from benchmarks.distant import drag, slow_line
+from benchmarks.distant import chromium_with_mouse, drag, slow_line
 from benchmarks.measure import report
-from tests.browser import Visit, chromium, file_server
+from tests.browser import Visit, file_server
 
 
 def measure(folder):
@@ -18,7 +18,11 @@ def measure(folder):
     report("a build", (time.monotonic() - began) / 60, "min", at_most=20)
     size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     report("the whole site", size / 1e6, "MB", at_most=150)
-    with file_server(folder) as server, slow_line(server) as (address, sent), chromium() as browser:
+    with (
+        file_server(folder) as server,
+        slow_line(server) as (address, sent),
+        chromium_with_mouse() as browser,
+    ):
         for page in sorted(folder.glob("0[1-68]*.html")):
             start = sent.value
             with Visit(browser, f"{address}/{page.name}", timed=True) as visit:

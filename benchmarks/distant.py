@@ -1,15 +1,20 @@
 """A visitor far from the server: a slow line on loopback, and a hand that drags."""
 
 import asyncio
+import json
 import multiprocessing
 import time
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
-from tests.browser import free_port
+import numpy as np
+from websockets.sync.client import connect
+
+from tests.browser import chromium, free_port
 
 ROUND_TRIP, BYTES_A_SECOND = 0.150, 20e6 / 8
-DRAG_SECONDS = 2
+DRAG_SECONDS, MOUSE_HERTZ = 2, 125
+MOUSE_PORT = free_port()
 
 # Lists the pictures that reach the screen: at most one for each time that the browser paints.
 WATCH = """picture => {
@@ -47,7 +52,8 @@ def _proxy(port, target, received, ready):
         async def deliver():
             while (packet := await on_the_way.get())[1]:
                 await asyncio.sleep(packet[0] - time.monotonic())
-                writer.write(packet[1])
+                if not writer.is_closing():
+                    writer.write(packet[1])
             writer.close()
 
         delivering = asyncio.create_task(deliver())
@@ -71,6 +77,28 @@ def _proxy(port, target, received, ready):
     asyncio.run(serve())
 
 
+def chromium_with_mouse():
+    return chromium(f"--remote-debugging-port={MOUSE_PORT}")
+
+
+@contextmanager
+def free_hand(page):
+    """Moves the pressed mouse without waiting for the page, as a hand does. Playwright's own mouse
+    waits until each move has been drawn, which alone holds a drag under 30 moves a second."""
+    target = page.context.new_cdp_session(page).send("Target.getTargetInfo")["targetInfo"]
+    address, sent = f"ws://127.0.0.1:{MOUSE_PORT}/devtools/page/{target['targetId']}", []
+    with connect(address, proxy=None, max_queue=None) as socket:
+
+        def move(x, y):
+            event = {"type": "mouseMoved", "x": x, "y": y, "button": "left", "buttons": 1}
+            sent.append({"id": len(sent), "method": "Input.dispatchMouseEvent", "params": event})
+            socket.send(json.dumps(sent[-1]))
+
+        yield move
+        for _ in sent:
+            socket.recv(30)
+
+
 def lead_label(visit):
     return visit.figure().locator(".widget-slider label").first.inner_text()
 
@@ -86,11 +114,13 @@ def drag(visit):
     visit.picture().evaluate(WATCH)
     mouse.move(left + start * (right - left), y)
     mouse.down()
-    began, done = time.perf_counter(), 0
-    while done < 1:
-        done = min(1, (time.perf_counter() - began) / DRAG_SECONDS)
-        share = abs(done * length - near)
-        mouse.move(left + (share if start < 0.5 else 1 - share) * (right - left), y)
+    with free_hand(visit.page) as move:
+        began = time.perf_counter()
+        for done in np.linspace(0, 1, DRAG_SECONDS * MOUSE_HERTZ + 1):
+            time.sleep(max(0, began + done * DRAG_SECONDS - time.perf_counter()))
+            share = abs(done * length - near)
+            move(left + (share if start < 0.5 else 1 - share) * (right - left), y)
+    visit.page.evaluate("new Promise(requestAnimationFrame)")  # the last move's picture
     count, different = visit.page.evaluate("[pictures.length, new Set(pictures).size]")
     seconds = time.perf_counter() - began
     mouse.up()

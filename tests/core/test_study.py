@@ -48,7 +48,7 @@ def assert_same(fit, other, names=("w", "x"), rtol=1e-7):
     assert_allclose(fit.std_errors[list(names)], other.std_errors[list(names)], rtol=rtol)
 
 
-@pytest.mark.parametrize("row", PYFIXEST.itertuples(), ids=lambda row: "/".join(row[1:4]))
+@pytest.mark.parametrize("row", list(PYFIXEST.itertuples()), ids=lambda row: "/".join(row[1:4]))
 def test_small_samples_match_pyfixest(data, row):
     plain = row.cluster in ("", "iid")
     model = ak.iv(

@@ -11,6 +11,7 @@ from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy, PowerStudy
 from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
+from avgkit.methods.model_averaging.simulation.populations import Designed
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
 from avgkit.risk import Rule
 
@@ -19,7 +20,7 @@ STUDIES = [
     (DoubtfulStudy, DOUBTFUL, 50, "robust", 600),
     (DoubtfulStudy, DOUBTFUL, 50, "homoskedastic", 600),
     (RivalStudy, 5000, 300),
-    (ModelsStudy, ak.designs.ManyModels(), np.array([0.5]), 30, "structural"),
+    (ModelsStudy, Designed(30, ak.designs.ManyModels(), 0.5), (0.0,), "structural"),
     (SeriesStudy, ak.designs.PartiallyLinear(2), 250, "HC0", 300),
     (ManyStudy, ak.designs.EndogenousDummy(), 15, 300, 1.0),
     (PowerStudy, (25, 50), 4, 300),

@@ -91,7 +91,8 @@ class Figure {
       this.fetch();
     }, REST);
     this.show();
-    this.fetch();
+    // While the frames are here, guessing can wait until the hand rests or runs out of them.
+    if (this.player.control || !this.frames.get(this.settings)) this.fetch();
   }
 
   remember() {
@@ -107,7 +108,14 @@ class Figure {
     if (!frame) return;
     this.picture.show(frame);
     if (this.sentence.textContent !== frame.sentence) this.sentence.textContent = frame.sentence;
+    this.goLive();
+  }
+
+  // On a served page, a still picture has held the figure's place until now.
+  goLive() {
+    if (this.root.classList.contains("avgkit-live")) return;
     this.root.classList.add("avgkit-live");
+    this.root.closest(".avgkit-starting")?.classList.remove("avgkit-starting");
   }
 
   // Ask for the frame of these settings, and then for guesses at the next.

@@ -35,9 +35,9 @@ class Kernel {
     this.clock = setInterval(() => this.tick(), 250);
     this.heardAt = performance.now();
     // A reader who only moves among the frames held should still learn that the kernel has gone.
-    for (const type of ["pointerdown", "keydown"])
+    for (const type of ["pointerdown", "keydown", "focusin"])
       figure.listen(figure.root, type, () => {
-        if (!this.askedAt && performance.now() - this.heardAt > PATIENCE) this.sendPlan([]);
+        if (!this.askedAt && performance.now() - this.heardAt > RETRY) this.sendPlan([]);
       });
     this.startAfresh();
     const linked = [...new URLSearchParams(avgkitOpened.query).keys()].some(
@@ -89,6 +89,8 @@ class Kernel {
   startAfresh() {
     this.narrow = this.isNarrow;
     this.figure.root.classList.toggle("avgkit-narrow", this.narrow);
+    for (let box = this.figure.root; ownPage() && (box = box.parentElement); )
+      box.classList.toggle("avgkit-unclipped", this.narrow);
     this.figure.frames = new Frames();
     Object.assign(this, {
       reader: Math.random(),
@@ -139,7 +141,7 @@ class Kernel {
     if (now - this.askedAt > PATIENCE && !this.figure.alert.textContent) {
       const remedy = ownPage() ? "reload the page; it keeps your settings." : "run the cell again.";
       this.figure.alert.textContent = GONE + remedy;
-      this.figure.root.classList.add("avgkit-live");
+      this.figure.goLive();
     }
     // A message can be lost when the connection drops. Ask again, ever more rarely.
     if (

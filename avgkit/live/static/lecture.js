@@ -29,6 +29,7 @@ class Lecture {
   turn(on) {
     this.on = on;
     this.figure.root.classList.toggle("avgkit-lecture", on);
+    document.body.classList.toggle("avgkit-lecturing", on);
     this.button.textContent = on ? "Leave lecture view" : "Lecture view";
     this.go(-1);
     this.figure.moved();

@@ -33,10 +33,23 @@ class Picture {
         entry.setAttribute("aria-label", `Legend: ${entry.dataset.entry}`);
       }
     }
-    this.marks.innerHTML = frame.marks;
+    this.replaceMarks(frame.marks);
     this.frame = frame;
     this.emphasise();
     this.element.dispatchEvent(new Event("load"));
+  }
+
+  // Most curves stay as they are while a slider moves, and are not parsed or painted again.
+  // Matplotlib indents each outermost element by one space.
+  replaceMarks(marks) {
+    const parts = marks.split(/^ (?=<\w)/m).slice(1).map((part) => part.trimEnd());
+    const old = [...this.marks.children];
+    parts.forEach((part, j) => {
+      if (!old[j]) this.marks.insertAdjacentHTML("beforeend", part);
+      else if (part !== this.parts[j]) old[j].outerHTML = part;
+    });
+    for (const spare of old.slice(parts.length)) spare.remove();
+    this.parts = parts;
   }
 
   emphasise() {
