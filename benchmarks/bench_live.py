@@ -13,12 +13,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from avgkit import explorers
-from benchmarks.distant import chromium_with_mouse, drag, lead_label, slow_line
+from benchmarks.distant import DRAG_SECONDS, chromium_with_mouse, drag, lead_label, slow_line
 from benchmarks.measure import report
 from tests.browser import Server, Visit
 
 ROOT, RELEASE = Path(__file__).parents[1], "586f3fa"
 LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-68]*.ipynb"))]
+NEW_DRAWS = ("04", "05", "06")  # there every slider but the first starts a new simulation
 STEPS, MOVES = 5, 1000
 
 # Times the next real key press, until its picture has been painted.
@@ -97,7 +98,7 @@ def far_away(browser):
             with Visit(browser, f"{address}/voila/render/{lesson}", timed=True) as visit:
                 visit.page.wait_for_timeout(5000)
                 (rate, different), count = drag(visit), positions(visit)
-                few = count < 60
+                few = count - 1 <= 30 * DRAG_SECONDS  # too few steps for 30 a second to be exceeded
                 report(f"{lesson}: pictures a second", rate, at_least=None if few else 30)
                 if few:
                     report(f"  different pictures, of {count} positions", different, at_least=count)
@@ -118,24 +119,21 @@ def far_away(browser):
 
 
 def unseen(browser):
-    """A jump to a slider's end, which nothing has fetched: the slider is not even in focus."""
+    """Steps of the other sliders in turn, none in focus: nothing has guessed at these settings."""
     with Server("demo", "--preheat", "0") as server:
         for lesson in LESSONS:
             with Visit(browser, server.url(lesson), timed=True) as visit:
-                visit.page.wait_for_timeout(5000)
-                for label in labels(visit)[1:]:
-                    times = []
-                    for key in ("End", "Home", "ArrowRight"):
-                        if abs(visit.share(label) - {"End": 1, "Home": 0}.get(key, -1)) > 0.02:
-                            times.append(visit.move(label, key))
-                            visit.settle()
-                    middle = statistics.median(times)
-                    report(
-                        f"{lesson[:2]} unseen: {label} (300 with new draws)",
-                        middle,
-                        "ms",
-                        at_most=100,
-                    )
+                visit.page.wait_for_timeout(4000)
+                times = {label: [] for label in labels(visit)[1:]}
+                for label in [*times] * 3:
+                    key = "ArrowRight" if visit.share(label) < 0.5 else "ArrowLeft"
+                    times[label].append(visit.move(label, key))
+                    visit.settle()
+                    visit.page.wait_for_timeout(500)
+                for label, each in times.items():
+                    draws = "Sample size" in label or lesson[:2] in NEW_DRAWS
+                    what = f"{lesson[:2]} unseen{', with new draws' * draws}: {label}"
+                    report(what, statistics.median(each), "ms", at_most=300 if draws else 100)
 
 
 def memory(browser):

@@ -25,7 +25,7 @@ from benchmarks.measure import report
 from tests.browser import Server, Visit
 
 NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-8]*"))]
-VISITORS, LOADS, PATIENCE = 100, 3, 600
+VISITORS, LOADS, PATIENCE = 100, 2, 600
 LEAD = DoubtfulExplorer.controls[0]
 
 

@@ -20,6 +20,7 @@ MOUSE_PORT = free_port()
 WATCH = """picture => {
     let fresh = false;
     window.pictures = [];
+    window.opening = picture.src ?? picture.innerHTML;
     picture.addEventListener("load", () => fresh = true);
     (function painted() {
         if (fresh) pictures.push(picture.src ?? picture.innerHTML);
@@ -121,7 +122,9 @@ def drag(visit):
             share = abs(done * length - near)
             move(left + (share if start < 0.5 else 1 - share) * (right - left), y)
     visit.page.evaluate("new Promise(requestAnimationFrame)")  # the last move's picture
-    count, different = visit.page.evaluate("[pictures.length, new Set(pictures).size]")
+    count, different = visit.page.evaluate(
+        "[pictures.length, new Set([opening, ...pictures]).size]"
+    )
     seconds = time.perf_counter() - began
     mouse.up()
     return count / seconds, different

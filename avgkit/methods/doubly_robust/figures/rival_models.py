@@ -1,6 +1,7 @@
 """Lesson 3: two rival models, their pool and the doubly robust average, as one model goes wrong."""
 
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Generator, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,6 +19,9 @@ from avgkit.plots.weights import ceiling
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 AXES = {"g": "The wrong model's invalidity", "h": "The other model's invalidity"}
 RIVALS = ("Model G", "Model H")
+ROUGH = 100  # samples in a first picture: all that the left panel can show
+
+_ready: deque[dict[str, Any]] = deque(maxlen=2)  # settings whose curves the study still holds
 
 
 class DoublyRobustExplorer(Explorer):
@@ -105,9 +109,13 @@ class DoublyRobustExplorer(Explorer):
         "samples": (1, 2, 100),
     }
 
-    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Generator[str, None, str | None]:
         study = shared.study_of(settings["n"], shared.REPS)
-        return study.pictures(lambda: _draw(canvas, study, settings))
+        curves = {**settings, f"rho_{settings['axis']}": None, "samples": None}
+        if curves not in _ready:  # new curves are drawn from a few samples first
+            yield _draw(canvas, study, settings, ROUGH)
+            _ready.append(curves)
+        return (yield from study.pictures(lambda: _draw(canvas, study, settings)))
 
 
 def _invalidities(settings: Mapping[str, Any]) -> tuple[float, float]:
@@ -116,11 +124,15 @@ def _invalidities(settings: Mapping[str, Any]) -> tuple[float, float]:
     return (wrong, other) if settings["wrong"] == "g" else (other, wrong)
 
 
-def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str:
+def _draw(
+    canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any], reps: int | None = None
+) -> str:
     (left, middle, right), slider = canvas.panels, f"rho_{settings['axis']}"
     design, at = shared.design_of(settings["strength"], settings["equal"]), settings[slider]
     along = [
-        study.slopes(design, *_invalidities({**settings, slider: rho}), shared.exponent(settings))
+        study.slopes(
+            design, *_invalidities({**settings, slider: rho}), shared.exponent(settings), reps
+        )
         for rho in [*RHO.tolist(), at]
     ]
     here, best = along[-1], 1 / (study.n * design.strength**2 * np.square(design.first_stage).sum())

@@ -51,9 +51,15 @@ class RivalStudy(GrowingStudy[Array]):
         super().__init__(chunks, first=step, step=step)
 
     def slopes(
-        self, design: RivalInstruments, rho_g: float, rho_h: float, tau: float | str
+        self,
+        design: RivalInstruments,
+        rho_g: float,
+        rho_h: float,
+        tau: float | str,
+        reps: int | None = None,
     ) -> Slopes:
-        return _slopes(self, self.moments.shape[1], design, rho_g, rho_h, tau)
+        """In the first ``reps`` samples, or in all so far."""
+        return _slopes(self, self.moments[:, :reps].shape[1], design, rho_g, rho_h, tau)
 
     def _gather(self, parts: list[Array]) -> None:
         self.moments = np.hstack(parts)
