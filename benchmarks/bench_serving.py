@@ -3,6 +3,7 @@
 import asyncio
 import json
 import multiprocessing
+import os
 import re
 import statistics
 import sys
@@ -22,11 +23,13 @@ from tornado.websocket import websocket_connect
 from avgkit.explorers import DoubtfulExplorer
 from benchmarks.distant import DRAG_SECONDS, chromium_with_mouse, drag
 from benchmarks.measure import report
-from tests.browser import Server, Visit
+from tests.browser import Server, Visit, wait_for_quiet
 
 NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-8]*"))]
 VISITORS, LOADS, PATIENCE = 100, 2, 600
 LEAD = DoubtfulExplorer.controls[0]
+# A page fetches its first slider's frames on opening. The first drag is as if none had had time to.
+DRAGS = ("the others holding no frame yet", "all holding their frames")
 
 
 class LightVisitor:
@@ -34,6 +37,7 @@ class LightVisitor:
 
     def __init__(self, number):
         self.frames, self.states, self.seen, self.asked = {}, {}, 0, set()
+        self.backgrounds = set()
         self.last = LEAD.values[number % len(LEAD.values)]  # where this visitor's hand stops
 
     async def load(self, address):
@@ -71,6 +75,7 @@ class LightVisitor:
                     buffers[2 * j],
                     data["content"]["number"],
                 )
+                self.backgrounds.add(head["background"])
                 self.asked.discard(head["key"])
 
     async def read_states(self):
@@ -84,20 +89,26 @@ class LightVisitor:
         return "&".join(f"{name}={text}" for name, text in settings.items())
 
     async def drag(self):
-        """It starts with no frames at all. Returns the seconds until it has every one."""
+        """Returns the seconds until it has every frame."""
         began, keys = time.monotonic(), [self.key(value) for value in LEAD.values]
+        self.plan(keys[0], [])  # a page does this when a slider is pressed
         while len(self.frames) < len(keys):
             at = round(min(1, (time.monotonic() - began) / DRAG_SECONDS) * (len(keys) - 1))
             lacking = [key for key in keys[at:] + keys[:at] if key not in self.frames][:32]
             if lacking[0] not in self.asked or len(self.asked) < len(lacking) / 2:
-                self.asked, tasks = set(lacking), [[key, False] for key in lacking]
-                plan = {"kind": "plan", "reader": 0, "seen": self.seen, "narrow": False}
-                plan |= {"wanted": keys[at], "tasks": tasks, "backgrounds": []}
-                self.send("comm_msg", self.stage, {"method": "custom", "content": plan})
+                self.plan(keys[at], lacking)
             await asyncio.sleep(0.05)
+        seconds = time.monotonic() - began
+        await asyncio.sleep(DRAG_SECONDS - seconds)
         update = {"method": "update", "state": {"value": self.last}, "buffer_paths": []}
         self.send("comm_msg", self.slider, update)
-        return time.monotonic() - began
+        return seconds
+
+    def plan(self, wanted, lacking):
+        self.asked, tasks = set(lacking), [[key, False] for key in lacking]
+        plan = {"kind": "plan", "reader": 0, "seen": self.seen, "narrow": False, "wanted": wanted}
+        plan |= {"tasks": tasks, "backgrounds": list(self.backgrounds)}
+        self.send("comm_msg", self.stage, {"method": "custom", "content": plan})
 
     async def faults(self):
         """A slider that is not where this visitor left it, or a frame of other settings."""
@@ -108,6 +119,8 @@ class LightVisitor:
 
 
 def light_visitors(address, pipe):
+    os.nice(10)  # they stand for other machines
+
     async def visit():
         visitors, turns = [LightVisitor(j) for j in range(VISITORS - 1)], asyncio.Semaphore(4)
 
@@ -117,9 +130,10 @@ def light_visitors(address, pipe):
 
         await asyncio.gather(*map(load, visitors))
         pipe.send("loaded")
-        await asyncio.to_thread(pipe.recv)
-        seconds = await asyncio.gather(*(each.drag() for each in visitors))
-        pipe.send((seconds, sum([await each.faults() for each in visitors])))
+        for _ in DRAGS:
+            await asyncio.to_thread(pipe.recv)
+            pipe.send(await asyncio.gather(*(each.drag() for each in visitors)))
+        pipe.send(sum([await each.faults() for each in visitors]))
 
     asyncio.run(asyncio.wait_for(visit(), PATIENCE))
 
@@ -136,20 +150,12 @@ def whole_class(browser):
         report(f"{VISITORS - 1} pages loaded, four at a time, in", time.monotonic() - began, "s")
         with Visit(browser, server.url(NOTEBOOKS[0]), timed=True) as visit:
             visit.page.wait_for_timeout(5000)
-            ours.send("drag")
-            rate, _ = drag(visit)
-            seconds, faults = ours.recv()
-            report(
-                f"{VISITORS} visitors drag at once: the browser's pictures a second",
-                rate,
-                at_least=25,
-            )
-            report(
-                "  until another, starting with none, has every frame: median",
-                statistics.median(seconds),
-                "s",
-            )
-            report("  slowest", max(seconds), "s")
+            for what in DRAGS:
+                ours.send("drag")
+                report(f"{VISITORS} drag, {what}: pictures a second", drag(visit)[0], at_least=25)
+                report("  until the slowest of the others has every frame", max(ours.recv()), "s")
+                wait_for_quiet()
+            faults = ours.recv()
             errors = faults + len(visit.problems) + server.log.count("Traceback")
             report("  errors, and visitors who saw another's state", errors, at_most=0)
             report("  kernels", len(server.kernels()), at_least=VISITORS)

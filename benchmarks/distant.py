@@ -19,10 +19,12 @@ MOUSE_PORT = free_port()
 # Lists the pictures that reach the screen: at most one for each time that the browser paints.
 WATCH = """picture => {
     let fresh = false;
+    const watch = window.watch = {};  // a later one takes over
     window.pictures = [];
     window.opening = picture.src ?? picture.innerHTML;
     picture.addEventListener("load", () => fresh = true);
     (function painted() {
+        if (window.watch !== watch) return;
         if (fresh) pictures.push(picture.src ?? picture.innerHTML);
         fresh = false;
         requestAnimationFrame(painted);

@@ -16,7 +16,7 @@ from avgkit.live.frames import Frame
 from avgkit.live.sketch import LOCK
 
 MOST_TASKS = 64
-SLICE = 0.012  # seconds of work after which what is ready goes out, and the kernel listens again
+SLICE = 0.012  # CPU seconds after which what is ready goes out, and the kernel listens again
 BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
@@ -67,9 +67,9 @@ class Feed:
 
     def _send_some(self) -> None:
         heads: list[dict[str, Any]] = []
-        buffers, end = [], time.perf_counter() + SLICE
+        buffers, end = [], time.thread_time() + SLICE
         self._number += 1
-        while self._tasks and time.perf_counter() < end:
+        while self._tasks and time.thread_time() < end:
             key, refine = self._tasks.popleft()
             frame = self._frame(key, refine)
             if refine and not frame.final:

@@ -65,7 +65,16 @@ class ForkProvisioner(LocalProvisioner):
         # In a thread, because the first kernels wait for the imports.
         forked: Any = await asyncio.to_thread(_Forked, options, environment, folder)
         self.process, self.pid = forked, forked.pid
+        _give_way()
         return self.connection_info
+
+
+def _give_way() -> None:
+    """The more kernels, the lower their priority: the server and a lecturer's browser go first."""
+    kernels = multiprocessing.active_children()
+    for kernel in kernels:
+        with suppress(OSError):  # it has only just started, or its priority is lower already
+            os.setpriority(os.PRIO_PGRP, int(kernel.pid or 0), min(19, len(kernels) // 5))
 
 
 class _Forked:
@@ -98,7 +107,9 @@ def _run_kernel(options: list[str], environment: dict[str, str], folder: str | N
     from ipykernel.kernelapp import IPKernelApp
     from ipywidgets import register_comm_target
 
-    os.setsid()  # Ctrl-C is for the server, which then stops its kernels in order
+    # Ctrl-C is for the server, which then stops its kernels in order. Not a new session: Linux
+    # shares the cores out by session, and a class would leave nothing for anything else.
+    os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ.update(environment)
     os.chdir(folder or ".")
