@@ -9,7 +9,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from avgkit import explorers
@@ -52,7 +52,9 @@ def released_server():
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         os.renames(Path(folder, "share/voila-template"), Path(folder, "voila/templates/avgkit"))
         paths = {"PYTHONPATH": folder, "JUPYTER_PATH": folder}
-        with Server("demo", "--preheat", "0", environment=paths) as server:
+        # That release sometimes ignores the request to stop, and is then killed.
+        server = Server("demo", "--preheat", "0", environment=paths)
+        with suppress(subprocess.TimeoutExpired), server:
             yield server
 
 
