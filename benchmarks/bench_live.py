@@ -127,9 +127,11 @@ def unseen(browser):
             with Visit(browser, server.url(lesson), timed=True) as visit:
                 visit.page.wait_for_timeout(4000)
                 times = {label: [] for label in labels(visit)[1:]}
+                ends = {label: int(visit.share(label) < 0.5) for label in times}  # never back
                 for label in [*times] * 3:
-                    key = "ArrowRight" if visit.share(label) < 0.5 else "ArrowLeft"
-                    times[label].append(visit.move(label, key))
+                    if abs(visit.share(label) - ends[label]) < 0.02:
+                        continue
+                    times[label].append(visit.move(label, ["ArrowLeft", "ArrowRight"][ends[label]]))
                     visit.settle()
                     visit.page.wait_for_timeout(500)
                 for label, each in times.items():

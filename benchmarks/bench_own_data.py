@@ -27,7 +27,7 @@ from avgkit.own_data.questions import QUESTIONS
 from benchmarks.measure import peak_bytes, report
 
 ROWS = (20_000, 200_000)
-WORKBOOK_ROWS = 50_000  # they are slow to write
+WORKBOOK_ROWS = 200_000
 LINEAR = 15  # ten, with room for caches that the larger file outgrows
 WRITERS = {
     "CSV": lambda frame, file: frame.to_csv(file, index=False, float_format="%.6f"),

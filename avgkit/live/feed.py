@@ -17,6 +17,8 @@ from avgkit.live.sketch import LOCK
 
 MOST_TASKS = 64
 SLICE = 0.012  # CPU seconds after which what is ready goes out, and the kernel listens again
+# Seconds between slices. The kernel's other threads carry its messages, and drawing holds them up.
+PAUSE, AFTER_WANTED = 0.004, 0.03
 BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
@@ -56,16 +58,17 @@ class Feed:
     def _work(self) -> None:
         with LOCK:
             self._working = False
-            self._send_some()
+            pause = AFTER_WANTED if self._send_some() else PAUSE
             try:
                 if self._tasks:
-                    asyncio.get_running_loop().call_later(0.002, self._work)
+                    asyncio.get_running_loop().call_later(pause, self._work)
                     self._working = True
             except RuntimeError:  # no kernel, so no message to keep waiting
                 while self._tasks:
                     self._send_some()
 
-    def _send_some(self) -> None:
+    def _send_some(self) -> bool:
+        """Returns whether it sent the frame that the reader is waiting for."""
         heads: list[dict[str, Any]] = []
         buffers, end = [], time.thread_time() + SLICE
         self._number += 1
@@ -83,6 +86,7 @@ class Feed:
                 break  # somebody is waiting for it
         message = {"kind": "frames", "reader": self._plan["reader"], "number": self._number}
         self._send(message | {"frames": heads}, buffers)
+        return any(head["key"] == self._plan["wanted"] for head in heads)
 
     def _frame(self, key: str, refine: bool) -> Frame:
         wanted = key == self._plan["wanted"]

@@ -111,6 +111,7 @@ def _run_kernel(options: list[str], environment: dict[str, str], folder: str | N
     # shares the cores out by session, and a class would leave nothing for anything else.
     os.setpgid(0, 0)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.setswitchinterval(0.0005)  # the threads that carry messages must not wait for a drawing
     os.environ.update(environment)
     os.chdir(folder or ".")
     threading.Thread(target=_end_with_server, daemon=True).start()

@@ -125,6 +125,14 @@ def test_the_lesson_can_be_read_before_its_controls_start(browser, server):
         assert page.locator(".avgkit-sentence").first.inner_text().strip() == caption
 
 
+def test_the_upload_page_shows_its_example_until_its_form_starts(browser, server):
+    with starting(browser, server.url("07_your_data.ipynb")) as (page, release):
+        still = page.locator(".avgkit-still img")
+        assert still.is_visible() and still.evaluate("img => img.naturalWidth")
+        release()
+        still.wait_for(state="hidden")
+
+
 def test_the_keyboard_scrolls_and_the_reader_keeps_their_place(browser, server):
     with starting(browser, server.url(FIRST)) as (page, release):
         page.keyboard.press("PageDown")

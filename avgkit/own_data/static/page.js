@@ -213,7 +213,13 @@ function render({ model, el }) {
   el.append(root);
   draw();
   root.classList.add("avgkit-live");
+  // On a served page, a still picture holds the form's place until the form is on the screen.
+  const shown = new ResizeObserver(() =>
+    root.closest(".avgkit-starting")?.classList.remove("avgkit-starting"),
+  );
+  shown.observe(root);
   return () => {
+    shown.disconnect();
     model.off("change:view", draw);
     model.off("msg:custom", heard);
   };
