@@ -98,7 +98,7 @@ class Server:
                 | {name: str(self.scratch / name) for name in private},
             )
         deadline = time.monotonic() + 90
-        while not (found := re.search(r"(http://127\.0\.0\.1:\d+)/\S*?(token=\w+)?\s", self.log)):
+        while not (found := self._listening()):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 log = self.log
                 self.__exit__()
@@ -106,6 +106,13 @@ class Server:
             time.sleep(0.1)
         self.address, self.token = found.groups()
         return self
+
+    def _listening(self):
+        """Its address and token, once it takes connections. Jupyter prints them a moment sooner."""
+        found = re.search(r"(http://127\.0\.0\.1:\d+)/\S*?(token=\w+)?\s", self.log)
+        with socket.socket() as probe:
+            port = found and urlsplit(found[1]).port
+            return found if port and probe.connect_ex(("127.0.0.1", port)) == 0 else None
 
     def __exit__(self, *_):
         self.process.terminate()
