@@ -26,6 +26,7 @@ from avgkit.serving import kernels, lessons, open_files
 from avgkit.serving.settings import MESSAGE_BYTES
 from avgkit.serving.visitors import Classroom, Connection, Page
 
+STOPPING_SECONDS = 20
 ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
 BUSY_PORTS_TRIED = 20
 RESERVED_PORTS_TRIED = 2000  # Windows reserves them by the hundred
@@ -89,6 +90,10 @@ class _Demo(Voila):
             self.stop()
 
     def _interrupt(self, *_: object) -> None:
+        # Voila's orderly stop now and then never ends. Kernels end with the server in any case.
+        deadline = threading.Timer(STOPPING_SECONDS, os._exit, [0])
+        deadline.daemon = True
+        deadline.start()
         self.ioloop.asyncio_loop.call_soon_threadsafe(self.ioloop.stop)
 
 
