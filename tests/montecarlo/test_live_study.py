@@ -10,8 +10,7 @@ import avgkit as ak
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy, PowerStudy
-from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
-from avgkit.methods.model_averaging.simulation.populations import Designed
+from avgkit.methods.model_averaging.simulation.live_study import Designed, ModelsStudy
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
 from avgkit.risk import Rule
 

@@ -16,7 +16,7 @@ from avgkit.core.union import union
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust import weights as rule
-from avgkit.methods.doubly_robust.cautions import cautions, rejected, warn_if_nested
+from avgkit.methods.doubly_robust.notes import rejected, warn_if_nested, warn_of_rivals
 from avgkit.methods.doubly_robust.result import DoublyRobust
 from avgkit.results.average import Names, chosen
 
@@ -89,7 +89,7 @@ def doubly_robust(
         wald=wald,
         compared=tuple(compared),
     )
-    notes = warn_if_nested(fits) + cautions(result, pair, _remedy(result, tau, params))
+    notes = warn_if_nested(fits) + warn_of_rivals(result, pair, _remedy(result, tau, params))
     return replace(result, notes=notes + result.warn_if_unsettled())
 
 
@@ -101,7 +101,7 @@ def _remedy(result: DoublyRobust, tau: float | str, params: Names) -> str:
     if tau == "wald" and params is None and result.wald.df > 1:
         return (
             f"The Wald rule compared all {len(result.compared)} shared parameters and chose "
-            f"τ = {result.tau:.2f}. Name those on which the models can disagree in params=."
+            f"tau = {result.tau:.2f}. Name those on which the models can disagree in params=."
         )
     return f"A tau nearer 1 than {result.tau:.2f} takes weight off F. {report}"
 

@@ -1,8 +1,7 @@
 """Any number of models, one of them right: Section 7 of Lewbel, Choi and Zhou."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,29 +13,9 @@ from avgkit.core.gmm import first_root
 from avgkit.core.model import Model
 from avgkit.errors import ConvergenceError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
-from avgkit.methods.doubly_robust.cautions import cautions
-from avgkit.methods.doubly_robust.result import RivalsResult
+from avgkit.methods.doubly_robust.notes import warn_of_rivals
+from avgkit.methods.doubly_robust.result import RULES, MultiplyRobust
 from avgkit.methods.doubly_robust.weights import model_weights
-
-RULES = {"average": "weights proportional to 1/Q", "product": "minimum of the objectives' product"}
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MultiplyRobust(RivalsResult):
-    """What `multiply_robust` returns. Its limit need not be normal, so it has no interval."""
-
-    rule: str
-
-    title: ClassVar[str] = "Multiply robust GMM (Lewbel, Choi and Zhou)"
-
-    def facts(self) -> dict[str, object]:
-        return super().facts() | {"Rule": RULES[self.rule]}
-
-    def table_remarks(self) -> list[str]:
-        rule = (
-            f"Rule: {RULES[self.rule]}. The result need not be normal, and has no standard error."
-        )
-        return [*super().table_remarks(), rule]
 
 
 def multiply_robust(
@@ -91,7 +70,9 @@ def multiply_robust(
         objectives=objectives,
         rule=rule,
     )
-    return replace(result, notes=cautions(result, fits, "Report each model's own estimate too."))
+    return replace(
+        result, notes=warn_of_rivals(result, fits, "Report each model's own estimate too.")
+    )
 
 
 class _Criterion:

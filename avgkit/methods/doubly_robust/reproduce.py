@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.methods.doubly_robust.engel_curve import table_3
+from avgkit.methods.doubly_robust.application import table_3
 from avgkit.methods.doubly_robust.simulation.design import ESTIMATORS, RivalInstruments
 from avgkit.montecarlo.reproduction import Job, read_printed
 from avgkit.montecarlo.simulation import Simulation

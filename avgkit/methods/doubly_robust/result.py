@@ -1,4 +1,4 @@
-"""What `doubly_robust` returns."""
+"""What `doubly_robust` and `multiply_robust` return."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 SETTLED_WEIGHT = 0.9  # the leading candidate has at least this weight, and ...
 SETTLED_GAP = 0.5  # ... the average lies within this many standard errors of it
+RULES = {"average": "weights proportional to 1/Q", "product": "minimum of the objectives' product"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -127,7 +128,25 @@ class DoublyRobust(RivalsResult):
         return [SAFE, THIRD, BOLD, AVERAGE]
 
     def facts(self) -> dict[str, object]:
-        weights = f"W_g = {self.w_g:.3f}, W_f = {self.w_f:.3f}, exponent τ = {self.tau:.3f}"
+        weights = f"W_g = {self.w_g:.3f}, W_f = {self.w_f:.3f}, exponent tau = {self.tau:.3f}"
         some = len(self.compared) < len(self.params)
         wald = f"{self.wald}, comparing {quoted(self.compared)}" if some else self.wald
         return super().facts() | {"Wald test that G and H agree": wald, "Weights": weights}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MultiplyRobust(RivalsResult):
+    """What `multiply_robust` returns. Its limit need not be normal, so it has no interval."""
+
+    rule: str
+
+    title: ClassVar[str] = "Multiply robust GMM (Lewbel, Choi and Zhou)"
+
+    def facts(self) -> dict[str, object]:
+        return super().facts() | {"Rule": RULES[self.rule]}
+
+    def table_remarks(self) -> list[str]:
+        rule = (
+            f"Rule: {RULES[self.rule]}. The result need not be normal, and has no standard error."
+        )
+        return [*super().table_remarks(), rule]

@@ -1,20 +1,15 @@
 """Averaging GMM: Cheng, Liao and Shi (2015)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from itertools import compress
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array
-from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root, sensitivity
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linalg import left_inverse, triangular_inverse
 from avgkit.core.model import Model, check_model
 from avgkit.core.nonlinear import MomentFunction
 from avgkit.core.notes import (
@@ -26,45 +21,16 @@ from avgkit.core.notes import (
     warn_if_thin,
 )
 from avgkit.core.stacking import extend
-from avgkit.core.table import Column
-from avgkit.results.two_candidates import PairResult
-from avgkit.risk import LimitExperiment, Rule
-from avgkit.risk.loss import Loss, describe_loss, loss_root, loss_without
+from avgkit.methods.doubtful_instruments.result import AveragedGMM
+from avgkit.methods.doubtful_instruments.weights import (
+    aggressive_weight,
+    efficient_variance,
+    limit_experiment,
+)
+from avgkit.risk import Rule
+from avgkit.risk.loss import Loss, describe_loss, loss_without
 
 CANDIDATES = ["conservative", "aggressive"]
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AveragedGMM(PairResult):
-    """What `average_gmm` returns. ``first_stage`` is that of the trusted instruments."""
-
-    j_tests: dict[str, ChiSquaredTest]  # by candidate
-    first_stage: pd.DataFrame | None
-    covariance: Covariance
-    _trusted: Model
-    _larger: Model  # with the doubtful moments too
-
-    title: ClassVar[str] = "Averaging GMM (Cheng, Liao and Shi)"
-
-    def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
-        """The endogenous regressor's confidence set from the trusted instruments alone. It
-        holds however weak those are, and however invalid the doubtful ones."""
-        return anderson_rubin(self._trusted, self.covariance, level)
-
-    def table_columns(self) -> dict[str, Column]:
-        stages = [self.first_stage, first_stage(self._larger, self.covariance), None]
-        columns = zip(super().table_columns().items(), stages, strict=True)
-        return {name: replace(column, first_stage=stage) for (name, column), stage in columns}
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        has_first_stage = self.first_stage is not None and len(self.first_stage)
-        first = {"First stage of the trusted instruments": self.first_stage}
-        return super()._tables() | (first if has_first_stage else {})
-
-    def facts(self) -> dict[str, object]:
-        assert self.sample is not None
-        tests = {f"J test, {name}": test for name, test in self.j_tests.items()}
-        return super().facts() | {"Covariance": self.covariance.describe(self.sample)} | tests
 
 
 def average_gmm(
@@ -111,19 +77,12 @@ def average_gmm(
         for part, theta in zip(roots, (conservative, aggressive), strict=True)
     ]
     root = root / np.sqrt(covariance.correction(model))
-    variances = [_variance(part @ jacobian) for part in (root[:trusted], root)]
+    variances = [efficient_variance(part @ jacobian) for part in (root[:trusted], root)]
 
     dummies = model.dummies | larger.dummies
     h = loss_without(dummies, loss, names, variances[0])
-    limit = LimitExperiment.from_moments(jacobian, root, trusted, h)
-    weight = chosen.weight(
-        gain=limit.gain,
-        noise=limit.noise,
-        largest=limit.largest,
-        distance=n * np.sum((loss_root(h) @ (aggressive - conservative)) ** 2),
-        j_stat=tests[1].stat,
-        j_df=tests[1].df,
-    )
+    limit = limit_experiment(jacobian, root, trusted, h, larger.basis)
+    weight = aggressive_weight(chosen, limit, aggressive - conservative, tests[1], n)
 
     strength = first_stage(model, covariance)
     notes = note_if_rejected(tests[0], "the trusted moments") + warn_if_thin(larger, covariance)
@@ -137,7 +96,6 @@ def average_gmm(
     if cov == "hac":
         notes += warn_if_several_series(larger.sample, covariance)
         notes += warn_if_persistent(larger.moments(conservative) @ gamma.T, covariance)
-    units = triangular_inverse(larger.basis[trusted:, trusted:], lower=False).T
     return AveragedGMM(
         params=model.labelled((1 - weight) * conservative + weight * aggressive),
         candidates=pd.DataFrame([conservative, aggressive], CANDIDATES, names),
@@ -150,7 +108,7 @@ def average_gmm(
         notes=larger.notes + notes,
         outcome=model.outcome,
         dummies=tuple(compress(names, dummies)),
-        experiment=replace(limit, to_means=limit.to_means @ units),  # d in the user's moments
+        experiment=limit,
         rule=chosen,
         loss_name=describe_loss(loss)
         + ", without the dummies" * (isinstance(loss, str) and any(dummies)),
@@ -161,9 +119,3 @@ def average_gmm(
         _trusted=model,
         _larger=larger,
     )
-
-
-def _variance(white_jacobian: Array) -> Array:
-    """Σ = (G'Ω⁻¹G)⁻¹."""
-    half = left_inverse(white_jacobian)
-    return half @ half.T

@@ -81,7 +81,7 @@ def _too_many(candidates: Candidates) -> tuple[str, ...]:
         return ()
     most = max(int(np.sqrt(n)) // len(candidates.focus), 1)
     message = (
-        f"τ = {tau:,} estimators are too many for {n:,} {'clusters' if clustered else 'rows'}: "
+        f"{tau:,} estimators are too many for {n:,} {'clusters' if clustered else 'rows'}: "
         f"the estimate may be biased and its standard errors far too small. Keep at most {most}."
     )
     return (warn(message),)

@@ -166,7 +166,7 @@ class Combined(AveragingResult):
         point = "each estimator's own" if self._used.own else "common"
         facts = super().facts() | {"Covariance": self._fit.facts()["Covariance"]}
         facts |= {
-            "Estimators used, τ": f"{self.tau:,} of {len(self.diagnostics):,}",
+            "Estimators used, tau": f"{self.tau:,} of {len(self.diagnostics):,}",
             "Weights": self.rule,
             "Residuals": point,
             "J test": "not available" if isinstance(self._j_test, str) else self._j_test,

@@ -6,9 +6,9 @@ from avgkit.core.gmm import gmm
 from avgkit.core.linear import iv
 from avgkit.errors import WeakInstrumentsWarning
 from avgkit.live.exercise import Exercise
+from avgkit.methods.model_averaging.application import housing_model
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.design import ManyModels
-from avgkit.methods.model_averaging.simulation.housing import housing_model
 
 
 def _weight_on_west() -> float:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from avgkit.methods.model_averaging.application import OPTIONAL, HousingStudy, housing_model
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS
 from avgkit.methods.model_averaging.simulation.design import ManyModels
-from avgkit.methods.model_averaging.simulation.housing import OPTIONAL, HousingStudy, housing_model
 from avgkit.montecarlo.reproduction import Job
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas

@@ -10,7 +10,7 @@ from avgkit.errors import InputError, WeakInstrumentsWarning, warn
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.pair import Pair
 from avgkit.methods.one_coefficient.result import Adapted
-from avgkit.methods.one_coefficient.rules import Rule
+from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.results.two_candidates import PairResult
 
 CERTIFIED = 0.01  # the largest duality gap that passes without a warning

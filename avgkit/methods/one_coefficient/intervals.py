@@ -5,7 +5,7 @@ from scipy import special
 
 from avgkit._checks import Array
 from avgkit.methods.one_coefficient.least_favourable import TAIL, normal_density
-from avgkit.methods.one_coefficient.rules import Rule
+from avgkit.methods.one_coefficient.weights import Rule
 
 
 def critical_value(rule: Rule, level: float, bound: float) -> float:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from avgkit.errors import IdentificationError, InputError
-from avgkit.methods.one_coefficient.rules import Rule
+from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.results.two_candidates import PairResult
 
 ROUNDING = 1e-7  # in a correlation, or in a standard error relative to the safe estimate's

@@ -16,7 +16,7 @@ from avgkit.errors import InputError
 from avgkit.methods.one_coefficient.intervals import critical_value
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.pair import Pair
-from avgkit.methods.one_coefficient.rules import Rule, rivals
+from avgkit.methods.one_coefficient.weights import Rule, rivals
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas

@@ -15,7 +15,8 @@ from avgkit.core.sample import Sample
 from avgkit.errors import ConvergenceError, InputError, warn
 from avgkit.methods.semiparametric.estimator import check_clusters, labelled, side_by_side
 from avgkit.methods.semiparametric.resampling import Identifiers, resamples
-from avgkit.methods.semiparametric.weights import CANDIDATES, AveragedFits, Weighting
+from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
+from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.results.average import Names
 from avgkit.risk.loss import Loss, loss_matrix
 

@@ -13,7 +13,8 @@ from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.notes import warn_if_few_clusters
 from avgkit.core.sample import Sample, warn_if_data_differ
 from avgkit.errors import IdentificationError, InputError, warn
-from avgkit.methods.semiparametric.weights import CANDIDATES, AveragedFits, Weighting
+from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
+from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.results.average import Names, chosen
 from avgkit.risk.loss import Loss
 

@@ -1,65 +1,26 @@
 """The partially linear model: a series estimator, and its parametric rival."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from numbers import Integral
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, check_choice, check_count
+from avgkit._checks import check_choice, check_count
 from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
-from avgkit.core.fit import Fit
 from avgkit.core.frames import Names
 from avgkit.core.inference import ROUNDING
 from avgkit.core.notes import warn_if_few_clusters
-from avgkit.core.report import Report
 from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
+from avgkit.methods.semiparametric.result import SeriesAndRival, SeriesFit
 
 HIGHEST_DEGREE = 20
 MAX_DEGREE = 5  # of cross-validation, by default
 SANDWICH = Covariance("robust", center=False)
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SeriesFit(Fit):
-    """The slopes in the focus variables. The parametric rival is the fit of ``degree`` 1."""
-
-    degree: int
-    terms: int  # regressors in all, with the intercept and the controls
-    correction: str  # HC0 to HC3
-    at: pd.Series  # where the slopes are taken
-    cross_validation: pd.Series | None  # leave-one-out mean squared error, by degree
-    _influence: Array
-
-    @property
-    def influence(self) -> pd.DataFrame:
-        return pd.DataFrame(self._influence, self.sample.index, self.params.index)
-
-    def facts(self) -> dict[str, object]:
-        chosen = ", by cross-validation" * (self.cross_validation is not None)
-        return {
-            "Rows": self.sample.describe(),
-            "Covariance": self.correction + ", by cluster" * (self.sample.cluster is not None),
-            "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
-            "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
-        }
-
-    def report(self) -> Report:
-        title = "Series regression" if self.degree > 1 else "Linear regression"
-        return Report(title, {"Slopes": self.coefficient_table()}, self.facts(), self.notes)
-
-
-class SeriesAndRival(NamedTuple):
-    """Two fits on the same rows, in the order that `average_fits` takes them."""
-
-    series: SeriesFit
-    parametric: SeriesFit
 
 
 def partially_linear(

@@ -1,8 +1,8 @@
 """Shi's average, from two estimates and their joint covariance, however these were found."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,10 @@ from avgkit._checks import Array, check_choice
 from avgkit.core.fit import Fit
 from avgkit.core.inference import check_varies, standard_errors
 from avgkit.core.sample import Sample
-from avgkit.core.table import Column
-from avgkit.results.two_candidates import PairResult
+from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 from avgkit.risk.canonical import TIE
 from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root
-
-CANDIDATES = ["robust", "restricted"]
 
 
 def blocks(joint: Array) -> tuple[Array, Array, Array]:
@@ -50,27 +47,6 @@ class SavedVariance(Rule):
 
     def weight(self, **facts: Any) -> Array:
         return optimal_weight(self.saved, self.saved, facts["distance"])
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AveragedFits(PairResult):
-    """What `average_fits`, `average_bootstrap` and `average_published` return."""
-
-    joint_cov: pd.DataFrame  # of both estimates, labelled by (candidate, parameter)
-    source: str  # where that covariance came from
-    _columns: tuple[Column, ...] = ()  # of the two fits, if there were any
-
-    title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
-
-    def facts(self) -> dict[str, object]:
-        facts = super().facts() | {"Covariance": self.source}
-        return {name: fact for name, fact in facts.items() if self.nobs or name != "Rows"}
-
-    def table_columns(self) -> dict[str, Column]:
-        columns = super().table_columns()
-        for name, own in zip(CANDIDATES, self._columns, strict=False):
-            columns[name] = replace(columns[name], first_stage=own.first_stage, j_test=own.j_test)
-        return columns
 
 
 @dataclass(frozen=True)

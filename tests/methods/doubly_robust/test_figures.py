@@ -6,7 +6,7 @@ import pytest
 import avgkit as ak
 from avgkit.explorers import DoublyRobustExplorer, RobustCoverageExplorer, SpoiledInstrumentExplorer
 from avgkit.methods.doubly_robust.figures import real_data, shared
-from avgkit.methods.doubly_robust.simulation import card
+from avgkit.methods.doubly_robust.simulation import real_data as card
 from avgkit.methods.doubly_robust.simulation.live_study import CHUNK
 from avgkit.montecarlo.runner import streams
 from tests.drawn import drawn_intervals, drawn_points

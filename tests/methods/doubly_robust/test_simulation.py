@@ -9,7 +9,7 @@ import pytest
 import avgkit as ak
 from avgkit.errors import InputError
 from avgkit.methods.doubly_robust import reproduce as paper
-from avgkit.methods.doubly_robust.engel_curve import table_3
+from avgkit.methods.doubly_robust.application import table_3
 from avgkit.methods.doubly_robust.simulation.design import CHUNK, RivalInstruments
 from avgkit.montecarlo.reproduction import Job
 from avgkit.montecarlo.runner import streams

@@ -14,8 +14,8 @@ from avgkit.explorers import (
 )
 from avgkit.methods.model_averaging.figures.triangle import CANDIDATES, CORNERS
 from avgkit.methods.model_averaging.simulation.design import INSTRUMENTS, ManyModels
-from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy, trials
-from avgkit.methods.model_averaging.simulation.populations import Designed, Schooling
+from avgkit.methods.model_averaging.simulation.live_study import Designed, ModelsStudy, trials
+from avgkit.methods.model_averaging.simulation.real_data import Schooling
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 NAMES = {"full model": "Full model", "selection": "Selection", "average": "Averaging"}

@@ -6,10 +6,10 @@ import pytest
 import avgkit as ak
 from avgkit.cli import main
 from avgkit.errors import InputError
+from avgkit.methods.model_averaging.application import OPTIONAL, HousingStudy, housing_model
 from avgkit.methods.model_averaging.reproduce import TABLE_2
 from avgkit.methods.model_averaging.simulation.batch import fit_batch
 from avgkit.methods.model_averaging.simulation.design import INCLUDED, ManyModels, moment_errors
-from avgkit.methods.model_averaging.simulation.housing import OPTIONAL, HousingStudy, housing_model
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")

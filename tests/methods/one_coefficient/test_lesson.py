@@ -7,7 +7,7 @@ import avgkit as ak
 from avgkit.explorers import AdaptedSchoolingExplorer, AdaptExplorer, PaperForm, ThresholdExplorer
 from avgkit.methods.one_coefficient.figures import samples_and_risk
 from avgkit.methods.one_coefficient.figures.shared import rules
-from avgkit.methods.one_coefficient.simulation import wages
+from avgkit.methods.one_coefficient.simulation import real_data as wages
 from avgkit.plots.style import AVERAGE, BOLD, SAFE, SELECT
 from tests.drawn import drawn_points
 

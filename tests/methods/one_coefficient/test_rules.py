@@ -14,7 +14,7 @@ from scipy import integrate, optimize, stats
 from avgkit.methods.one_coefficient.intervals import critical_value
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.oracle import bounded_mean_risk
-from avgkit.methods.one_coefficient.rules import OptimalWeight, PreTest, Rule, SoftThreshold
+from avgkit.methods.one_coefficient.weights import OptimalWeight, PreTest, Rule, SoftThreshold
 from avgkit.risk import LimitExperiment
 
 RHOS = np.tanh([0.55, 1, 1.5, 2.5])

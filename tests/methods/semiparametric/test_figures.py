@@ -9,7 +9,7 @@ import avgkit as ak
 from avgkit.explorers import IntervalExplorer, SemiparametricExplorer, WageCurveExplorer
 from avgkit.methods.semiparametric.figures import intervals, real_data
 from avgkit.methods.semiparametric.figures.shared import STYLES
-from avgkit.methods.semiparametric.simulation import card
+from avgkit.methods.semiparametric.simulation import real_data as card
 from avgkit.methods.semiparametric.simulation.limit_intervals import OneCoefficient
 from avgkit.plots.style import TRUTH
 from tests.drawn import drawn_intervals, drawn_points, lines

@@ -11,8 +11,8 @@ from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.methods.doubly_robust.figures import shared
 from avgkit.methods.doubly_robust.figures.shared import F, G, H, against
-from avgkit.methods.doubly_robust.simulation.card import CardSamples
 from avgkit.methods.doubly_robust.simulation.live_study import Slopes
+from avgkit.methods.doubly_robust.simulation.real_data import CardSamples
 from avgkit.plots.canvas import Canvas
 
 REPS, SHOWN = 500, 100

@@ -14,7 +14,7 @@ from avgkit.methods.doubtful_instruments.figures import shared
 from avgkit.methods.doubtful_instruments.figures.sample_panel import draw_samples
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.live_study import ResampledStudy
-from avgkit.methods.doubtful_instruments.simulation.population import (
+from avgkit.methods.doubtful_instruments.simulation.real_data import (
     Population,
     schooling,
     wage_growth,

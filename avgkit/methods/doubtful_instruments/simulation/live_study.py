@@ -10,7 +10,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.methods.doubtful_instruments.simulation.batch import Fits, SampleMoments
 from avgkit.methods.doubtful_instruments.simulation.design import CHUNK, DoubtfulInstruments
-from avgkit.methods.doubtful_instruments.simulation.population import Population
+from avgkit.methods.doubtful_instruments.simulation.real_data import Population
 from avgkit.methods.doubtful_instruments.simulation.second_moments import (
     homoskedastic_moments,
     wishart,

@@ -11,8 +11,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.methods.model_averaging.figures import panels
 from avgkit.methods.model_averaging.simulation.design import ManyModels
-from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
-from avgkit.methods.model_averaging.simulation.populations import Designed
+from avgkit.methods.model_averaging.simulation.live_study import Designed, ModelsStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 

@@ -8,8 +8,12 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.live.wording import compared
-from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy, Trials, trials
-from avgkit.methods.model_averaging.simulation.populations import Population
+from avgkit.methods.model_averaging.simulation.live_study import (
+    ModelsStudy,
+    Population,
+    Trials,
+    trials,
+)
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, SELECT, TRUTH, Style
 

@@ -10,7 +10,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.methods.model_averaging.figures import panels
 from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
-from avgkit.methods.model_averaging.simulation.populations import Schooling
+from avgkit.methods.model_averaging.simulation.real_data import Schooling
 from avgkit.plots.canvas import Canvas
 
 D = tuple(0.3 * (j / 9) ** 1.5 for j in range(10))  # where the risk is simulated

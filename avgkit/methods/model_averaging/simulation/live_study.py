@@ -1,7 +1,14 @@
-"""Selection and averaging in samples from a population, as a study that a slider can query."""
+"""Selection and averaging in samples from a population, as a study that a slider can query.
 
+Misspecification d is added to the true coefficient of every doubtful control, so that the models
+that leave one out are that much further from the truth. The regressors are the intercept, the
+one of interest, any controls that are always in, and then the optional ones.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +16,62 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.methods.model_averaging.candidates import all_subsets
 from avgkit.methods.model_averaging.simulation import batch
-from avgkit.methods.model_averaging.simulation.design import Samples, moment_errors
-from avgkit.methods.model_averaging.simulation.populations import CHUNK, Population
+from avgkit.methods.model_averaging.simulation.design import ManyModels, Samples, moment_errors
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.simulation import Simulation
 
 ESTIMATORS = (*batch.ESTIMATORS, "short")
+CHUNK = 100  # samples drawn from one seed
 CHUNKS = 10  # a figure shows the samples of the first
 _subsets = cache(all_subsets)
+
+
+@dataclass(frozen=True)
+class Population(ABC):
+    n: int  # rows in a sample
+
+    optional: ClassVar[tuple[str, ...]]
+    doubtful: ClassVar[tuple[str, ...]]  # the optional controls that the short model leaves out
+
+    @property
+    @abstractmethod
+    def theta(self) -> Array:
+        """The true coefficients at d = 0, (p,)."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+        """``count`` samples at d = 0."""
+
+    def truth(self, d: Array) -> Array:
+        """The true coefficients at each d, (values of d, p)."""
+        moves = np.isin(self.optional, self.doubtful)
+        return self.theta + np.outer(d, np.r_[np.zeros(len(self.theta) - len(moves)), moves])
+
+    def samples(self, d: Array, seed: int) -> Samples:
+        """A seed's samples, with the same rows and errors at each d."""
+        y, x, z, signal = self.draw(np.random.default_rng(seed), CHUNK)
+        added = (self.truth(d) - self.theta) @ x
+        return Samples(y + added, x, z, signal + added)
+
+
+@dataclass(frozen=True)
+class Designed(Population):
+    design: ManyModels
+    r2: float
+
+    optional: ClassVar = ManyModels.optional
+    doubtful: ClassVar = ("q1", "q2", "q4", "q5", "q6")
+
+    @property
+    def theta(self) -> Array:
+        """A curved term has the slope of its best straight line: its mean slope, by Stein."""
+        theta, bend = self.design.theta.to_numpy(copy=True), self.design.misspecification
+        theta[-2:] *= np.exp((bend * theta[-2:]) ** 2 / 2)
+        return theta
+
+    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+        return self.design.draw(np.array([self.r2]), self.n, rng, count)
 
 
 class Trials(NamedTuple):

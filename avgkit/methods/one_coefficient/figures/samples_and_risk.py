@@ -16,7 +16,7 @@ from avgkit.live.wording import compared
 from avgkit.methods.one_coefficient.figures.risk_curves import STYLES, draw_risks
 from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
 from avgkit.methods.one_coefficient.oracle import oracle_risk
-from avgkit.methods.one_coefficient.rules import Rule
+from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates

@@ -12,7 +12,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.one_coefficient.figures.risk_curves import STYLES
-from avgkit.methods.one_coefficient.simulation import wages
+from avgkit.methods.one_coefficient.simulation import real_data as wages
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.samples import draw_estimates
 

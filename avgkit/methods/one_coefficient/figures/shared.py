@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from avgkit.live.controls import Slider
-from avgkit.methods.one_coefficient.rules import Rule, SoftThreshold, rivals
+from avgkit.methods.one_coefficient.weights import Rule, SoftThreshold, rivals
 
 GAIN = Slider("gain", "Precision gained ρ²", 0.6, 0.05, 0.95, 0.05)
 THRESHOLD = Slider("threshold", "Threshold λ", 0.65, 0, 2, 0.05)

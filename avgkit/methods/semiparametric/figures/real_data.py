@@ -17,7 +17,7 @@ from avgkit.methods.semiparametric.figures.shared import (
     draw_samples,
     draw_weights,
 )
-from avgkit.methods.semiparametric.simulation import card
+from avgkit.methods.semiparametric.simulation import real_data as card
 from avgkit.methods.semiparametric.simulation.design import draws
 from avgkit.montecarlo.draws import Layout
 from avgkit.montecarlo.simulation import Simulation

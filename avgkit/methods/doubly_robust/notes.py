@@ -9,7 +9,9 @@ from avgkit.errors import warn
 from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
 
 
-def cautions(result: RivalsResult, rivals: Mapping[str, GMMFit], remedy: str) -> tuple[str, ...]:
+def warn_of_rivals(
+    result: RivalsResult, rivals: Mapping[str, GMMFit], remedy: str
+) -> tuple[str, ...]:
     """Each model's own notes, and those on the ``rivals``, of which one is taken to be right.
 
     ``remedy`` is the advice for when a rejected model holds real weight.

@@ -8,8 +8,9 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.datasets import load
-from avgkit.methods.semiparametric.partially_linear import SeriesAndRival, partially_linear
+from avgkit.methods.semiparametric.partially_linear import partially_linear
 from avgkit.methods.semiparametric.regressors import Polynomial, monomials
+from avgkit.methods.semiparametric.result import SeriesAndRival
 from avgkit.methods.semiparametric.simulation.batch import Regression, Replications
 
 SERIES, DUMMIES, DEGREE = ["educ", "exper"], ["black", "south", "smsa"], 3

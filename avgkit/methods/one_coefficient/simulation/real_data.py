@@ -11,7 +11,7 @@ import pandas as pd
 from avgkit import datasets
 from avgkit._checks import Array
 from avgkit.methods.one_coefficient.least_regret import best_soft_threshold
-from avgkit.methods.one_coefficient.rules import PRETEST_LEVEL, soft_move
+from avgkit.methods.one_coefficient.weights import PRETEST_LEVEL, soft_move
 from avgkit.risk import pretest_weight
 
 REGRESSORS = ["one", "exper", "expersq", "educ"]

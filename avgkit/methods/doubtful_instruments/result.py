@@ -1,0 +1,47 @@
+"""What `average_gmm` returns."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import pandas as pd
+
+from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
+from avgkit.core.covariance import Covariance
+from avgkit.core.first_stage import first_stage
+from avgkit.core.inference import ChiSquaredTest
+from avgkit.core.model import Model
+from avgkit.core.table import Column
+from avgkit.results.two_candidates import PairResult
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AveragedGMM(PairResult):
+    """``first_stage`` is that of the trusted instruments."""
+
+    j_tests: dict[str, ChiSquaredTest]  # by candidate
+    first_stage: pd.DataFrame | None
+    covariance: Covariance
+    _trusted: Model
+    _larger: Model  # with the doubtful moments too
+
+    title: ClassVar[str] = "Averaging GMM (Cheng, Liao and Shi)"
+
+    def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
+        """The endogenous regressor's confidence set from the trusted instruments alone. It
+        holds however weak those are, and however invalid the doubtful ones."""
+        return anderson_rubin(self._trusted, self.covariance, level)
+
+    def table_columns(self) -> dict[str, Column]:
+        stages = [self.first_stage, first_stage(self._larger, self.covariance), None]
+        columns = zip(super().table_columns().items(), stages, strict=True)
+        return {name: replace(column, first_stage=stage) for (name, column), stage in columns}
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        has_first_stage = self.first_stage is not None and len(self.first_stage)
+        first = {"First stage of the trusted instruments": self.first_stage}
+        return super()._tables() | (first if has_first_stage else {})
+
+    def facts(self) -> dict[str, object]:
+        assert self.sample is not None
+        tests = {f"J test, {name}": test for name, test in self.j_tests.items()}
+        return super().facts() | {"Covariance": self.covariance.describe(self.sample)} | tests

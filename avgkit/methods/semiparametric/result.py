@@ -1,0 +1,71 @@
+"""What Shi's averages return, and the two fits of `partially_linear`."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import pandas as pd
+
+from avgkit._checks import Array
+from avgkit.core.fit import Fit
+from avgkit.core.report import Report
+from avgkit.core.table import Column
+from avgkit.results.two_candidates import PairResult
+
+CANDIDATES = ["robust", "restricted"]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AveragedFits(PairResult):
+    """What `average_fits`, `average_bootstrap` and `average_published` return."""
+
+    joint_cov: pd.DataFrame  # of both estimates, labelled by (candidate, parameter)
+    source: str  # where that covariance came from
+    _columns: tuple[Column, ...] = ()  # of the two fits, if there were any
+
+    title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
+
+    def facts(self) -> dict[str, object]:
+        facts = super().facts() | {"Covariance": self.source}
+        return {name: fact for name, fact in facts.items() if self.nobs or name != "Rows"}
+
+    def table_columns(self) -> dict[str, Column]:
+        columns = super().table_columns()
+        for name, own in zip(CANDIDATES, self._columns, strict=False):
+            columns[name] = replace(columns[name], first_stage=own.first_stage, j_test=own.j_test)
+        return columns
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SeriesFit(Fit):
+    """The slopes in the focus variables. The parametric rival is the fit of ``degree`` 1."""
+
+    degree: int
+    terms: int  # regressors in all, with the intercept and the controls
+    correction: str  # HC0 to HC3
+    at: pd.Series  # where the slopes are taken
+    cross_validation: pd.Series | None  # leave-one-out mean squared error, by degree
+    _influence: Array
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        return pd.DataFrame(self._influence, self.sample.index, self.params.index)
+
+    def facts(self) -> dict[str, object]:
+        chosen = ", by cross-validation" * (self.cross_validation is not None)
+        return {
+            "Rows": self.sample.describe(),
+            "Covariance": self.correction + ", by cluster" * (self.sample.cluster is not None),
+            "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
+            "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
+        }
+
+    def report(self) -> Report:
+        title = "Series regression" if self.degree > 1 else "Linear regression"
+        return Report(title, {"Slopes": self.coefficient_table()}, self.facts(), self.notes)
+
+
+class SeriesAndRival(NamedTuple):
+    """Two fits on the same rows, in the order that `average_fits` takes them."""
+
+    series: SeriesFit
+    parametric: SeriesFit
