@@ -16,8 +16,8 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
+from avgkit.core.formula_cautions import call_cautions, hidden_shifts
 from avgkit.core.frames import column, has_column, refuse_mixed
-from avgkit.core.grouped import group_cautions
 from avgkit.core.missing import Tracer, called, gaps
 from avgkit.core.sample import Sample
 from avgkit.core.variables import date_cautions, is_plain, refuse_misread, tame
@@ -89,29 +89,16 @@ def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
 
 def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
     notes: list[str] = []
+    cautions: list[str] = []
 
-    def on_shift(function: str) -> None:
-        if function == "lag" and sample.panel:
-            if count := sample.panel.skipped:
-                notes.append(
-                    f"The panel's time jumps by more than 1 in {count} place{'s' * (count > 1)}, "
-                    "and lag() counts the periods that no unit has. To lag by waves, number them "
-                    "1, 2, 3 and so on."
-                )
-        elif unit := sample.unit:
-            notes.append(
-                f"{code} takes values from the row before, across {unit!r} and over any gap in "
-                "time. To stay within a unit, use lag() and give panel=(unit, time)."
-            )
-
-    def on_groups(call: ast.Call, operands: list[Any], result: Any) -> None:
-        notes.extend(group_cautions(call, operands, result, sample))
+    def on_call(call: ast.Call, operands: list[Any], result: Any) -> None:
+        cautions.extend(call_cautions(code, call, operands, result, sample))
 
     try:
         tree, aliases = _parsed(code)
         names = _names(tree, aliases, scope, sample, notes)
         with np.errstate(all="ignore"):  # log(0) and its kind are reported by name later
-            values, unknown = Tracer(tree, names, sample.data.index, on_shift, on_groups).evaluate()
+            values, unknown = Tracer(tree, names, sample.data.index, on_call).evaluate()
     except AvgkitError:
         raise
     except Exception as error:  # the code is the user's, and may raise anything
@@ -121,7 +108,16 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
         hint = " A power is written **, not ^." * ("^" in code)
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None
-    return Evaluated(values, unknown, (*notes, *date_cautions(code, values)))
+    if not cautions and any(_is_users(node, scope, names) for node in ast.walk(tree)):
+        cautions = hidden_shifts(code, tree, names, sample)
+    return Evaluated(values, unknown, (*notes, *cautions, *date_cautions(code, values)))
+
+
+def _is_users(node: ast.AST, scope: dict[str, Any], names: dict[str, Any]) -> bool:
+    """Whether a node is a lambda or one of the caller's objects, and so may hold any code."""
+    word = getattr(node, "id", "")
+    own = word in scope and names.get(word) is scope[word] and scope[word] is not np
+    return own or isinstance(node, ast.Lambda)
 
 
 def _parsed(code: str) -> tuple[ast.expr, dict[str, str]]:

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
 from pandas.api.types import is_bool_dtype
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 TESTS = {"isna", "isnull", "isnan", "isfinite", "notna", "notnull"}
 SHIFTS = {"lag", "shift", "diff", "pct_change", "roll", "rolling", "expanding", "ewm"}
@@ -22,7 +21,6 @@ SHIFTS |= {"cumsum", "cumprod", "cummax", "cummin", "ffill", "bfill", "interpola
 # These fill gaps or read other rows, so only their own result says what is missing.
 TRUSTED = SHIFTS | {"groupby", "mean", "sum", "fmax", "fmin", "fillna", "combine_first", "replace"}
 FILLING_OPTIONS = {"fill_value", "na", "na_value"}
-GROUPS = (SeriesGroupBy, DataFrameGroupBy)
 LOGICAL = (ast.BitAnd, ast.BitOr, ast.BitXor, ast.Invert)
 ADDITIVE = (ast.Add, ast.Sub, ast.USub)  # numpy takes True + True for True
 CARRIERS = (ast.Attribute, ast.List, ast.Tuple)  # hand their operands on, like `x.str`
@@ -45,7 +43,7 @@ def gaps(value: Any, rows: int) -> Any:
     value = value.__wrapped__ if isinstance(value, FactorValues) else value
     if isinstance(value, dict):  # a spline's columns
         return _union(gaps(part, rows) for part in value.values())
-    if not _has_rows(value, rows):
+    if not has_rows(value, rows):
         return False
     return np.asarray(pd.isna(value)).reshape(rows, -1).any(axis=1)
 
@@ -58,14 +56,11 @@ class Tracer:
         tree: ast.expr,
         names: dict[str, Any],
         index: pd.Index,
-        on_shift: Callable[[str], None],
-        on_groups: Callable[[ast.Call, list[Any], Any], None],
+        on_call: Callable[[ast.Call, list[Any], Any], None] = lambda *_: None,
     ) -> None:
-        """``on_shift`` is told of each function that moves a whole column down its rows, and
-        ``on_groups`` of each call on groups, with its operands and its result.
-        """
-        self._tree, self._names, self._on_shift = tree, names, on_shift
-        self._index, self._rows, self._on_groups = index, len(index), on_groups
+        """``on_call`` is told of each call, with its operands and its result."""
+        self._tree, self._names, self._on_call = tree, names, on_call
+        self._index, self._rows = index, len(index)
         # What the user tests for missing values, the user has dealt with.
         tests = [node for node in ast.walk(tree) if called(node) in TESTS]
         self._tested = {ast.dump(part) for node in tests for part in _operands(node)}
@@ -73,7 +68,7 @@ class Tracer:
     def evaluate(self) -> Traced:
         value, unknown = self._trace(self._tree)
         value = self._in_order(value)
-        if not (isinstance(value, dict) or _has_rows(value, self._rows)):
+        if not (isinstance(value, dict) or has_rows(value, self._rows)):
             raise ValueError("it must have a value for each row of the data")
         return Traced(value, unknown | gaps(value, self._rows))
 
@@ -83,13 +78,11 @@ class Tracer:
         trusted = name in TRUSTED | TESTS or name.startswith("nan") or options & FILLING_OPTIONS
         values = [self._blanked(each) if trusted else each.value for each in operands]
         values = _for_operator(node, values)
-        if name in SHIFTS and any(_has_rows(value, self._rows) for value in values[:2]):
-            self._on_shift(name)
         if name in ("I", "C"):
             values = [self._in_order(value) for value in values]
         value = self._apply(node, values)
-        if isinstance(node, ast.Call) and values and isinstance(values[0], GROUPS):
-            self._on_groups(node, values, value)
+        if isinstance(node, ast.Call):
+            self._on_call(node, values, value)
         if type(value) is list and len(value) == self._rows and not isinstance(node, CARRIERS):
             value = pd.Series(value, self._index)
         if isinstance(node, ast.ListComp):
@@ -100,7 +93,7 @@ class Tracer:
                 for each in filter(self._is_moved, values):
                     value = value.astype(float).mask(each.isna())
             return Traced(value, False)
-        shaped = isinstance(value, dict) or _has_rows(value, self._rows)
+        shaped = isinstance(value, dict) or has_rows(value, self._rows)
         if ast.dump(node) in self._tested or not (shaped or isinstance(node, CARRIERS)):
             return Traced(value, False)
         if trusted or _picks_columns(node, values):
@@ -124,7 +117,7 @@ class Tracer:
     def _blanked(self, operand: Traced) -> Any:
         """The value, with NaN written into the rows that are unknown."""
         value, unknown = operand
-        if not _has_rows(value, self._rows) or np.ndim(value) != 1:
+        if not has_rows(value, self._rows) or np.ndim(value) != 1:
             return value
         column = pd.Series(value)
         if not np.any(unknown & column.notna().to_numpy()):
@@ -170,7 +163,7 @@ def _operands(node: ast.AST) -> list[ast.expr]:
     return [p for p in parts if isinstance(p, ast.expr) and not isinstance(p, ast.Starred)]
 
 
-def _has_rows(value: Any, rows: int) -> bool:
+def has_rows(value: Any, rows: int) -> bool:
     return getattr(value, "__array__", None) is not None and np.shape(value)[:1] == (rows,)
 
 

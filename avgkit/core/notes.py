@@ -103,7 +103,7 @@ def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
 
 
 def warn_if_several_series(sample: Sample, covariance: Covariance) -> tuple[str, ...]:
-    """HAC refuses a declared panel. Effects or the index only suggest one: they may be seasons."""
+    """HAC refuses a declared panel. Effects, the index or the columns only suggest one."""
     if covariance.kind != "hac" or sample.panel or not sample.unit:
         return ()
     message = (

@@ -11,7 +11,7 @@ import pandas as pd
 from avgkit._checks import Array, quoted
 from avgkit.core import effects
 from avgkit.core.frames import Names, as_frame, column, column_names, label_codes, weight_values
-from avgkit.core.panel import Panel
+from avgkit.core.panel import Panel, is_clock, unit_column
 from avgkit.errors import IdentificationError, InputError, warn
 
 COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
@@ -31,6 +31,7 @@ class Sample:
     # For every row of the data: its level in each cluster and effect, and its weight.
     _codes: Mapping[str, Array] = field(default_factory=dict)
     _weights: Array | None = None
+    _given: pd.DataFrame | None = None  # the user's data, if `data` was derived from them
 
     @classmethod
     def of(
@@ -60,6 +61,10 @@ class Sample:
 
     def on_rows(self, rows: Array) -> "Sample":
         return self if np.array_equal(rows, self.rows) else replace(self, rows=rows)
+
+    def with_data(self, derived: pd.DataFrame) -> "Sample":
+        """The same rows of a frame that was worked out from the data, row for row."""
+        return replace(self, data=derived, _given=self.data if self._given is None else self._given)
 
     def without_singletons(self) -> "Sample":
         """Less the rows that the effects would fit exactly."""
@@ -93,17 +98,25 @@ class Sample:
             return dict(self._codes)
         return {name: pd.factorize(codes[self.rows])[0] for name, codes in self._codes.items()}
 
+    @cached_property
+    def units(self) -> dict[str, Array]:
+        """Whatever may be a panel's unit, by name: every row of the data's, as a number."""
+        data = self.data if self._given is None else self._given
+        if self.panel:
+            return {self.panel.unit: pd.factorize(column(data, self.panel.unit))[0]}
+        found = {name: self._codes[name] for name, levels in self.levels.items() if levels.any()}
+        if name := unit_column(data, self.rows):
+            found[name] = pd.factorize(column(data, name))[0]
+        index = data.index
+        grouped = index.nlevels > 1 or (index.name is not None and not index.is_unique)
+        if grouped and len(index.unique(0)) > 1 and not is_clock(index):
+            name = str(index.names[0] or "the index's first level")
+            found[name] = pd.factorize(index.get_level_values(0))[0]
+        return found
+
     @property
     def unit(self) -> str | None:
-        """A name for the units that the rows fall into, if the model knows of any."""
-        if self.panel:
-            return self.panel.unit
-        index = self.data.index
-        varying = [name for name, levels in self.levels.items() if levels.any()]
-        grouped = index.nlevels > 1 or (index.name is not None and not index.is_unique)
-        if grouped and len(index.unique(0)) > 1:
-            varying.append(str(index.names[0] or "the index's first level"))
-        return next(iter(varying), None)
+        return next(iter(self.units), None)
 
     @property
     def cluster(self) -> str | None:

@@ -1,7 +1,6 @@
 """The union of two models' moments, in which a moment that both have counts once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -79,7 +78,7 @@ def linear_model(
     frame.index = sample.data.index
     roles = (terms_of(list(names)) for names in (controls, endogenous, excluded))
     spec = Specification(terms_of([outcome])[0], *roles)
-    return LinearModel(spec, replace(sample, data=frame))
+    return LinearModel(spec, sample.with_data(frame))
 
 
 class Union(Stacked):

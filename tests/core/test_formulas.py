@@ -367,3 +367,61 @@ def test_dates_that_become_dummies(iv_data, term):
     with pytest.warns(AvgkitWarning, match="dates or times, and gets a dummy for each"):
         ak.iv(f"y ~ {term}", data)
     assert not ak.iv(f"y ~ C({term})", data).notes
+
+
+def previous(column):
+    return column.shift()
+
+
+def within(column, unit):
+    return column.groupby(unit).diff()
+
+
+def change(column):
+    return np.r_[np.nan, np.diff(column)]
+
+
+def total(frame):
+    return frame["w"].cumsum()
+
+
+def standard(column, by):
+    return (column - column.groupby(by).transform("mean")) / column.std() + column.rank()
+
+
+def jitter(column):
+    return column + np.random.default_rng().standard_normal(len(column))
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"absorb": "year"}, {"cluster": "state"}, {"panel": ("firm", "year")}]
+)
+@pytest.mark.parametrize("by", ["firm", "year"])
+def test_a_shift_inside_a_function_of_the_users(options, by, recwarn):
+    data = panel(20, 6)[:-2].assign(year=lambda d: 2000 + d.groupby("firm").cumcount())
+    data = data.sort_values(by, kind="stable")
+    sizes = data["pop"].to_numpy()
+
+    def scaled(column):
+        return column * sizes
+
+    crossing = ["previous(w)", "change(w)", "total(data)", "I(w.pipe(previous) > 0)"]
+    crossing += ["C(np.where(previous(w) > 0, 'up', 'down'))", "I(w.pipe(lambda v: v.diff()))"]
+    sound = ["within(w, firm)", "I(w.groupby(firm).transform(previous))", "standard(w, year)"]
+    sound += ["jitter(w)", "scaled(w)", "bs(standard(w, firm), df=4)", "C(is_high(w))"]
+    sound += ["is_high(lag(w))"] * ("panel" in options)
+    for term in crossing + sound:
+        notes = ak.iv(f"y ~ {term}", data, **options).notes
+        assert any("from the row before, across" in n for n in notes) == (term in crossing), term
+        assert not any("order of the rows" in note for note in notes)
+    assert not ak.iv("y ~ previous(w)", data[["y", "w"]]).notes
+
+
+def test_a_function_of_the_users_that_shifts_over_a_gap():
+    data, options = panel(20, 6)[:-2], {"panel": ("firm", "year")}
+    for term in ["within(w, firm)", "I(w.groupby(firm).transform(previous))"]:
+        with pytest.warns(AvgkitWarning, match="order of the rows.*skip a period"):
+            ak.iv(f"y ~ {term}", data, **options)
+    assert not ak.iv("y ~ standard(w, firm) + is_high(lag(w))", data, **options).notes
+    series = data[["y", "w"]].assign(y=data["y"].mask(data.index % 5 == 0))  # rows that we drop
+    assert_allclose(values("previous(w)", series), series["w"].shift().where(series["y"].notna()))

@@ -144,3 +144,67 @@ def test_hac_on_what_looks_like_a_panel(iv_data, index, absorb):
     ):
         count = sum("one series, across 'group'" in note for note in result.notes)
         assert count == (index != "t" or absorb is not None)
+
+
+def stacked(outer, inner):
+    """Noise for each pair of an outer and an inner label, which come as (name, values)."""
+    keys = pd.MultiIndex.from_product([outer[1], inner[1]], names=[outer[0], inner[0]])
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.standard_normal((len(keys), 2)), keys, ["y", "x"]).reset_index()
+    return data.assign(count=rng.poisson(5, len(data)), late=1 * (data.index > 50))
+
+
+YEARS, DAYS = range(1990, 2020), pd.date_range("2020-01-01", periods=30)
+FIRMS = stacked(("firm", range(12)), ("year", YEARS))
+QUARTERS = stacked(("year", YEARS), ("quarter", range(1, 5)))
+PANELS = {
+    "by unit": (FIRMS, "firm"),
+    "by time": (FIRMS.sort_values("year", kind="stable"), "firm"),
+    "shuffled and unbalanced": (FIRMS.sample(frac=0.4, random_state=0), "firm"),
+    "with no time": (FIRMS.drop(columns="year"), "firm"),
+    "with a duration": (FIRMS.assign(travel_time=FIRMS["x"].abs()), "firm"),
+    "in other words": (stacked(("land", list("abcd")), ("jahr", YEARS)), "land"),
+    "of dates": (stacked(("when", DAYS), ("share", list("abc"))).set_index("when"), "share"),
+    "of numbered periods": (stacked(("g", np.arange(40.0)), ("t", range(4))), "g"),
+    "of quarters": (pd.concat([QUARTERS.assign(k=k) for k in "ab"], ignore_index=True), "k"),
+    "of wages": (ak.datasets.load("wagepan").rename(columns={"lwage": "y", "hours": "x"}), "nr"),
+}
+SERIES = {
+    "quarters": QUARTERS,
+    "backwards": QUARTERS[::-1],
+    "indexed": QUARTERS.set_index(["year", "quarter"]),
+    "with a yearly figure": QUARTERS.assign(members=7 * QUARTERS["year"]),
+    "with regimes": QUARTERS.assign(state=QUARTERS.index // 30),
+    "with years alone": QUARTERS.drop(columns="quarter"),
+    "with dates": QUARTERS.assign(year=QUARTERS["year"] - 1990)
+    .rename(columns={"year": "n"})
+    .set_axis(pd.period_range("1990", periods=120, freq="Q")),
+    "in other words": stacked(("ano", YEARS), ("mes", range(1, 13))),
+    "hours": stacked(("when", DAYS), ("h", range(24))),
+    "one unit": FIRMS.assign(y=FIRMS["y"].where(FIRMS["firm"] == 3)),
+    "odd columns": QUARTERS[["y", "x"]].assign(time=[[1]] * 120, id=[{}] * 120, empty=np.nan),
+    "macro": ak.datasets.load("macro").rename(columns={"tbilrate": "y", "realint": "x"}),
+}
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_a_panel_whose_unit_is_only_a_column(kind, recwarn):
+    data, unit = PANELS[kind]
+    assert not ak.gmm(ak.iv("y ~ x", data)).notes
+    fit = ak.gmm(ak.iv("y ~ lag(x)", data), cov="hac")
+    assert sum(f"across {unit!r}" in note for note in fit.notes) == 2  # the lag, and HAC
+    assert len(recwarn) == len(fit.notes)
+
+
+@pytest.mark.filterwarnings("ignore:The moments are persistent")
+@pytest.mark.parametrize("kind", SERIES)
+def test_one_series_is_not_taken_for_a_panel(kind):
+    fit = ak.gmm(ak.iv("y ~ x", SERIES[kind]), cov="hac")
+    assert not any("across" in note for note in fit.notes)
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+def test_a_model_of_derived_columns_still_knows_of_the_units(iv_data):
+    model = ak.iv("y ~ w + z3 + [x ~ z1 + z2]", iv_data.assign(t=iv_data.index // 40))
+    _, derived = ak.pairs.heteroskedasticity(model, generated="given")
+    assert any("across 'group'" in note for note in ak.gmm(derived, cov="hac").notes)
