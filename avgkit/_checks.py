@@ -1,6 +1,6 @@
 """Checks of arguments that every layer shares."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from avgkit.errors import InputError
 
 Array = NDArray[Any]
+Names = str | Sequence[str] | None
 
 
 def quoted(names: Iterable[object], most: int = 12) -> str:
@@ -26,6 +27,19 @@ def unknown(name: object, known: Iterable[object], what: str) -> InputError:
     near = get_close_matches(str(name), names, n=1)
     hint = f"Did you mean {near[0]!r}?" if near else f"Choose from {quoted(names)}."
     return InputError(f"There is no {what} {name!r}. {hint}")
+
+
+def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
+    """The names that the user asked for, each once; all of them for None."""
+    if params is None:
+        return list(names)
+    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
+    if not asked:
+        raise InputError("params is empty. Name at least one parameter.")
+    for name in asked:
+        if name not in names:
+            raise unknown(name, names, what)
+    return list(dict.fromkeys(asked))  # type: ignore[arg-type]
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:

@@ -17,10 +17,17 @@ from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
 from avgkit.core.formula_cautions import call_cautions, hidden_shifts
-from avgkit.core.frames import column, has_column, refuse_mixed
+from avgkit.core.frames import (
+    column,
+    date_cautions,
+    has_column,
+    is_plain,
+    refuse_misread,
+    refuse_mixed,
+    tame,
+)
 from avgkit.core.missing import Tracer, called, gaps
 from avgkit.core.sample import Sample
-from avgkit.core.variables import date_cautions, is_plain, refuse_misread, tame
 from avgkit.errors import AvgkitError, InputError
 
 ARRAYS = (np.ndarray, pd.Series)

@@ -11,13 +11,20 @@ from scipy import special
 from avgkit._checks import Array
 from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ChiSquaredTest, FTest, normal_interval, standard_errors
+from avgkit.core.inference import (
+    ChiSquaredTest,
+    FTest,
+    Restrictions,
+    normal_interval,
+    standard_errors,
+    wald_test,
+)
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
+from avgkit.core.paper_table import Column
 from avgkit.core.report import Report
 from avgkit.core.sample import Sample
-from avgkit.core.table import Column, Tabulated
-from avgkit.core.wald import Restrictions, wald_test
+from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError, InputError
 
 

@@ -6,12 +6,11 @@ from typing import Any
 
 from formulaic import Formula, SimpleFormula
 from formulaic.parser import DefaultFormulaParser
-from formulaic.parser.types import Factor, Term
+from formulaic.parser.types import Factor, Term, Token
 
 from avgkit._checks import quoted
-from avgkit.core.arithmetic import warn_of_arithmetic
 from avgkit.core.expressions import callers_variables
-from avgkit.errors import InputError
+from avgkit.errors import InputError, warn
 
 Terms = tuple[Term, ...]
 INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
@@ -69,7 +68,7 @@ def parse(formula: str) -> Specification:
     if sum(term.origin is not None for term in right.root) != len(stages[0].lhs):
         raise InputError(f"The brackets in {formula!r} must stand alone, joined by '+'. {EXAMPLE}")
     controls = _intercept_first(term for term in right.root if term.origin is None)
-    return Specification(outcome[0], controls, tuple(stages[0].lhs), _variables(stages[0].rhs))
+    return Specification(outcome[0], controls, tuple(stages[0].lhs), _nonconstant(stages[0].rhs))
 
 
 def terms_of(names: str | Sequence[str]) -> Terms:
@@ -84,7 +83,7 @@ def terms_of(names: str | Sequence[str]) -> Terms:
     parsed = _parse(names)
     if not isinstance(parsed, SimpleFormula):
         raise InputError(f"{names!r} should only list terms, like 'z3 + z4'.")
-    return _variables(parsed)
+    return _nonconstant(parsed)
 
 
 def _parse(text: str) -> Any:
@@ -99,7 +98,7 @@ def _parse(text: str) -> Any:
             f"Cannot read the formula {text!r}: {cause} {EXAMPLE} "
             "Put a name with spaces between backticks: `years of school`."
         ) from None
-    scope, notes = callers_variables(text), warn_of_arithmetic(list(parser.get_tokens(text)))
+    scope, notes = callers_variables(text), _warn_of_arithmetic(list(parser.get_tokens(text)))
     for factor in _factors(parsed):
         factor.metadata = {"scope": scope, "notes": notes}
     return parsed
@@ -116,10 +115,60 @@ def _factors(parsed: Any) -> Iterator[Factor]:
             yield from _factors(getattr(parsed, side, ()))
 
 
-def _variables(terms: Iterable[Term]) -> Terms:
+def _nonconstant(terms: Iterable[Term]) -> Terms:
     return tuple(term for term in terms if term.degree > 0)
 
 
 def _intercept_first(terms: Iterable[Term]) -> Terms:
     terms = list(terms)
-    return (INTERCEPT,) * any(term.degree == 0 for term in terms) + _variables(terms)
+    return (INTERCEPT,) * any(term.degree == 0 for term in terms) + _nonconstant(terms)
+
+
+def _warn_of_arithmetic(tokens: Sequence[Token]) -> tuple[str, ...]:
+    """Warn of ``x^2``, ``x*x``, ``x/z`` and ``x - z``, which only cross, nest or remove terms."""
+    words = [str(token) for token in tokens]
+    variables = [token.kind in (Token.Kind.NAME, Token.Kind.PYTHON) for token in tokens]
+    code = [
+        f"`{word}`" if token.kind is Token.Kind.NAME and not word.isidentifier() else word
+        for word, token in zip(words, tokens, strict=True)
+    ]
+    return tuple(map(warn, dict.fromkeys(_misread(words, variables, code))))
+
+
+def _misread(words: list[str], variables: list[bool], code: list[str]) -> Iterator[str]:
+    """For each token: its text, whether it is a variable, and how it is written inside I()."""
+    for j in range(1, len(words) - 1):
+        sign, right = words[j], words[j + 1]
+        place = j - 2 if j > 2 and (words[j - 3], words[j - 1]) == ("(", ")") else j - 1
+        if not variables[place]:
+            continue
+        left, raised = words[place], sign in ("^", "**") and right != "1"
+        if raised or (sign in ("*", ":") and right in _crossed(words, place)):
+            name, shown = (left, code[place]) if raised else (right, code[j + 1])
+            yield (
+                f"{name}{sign}{right} fits no power: in a formula it means {name} alone. "
+                f"Write I({shown}**{right if raised else 2})."
+            )
+        elif sign == "/" and variables[j + 1] and not left.startswith("C("):
+            yield (
+                f"{left}/{right} fits no ratio: in a formula it means {left} + {left}:{right}. "
+                f"Write that, or I({code[place]}/{code[j + 1]})."
+            )
+        elif sign == "-" and variables[j + 1] and not _is_removed(words, j + 1):
+            yield (
+                f"{left} - {right} fits no difference: in a formula it only leaves {right} out. "
+                f"Write I({code[place]} - {code[j + 1]})."
+            )
+
+
+def _crossed(words: list[str], last: int) -> list[str]:
+    """The factors of a product such as ``a:b*c``, which ends at ``last``."""
+    joined = last > 1 and words[last - 1] in ("*", ":")
+    return [words[last], *(_crossed(words, last - 2) if joined else [])]
+
+
+def _is_removed(words: list[str], place: int) -> bool:
+    """Whether the word has come before, on its own side of the formula."""
+    start = max((j for j in range(place) if words[j] == "~"), default=0)
+    start = 0 if "]" in words[start:place] else start
+    return words[place] in words[start:place]

@@ -8,10 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, quoted
+from avgkit._checks import Array, Names, quoted
 from avgkit.core.design import Design
 from avgkit.core.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
-from avgkit.core.frames import Names
 from avgkit.core.linalg import left_inverse, triangular_inverse
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample

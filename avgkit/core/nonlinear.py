@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, finite, quoted
-from avgkit.core.frames import Names
+from avgkit._checks import Array, Names, finite, quoted
 from avgkit.core.linalg import independent_columns, triangle
 from avgkit.core.model import Model
 from avgkit.core.optimise import describe, minimise, numerical_jacobian

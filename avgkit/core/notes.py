@@ -3,6 +3,8 @@
 Those that doubt the standard errors warn too.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from avgkit._checks import Array, quoted
@@ -21,6 +23,7 @@ ROWS_PER_PARAMETER = 10
 MANY_MOMENTS = 10  # beyond the parameters
 DOMINATED = 0.25  # the share of Ω that a typical direction owes to one row
 UNLIKE = 10  # moments whose sizes differ by more than this factor
+COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
 
 
 def note_if_rejected(test: ChiSquaredTest, what: str = "the moments") -> tuple[str, ...]:
@@ -142,6 +145,28 @@ def warn_if_dominated(model: Model, root: Array, theta: Array) -> tuple[str, ...
         "efficient GMM's intervals cover less than they say. Use fewer moments, or 2SLS."
     )
     return (warn(message),)
+
+
+def warn_if_data_differ(samples: Sequence[Sample]) -> tuple[str, ...]:
+    """Rows with equal labels may be different rows, as after sorting and resetting an index.
+
+    The samples' rows are already matched. The warning is returned as a note.
+    """
+    frames = (each.data.iloc[each.rows[:: each.nobs // COMPARED + 1]] for each in samples)
+    first = next(frames).reset_index(drop=True)
+    for frame in frames:
+        other = frame.reset_index(drop=True)
+        if other.equals(first):
+            continue
+        for name in first.columns.intersection(other.columns):
+            if not first[name].astype(object).equals(other[name].astype(object)):
+                message = (
+                    f"{name!r} differs between the candidates' data, whose rows are matched by "
+                    "index label. If rows were reordered or renumbered, the weights and standard "
+                    "errors are wrong: use one DataFrame for all."
+                )
+                return (warn(message),)
+    return ()
 
 
 def note_if_units_matter(model: Model, first_step: str | None) -> tuple[str, ...]:

@@ -12,11 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._checks import unknown
 from avgkit._printing import printable
-from avgkit.errors import InputError
-
-Names = str | Sequence[str] | None
 
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -31,19 +27,6 @@ for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦ�
     LATEX[letter] = f"$\\{spelled.title() if letter.isupper() else spelled.lower()}$"
 LATEX |= {chr(ord("₀") + j): f"$_{j}$" for j in range(10)}
 LATEX |= dict.fromkeys(map(chr, [*range(32), 127]), " ")
-
-
-def chosen(params: Names, names: Sequence[str], what: str = "parameter") -> list[str]:
-    """The names that the user asked for, each once; all of them for None."""
-    if params is None:
-        return list(names)
-    asked = list(params) if np.iterable(params) and not isinstance(params, str) else [params]
-    if not asked:
-        raise InputError("params is empty. Name at least one parameter.")
-    for name in asked:
-        if name not in names:
-            raise unknown(name, names, what)
-    return list(dict.fromkeys(asked))  # type: ignore[arg-type]
 
 
 def html_text(text: object) -> str:

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, quoted
+from avgkit._checks import Array, Names, quoted
 from avgkit.core import effects
-from avgkit.core.frames import Names, as_frame, column, column_names, label_codes, weight_values
+from avgkit.core.frames import as_frame, column, column_names, label_codes, weight_values
 from avgkit.core.panel import Panel, is_clock, unit_column
-from avgkit.errors import IdentificationError, InputError, warn
-
-COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
+from avgkit.errors import IdentificationError, InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,25 +216,3 @@ def common_rows(samples: Sequence[Sample]) -> list[Array]:
     if not len(rows[0]):
         raise IdentificationError("The models have no complete row in common.")
     return rows
-
-
-def warn_if_data_differ(samples: Sequence[Sample]) -> tuple[str, ...]:
-    """Rows with equal labels may be different rows, as after sorting and resetting an index.
-
-    The samples' rows are already matched. The warning is returned as a note.
-    """
-    frames = (each.data.iloc[each.rows[:: each.nobs // COMPARED + 1]] for each in samples)
-    first = next(frames).reset_index(drop=True)
-    for frame in frames:
-        other = frame.reset_index(drop=True)
-        if other.equals(first):
-            continue
-        for name in first.columns.intersection(other.columns):
-            if not first[name].astype(object).equals(other[name].astype(object)):
-                message = (
-                    f"{name!r} differs between the candidates' data, whose rows are matched by "
-                    "index label. If rows were reordered or renumbered, the weights and standard "
-                    "errors are wrong: use one DataFrame for all."
-                )
-                return (warn(message),)
-    return ()

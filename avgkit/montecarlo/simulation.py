@@ -12,7 +12,7 @@ from avgkit.core.report import Report, Reportable
 from avgkit.errors import InputError
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.tally import Tally, losses
-from avgkit.risk.weights import WeightDistribution
+from avgkit.risk.experiment import WeightDistribution
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,8 +8,8 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.errors import InputError
 from avgkit.montecarlo.draws import Draws, Layout
+from avgkit.risk.experiment import bin_of
 from avgkit.risk.loss import loss_root
-from avgkit.risk.weights import bin_of
 
 BINS = 40  # of each weight's histogram
 

@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from avgkit._running import one_thread
+from avgkit.core.paper_table import PaperTable
 from avgkit.core.report import Report, shared_format
-from avgkit.core.table import PaperTable
 from avgkit.errors import AvgkitError, AvgkitWarning, InputError
 from avgkit.own_data import headline
 from avgkit.own_data.checks import (

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from avgkit._checks import quoted
-from avgkit.core.report import Names, Report, chosen
+from avgkit._checks import Names, chosen, quoted
+from avgkit.core.paper_table import Column
+from avgkit.core.report import Report
 from avgkit.core.sample import Sample
-from avgkit.core.table import Column, Tabulated
+from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError
 
 if TYPE_CHECKING:

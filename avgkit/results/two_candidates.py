@@ -9,13 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from avgkit._checks import check_count, check_probability, unknown
+from avgkit._checks import Names, check_count, check_probability, chosen, unknown
 from avgkit._running import one_thread
 from avgkit.core.inference import ChiSquaredTest, normal_interval
-from avgkit.core.table import Column
-from avgkit.results.average import AveragingResult, Names, chosen
+from avgkit.core.paper_table import Column
+from avgkit.results.average import AveragingResult
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
-from avgkit.risk.extremes import guaranteed, risk_range, what_counts
+from avgkit.risk.bounds import guaranteed, risk_range, what_counts
 from avgkit.risk.sampling import Observed
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Weight rules, and the Gaussian limit experiment that gives their risk."""
 
-from avgkit.risk.experiment import LimitExperiment
-from avgkit.risk.extremes import RiskRange
+from avgkit.risk.bounds import RiskRange
+from avgkit.risk.experiment import LimitExperiment, WeightDistribution
 from avgkit.risk.rules import (
     RULES,
     Rule,
@@ -10,7 +10,6 @@ from avgkit.risk.rules import (
     optimal_weight,
     pretest_weight,
 )
-from avgkit.risk.weights import WeightDistribution
 
 __all__ = [
     "RULES",

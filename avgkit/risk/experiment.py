@@ -1,5 +1,6 @@
 """Risk curves, weight distributions and risk bounds for a pair of estimators."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -10,13 +11,42 @@ from scipy import linalg, special
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.errors import InputError
 from avgkit.risk import excess
-from avgkit.risk.bounds import distinct_axes, risk_band
+from avgkit.risk.bounds import RiskRange, distinct_axes, risk_band, risk_range
 from avgkit.risk.canonical import Canonical
-from avgkit.risk.extremes import RiskRange, risk_range
 from avgkit.risk.gaussian import InverseMoments, distribution, normal_points
 from avgkit.risk.loss import loss_matrix
 from avgkit.risk.rules import Rule
-from avgkit.risk.weights import WeightDistribution
+
+
+@dataclass(frozen=True, eq=False)
+class WeightDistribution:
+    """A weight in [0, 1]: a density inside, and atoms at the ends.
+
+    ``mass`` is the probability of each of equal bins across (0, 1), atoms left out.
+    """
+
+    mass: Array
+    at_zero: float
+    at_one: float
+    mean: float
+
+    @property
+    def edges(self) -> Array:
+        return np.linspace(0, 1, len(self.mass) + 1)
+
+    @property
+    def centres(self) -> Array:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def density(self) -> Array:
+        """The average density in each bin. With the two atoms, it integrates to one."""
+        return self.mass * len(self.mass)
+
+
+def bin_of(weights: Array, bins: int) -> Array:
+    """0 for a weight of 0, bins + 1 for a weight of 1, and the bin's number in between."""
+    return np.where(weights >= 1, bins + 1, np.ceil(np.clip(weights, 0, 1) * bins)).astype(np.intp)
 
 
 class LimitExperiment(Canonical):

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from avgkit.core.fit import GMMFit
-from avgkit.core.notes import LEVEL, note_if_rejected
-from avgkit.core.sample import warn_if_data_differ
+from avgkit.core.notes import LEVEL, note_if_rejected, warn_if_data_differ
 from avgkit.errors import warn
 from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
 

@@ -10,7 +10,7 @@ from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage
 from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.model import Model
-from avgkit.core.table import Column
+from avgkit.core.paper_table import Column
 from avgkit.results.two_candidates import PairResult
 
 

@@ -15,7 +15,7 @@ from avgkit._checks import Array
 from avgkit.core.covariance import Covariance
 from avgkit.core.linalg import RANK_TOLERANCE, triangle, triangular_inverse
 from avgkit.core.linear import LinearModel
-from avgkit.core.union import linear_model, named
+from avgkit.core.stacking import linear_model, named
 
 
 class Equation:

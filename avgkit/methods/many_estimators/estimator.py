@@ -13,7 +13,7 @@ from avgkit.core.first_stage import first_stage
 from avgkit.core.fit import Fit
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
-from avgkit.core.sample import warn_if_data_differ
+from avgkit.core.notes import warn_if_data_differ
 from avgkit.errors import InputError, warn
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.equation import Equation

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, finite, quoted
+from avgkit._checks import Array, chosen, finite, quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.gmm import gmm
@@ -22,7 +22,6 @@ from avgkit.methods.many_estimators.influence_covariance import (
     Member,
     influence_at,
 )
-from avgkit.results.average import chosen
 
 Step = float | Mapping[str, float] | None
 

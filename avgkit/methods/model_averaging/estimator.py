@@ -19,7 +19,7 @@ from avgkit.core.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.table import Column
+from avgkit.core.paper_table import Column
 from avgkit.errors import AvgkitError, InputError
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, linear_criterion

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import finite, unknown
-from avgkit.core.table import Column
+from avgkit.core.paper_table import Column
 from avgkit.errors import InputError
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion

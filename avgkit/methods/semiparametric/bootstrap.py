@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, check_count, finite
+from avgkit._checks import Array, Names, check_count, finite
 from avgkit._running import progress_bar
 from avgkit.core.fit import Fit
 from avgkit.core.sample import Sample
@@ -17,7 +17,6 @@ from avgkit.methods.semiparametric.estimator import check_clusters, labelled, si
 from avgkit.methods.semiparametric.resampling import Identifiers, resamples
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
-from avgkit.results.average import Names
 from avgkit.risk.loss import Loss, loss_matrix
 
 Estimator = Callable[[pd.DataFrame], Any]

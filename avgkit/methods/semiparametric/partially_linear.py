@@ -6,10 +6,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import check_choice, check_count
+from avgkit._checks import Names, check_choice, check_count
 from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
-from avgkit.core.frames import Names
 from avgkit.core.inference import ROUNDING
 from avgkit.core.notes import warn_if_few_clusters
 from avgkit.core.sample import Sample

@@ -7,8 +7,8 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.core.fit import Fit
+from avgkit.core.paper_table import Column
 from avgkit.core.report import Report
-from avgkit.core.table import Column
 from avgkit.results.two_candidates import PairResult
 
 CANDIDATES = ["robust", "restricted"]

@@ -8,7 +8,7 @@ from avgkit.core.linalg import first_dependent, triangle
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
-from avgkit.core.union import linear_model, named
+from avgkit.core.stacking import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations

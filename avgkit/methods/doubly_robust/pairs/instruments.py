@@ -10,7 +10,7 @@ from avgkit.core.formula import Specification, terms_of
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
 from avgkit.core.sample import Sample
-from avgkit.core.union import linear_model, named
+from avgkit.core.stacking import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import (

@@ -8,7 +8,7 @@ from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.style import AVERAGE, BOLD, SAFE
 from avgkit.plots.weights import draw_atoms, draw_density
-from avgkit.risk.weights import WeightDistribution
+from avgkit.risk.experiment import WeightDistribution
 
 STYLES = {
     "series": SAFE.named("Series"),

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 import avgkit as ak
 from avgkit.errors import InputError
 from avgkit.risk import LimitExperiment, Rule
+from avgkit.risk.bounds import risk_range
 from avgkit.risk.excess import rule_excess
-from avgkit.risk.extremes import risk_range
 from tests.risk.test_limit import assert_close_to_mean, random_case
 
 DESIGN = ak.designs.DoubtfulInstruments()

@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from avgkit._checks import quoted
+from avgkit._checks import Names, chosen, quoted
 from avgkit.core.paper_table import Column, PaperTable
-from avgkit.core.report import Names, Reportable, chosen
+from avgkit.core.report import Reportable
 from avgkit.core.sample import Sample
-
-__all__ = ["Column", "PaperTable", "Tabulated"]
 
 
 class Tabulated(Reportable):
