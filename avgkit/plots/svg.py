@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -15,6 +16,8 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Bbox
 
 from avgkit.plots.legend import Legend, entry_of
@@ -104,6 +107,12 @@ class _Renderer(RendererSVG):
     def close_group(self, s: str) -> None:
         pass
 
+    def get_text_width_height_descent(self, s: str, prop: FontProperties, ismath: Any) -> Any:
+        """Matplotlib remembers a text's size only for one renderer, and each frame has its own."""
+        if ismath:
+            return super().get_text_width_height_descent(s, prop, ismath)
+        return _text_size(s, prop.copy())
+
     @contextmanager
     def group(self, **data: object) -> Iterator[None]:
         self.writer.start("g", _data(data))
@@ -146,6 +155,11 @@ class _Renderer(RendererSVG):
         # Only the middle points get a marker, so that a single one is still a line.
         line = {"points": f"0,0 {listed} 0,0", "fill": "none", "marker-mid": f"url(#{name})"}
         self.writer.element("polyline", attrib=line)
+
+
+@lru_cache(maxsize=1024)
+def _text_size(words: str, font: FontProperties) -> Any:
+    return text_to_path.get_text_width_height_descent(words, font, False)
 
 
 def _data(values: dict[str, object]) -> dict[str, str]:
