@@ -47,6 +47,7 @@ class Explorer:
         self._opening = self.changed(settings)
         self._canvases: dict[bool, Canvas] = {}
         self._latest: dict[bool, Sketch] = {}  # what was last looked at, wide and narrow
+        self._guess: tuple[str, Sketch] | None = None  # drawn ahead, and not yet written as a frame
         # A reader's own figure may hold their data, or change without notice.
         shipped = type(self).__module__.startswith("avgkit.methods.")
         self._version = frames.code_version() if shipped else None
@@ -86,7 +87,7 @@ class Explorer:
         for name, value in self._checked(settings).items():
             self.widgets[name].value = value
         if self._version is None:  # draw it afresh, and at once so that a mistake in it shows
-            self._latest.clear()
+            self._latest, self._guess = {}, None
             self._view.stage.edition += 1
             self._sketch(self.settings)
 
@@ -156,12 +157,19 @@ class Explorer:
                 self._latest[narrow] = sketch
             return sketch
 
-    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame:
+    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame | None:
+        """A guess takes two calls, so that a wanted frame can come between: the first is None."""
         settings = self._read(key)
         name = f"{self._version} {narrow} {links.write(self.name, self.controls, settings)}"
         if self._version and (frame := frames.fetch(name)):
             return frame
-        sketch = self._sketch(settings, narrow, keep=wanted or refine)
+        if wanted or refine:
+            sketch = self._sketch(settings, narrow)
+        elif self._guess and self._guess[0] == name:
+            (_, sketch), self._guess = self._guess, None
+        else:
+            self._guess = name, self._sketch(settings, narrow, keep=False)
+            return None
         if refine and not sketch.final:
             sketch.refine()
         frame = Frame.of(sketch)
@@ -190,6 +198,7 @@ class Explorer:
         bundle = self._view.box._repr_mimebundle_(**options) | {"text/plain": self.description}
         if "VOILA_PREHEAT" in os.environ:  # a served page; see its template
             frame = self._frame(self.link, narrow=False, wanted=True, refine=False)
+            assert frame  # since it is wanted
             return bundle, {
                 "avgkit-still": frame.svg(),
                 "avgkit-caption": frame.parts()["sentence"],

@@ -16,14 +16,14 @@ from avgkit.live.frames import Frame
 from avgkit.live.sketch import LOCK
 
 MOST_TASKS = 64
-SLICE = 0.012  # CPU seconds after which what is ready goes out, and the kernel listens again
+SLICE = 0.008  # CPU seconds after which what is ready goes out, and the kernel listens again
 # Seconds between slices. The kernel's other threads carry its messages, and drawing holds them up.
 PAUSE, AFTER_WANTED = 0.004, 0.03
 BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
 class Source(Protocol):
-    def __call__(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame: ...
+    def __call__(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame | None: ...
 
 
 class Feed:
@@ -33,7 +33,9 @@ class Feed:
         self._tasks: deque[tuple[str, bool]] = deque()
         self._backgrounds: set[str] = set()  # those that the browser has, or soon will
         self._sent: deque[tuple[int, object, dict[str, Any]]] = deque(maxlen=4 * MOST_TASKS)
-        self._number, self._working = 0, False
+        self._number = 0
+        self._next: asyncio.TimerHandle | None = None  # the slice that is due, if one is
+        self._guessing = False  # whether the last slice held only guesses
 
     def follow(self, plan: Mapping[str, Any]) -> None:
         """Take up a plan, less the frames that crossed it on the way."""
@@ -52,17 +54,19 @@ class Feed:
                 for key, refine in plan["tasks"][:MOST_TASKS]
                 if key not in final or (refine and not final[key])
             )
-            if not self._working:
+            # A plan that comes just after a wanted frame waits, in case a later one is behind it.
+            if self._next is None or (self._guessing and plan["wanted"] in dict(self._tasks)):
                 self._work()
 
     def _work(self) -> None:
         with LOCK:
-            self._working = False
-            pause = AFTER_WANTED if self._send_some() else PAUSE
+            if self._next:
+                self._next.cancel()
+            self._next, self._guessing = None, not self._send_some()
             try:
                 if self._tasks:
-                    asyncio.get_running_loop().call_later(pause, self._work)
-                    self._working = True
+                    pause = PAUSE if self._guessing else AFTER_WANTED
+                    self._next = asyncio.get_running_loop().call_later(pause, self._work)
             except RuntimeError:  # no kernel, so no message to keep waiting
                 while self._tasks:
                     self._send_some()
@@ -75,8 +79,10 @@ class Feed:
         while self._tasks and time.thread_time() < end:
             key, refine = self._tasks.popleft()
             frame = self._frame(key, refine)
-            if refine and not frame.final:
+            if frame is None or (refine and not frame.final):
                 self._tasks.appendleft((key, refine))
+            if frame is None:
+                continue
             new = frame.background_id not in self._backgrounds
             self._backgrounds.add(frame.background_id)
             heads.append({"key": key, "final": frame.final, "background": frame.background_id})
@@ -85,10 +91,11 @@ class Feed:
             if key == self._plan["wanted"]:
                 break  # somebody is waiting for it
         message = {"kind": "frames", "reader": self._plan["reader"], "number": self._number}
-        self._send(message | {"frames": heads}, buffers)
+        if heads or not self._tasks:  # even an empty plan is answered
+            self._send(message | {"frames": heads}, buffers)
         return any(head["key"] == self._plan["wanted"] for head in heads)
 
-    def _frame(self, key: str, refine: bool) -> Frame:
+    def _frame(self, key: str, refine: bool) -> Frame | None:
         wanted = key == self._plan["wanted"]
         try:
             return self._source(

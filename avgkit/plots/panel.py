@@ -123,6 +123,8 @@ class Panel:
     ) -> None:
         """Markers, with bars ``xerr`` or ``yerr`` to each side. One on the edge is drawn whole."""
         x, y, dx, dy = np.broadcast_arrays(np.atleast_1d(x), y, xerr, yerr)
+        if not (len(x) or style.label):
+            return
         if dx.any() or dy.any():
             gap = np.full(len(x), np.nan)
             ends = [

@@ -119,6 +119,10 @@ class Connection(VoilaKernelWebsocketHandler):
     """A page's websocket. Behind some proxies it falls back to Jupyter's older protocol, whose
     binary messages Voila would misread, in a loop that stops the server for everybody."""
 
+    async def open(self, kernel_id: str) -> None:
+        self.set_nodelay(True)  # or a frame waits until the message before it is acknowledged
+        await super().open(kernel_id)
+
     def write_message(self, message: Any, binary: bool = False) -> Any:
         if self.selected_subprotocol:
             return super().write_message(message, binary)

@@ -1,5 +1,6 @@
 """Frames as the kernel makes, shares and sends them."""
 
+import asyncio
 import json
 import os
 import zlib
@@ -12,7 +13,7 @@ import pytest
 
 from avgkit.errors import InputError
 from avgkit.explorers import DimensionExplorer, Explorer, Slider
-from avgkit.live import frames
+from avgkit.live import feed, frames
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.plots import svg
 from avgkit.plots.canvas import Canvas
@@ -78,6 +79,23 @@ def test_frames_come_in_the_order_asked_and_are_refined_on_request(monkeypatch):
     assert got[0]["background"] == got[3]["background"] != got[1]["background"]
     assert [each["new background"] for each in got] == [True, True, False, False]
     assert explorer.settings == {"x": 1} and explorer.sentence == "rough 1"
+
+
+def test_a_wanted_frame_comes_between_the_halves_of_a_guess(monkeypatch):
+    monkeypatch.setattr(feed, "SLICE", 1e-4)
+    monkeypatch.setattr(feed, "PAUSE", 60)
+    explorer = Own()
+    browser = Browser(explorer, monkeypatch)
+
+    async def in_a_kernel():
+        assert browser.ask(["x=2", False], wanted="x=1") == []  # drawn, and not yet written
+        return browser.ask(["x=3", False], ["x=2", False])
+
+    assert [each["sentence"] for each in asyncio.run(in_a_kernel())] == ["rough 3"]
+    asked = {"narrow": False, "refine": False}
+    assert explorer._frame("x=2", wanted=False, **asked) == Own()._frame(
+        "x=2", wanted=True, **asked
+    )
 
 
 def test_a_frame_on_its_way_is_not_sent_twice_unless_it_was_lost(monkeypatch):

@@ -3,6 +3,7 @@
 // A host has fetch(wanted, tasks), move(control, text, done), download(format), and may snap().
 
 const REST = 150; // milliseconds without a move, after which the hand is taken to have stopped
+const PALE = 400; // and of waiting for a frame, after which the last one pales
 
 class Figure {
   frames = new Frames();
@@ -103,6 +104,10 @@ class Figure {
     const exact = this.frames.get(this.settings);
     const frame = exact ?? this.frames.nearest(this.settings, this.moving);
     this.root.classList.toggle("avgkit-waiting", !exact);
+    if (exact) {
+      this.paling = clearTimeout(this.paling);
+      this.root.classList.remove("avgkit-pale");
+    } else this.paling ??= setTimeout(() => this.root.classList.add("avgkit-pale"), PALE);
     this.root.classList.toggle("avgkit-rough", !exact?.final);
     this.address.value = linkTo(linkQuery(this.described.name, this.settings, this.lecture.on));
     if (!frame) return;

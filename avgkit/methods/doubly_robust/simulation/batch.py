@@ -7,7 +7,7 @@ variables' sample moments of order four. One set of those serves every setting.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -18,12 +18,10 @@ from avgkit.montecarlo.batched_linalg import cholesky, forward
 BASE = 6
 PAIRS = list(combinations_with_replacement(range(BASE), 2))
 MONOMIALS = list(combinations_with_replacement(range(BASE), 4))
-# For each monomial, its two halves among the pairs; for each ordered four, its monomial.
+# For each monomial, its two halves among the pairs; for any two pairs, their monomial.
 HALVES = np.array([(PAIRS.index(each[:2]), PAIRS.index(each[2:])) for each in MONOMIALS]).T
-_PLACE: dict[tuple[int, ...], int] = {each: j for j, each in enumerate(MONOMIALS)}
-PLACES = np.array([_PLACE[tuple(sorted(each))] for each in product(range(BASE), repeat=4)])
-ORDER = np.argsort(PLACES, kind="stable")
-STARTS = np.searchsorted(PLACES[ORDER], np.arange(len(MONOMIALS)))
+PRODUCTS = np.array([[MONOMIALS.index(tuple(sorted(p + q))) for q in PAIRS] for p in PAIRS])
+ROWS, COLUMNS = np.array(PAIRS).T
 INSTRUMENTS = ([0, 1, 2], [0, 3, 4], [0, 1, 2, 3, 4])  # of G, H and F, among (1, R₁, R₂, Q₁, Q₂)
 BLOCK = 10_000  # rows whose products are held at once
 
@@ -64,7 +62,11 @@ class RivalFits:
     @classmethod
     def of(cls, moments: Array, z: Array, u: Array, n: int) -> "RivalFits":
         """From the base, ``z``, (5, 6), builds the instruments and ``u``, (3, 6), (ε, 1, W)."""
-        return cls.of_products(*_instruments_times(moments, z, u), _second(moments, z, z), n)
+        zu, second = _on_pairs(z, u), moments[: len(PAIRS)]  # the constant squared times a pair
+        square = np.tensordot(zu, zu.reshape(15, -1) @ moments[PRODUCTS], 1)
+        return cls.of_products(
+            zu @ second, square.reshape(5, 3, 5, 3, -1), _on_pairs(z, z) @ second, n
+        )
 
     @classmethod
     def of_products(cls, mean: Array, square: Array, gram: Array, n: int) -> "RivalFits":
@@ -92,23 +94,10 @@ class RivalFits:
         return rule.model_weights(q[:2])[1], rule.doubt_in_union(q[2], self.n, exponent), exponent
 
 
-def _second(moments: Array, left: Array, right: Array) -> Array:
-    """The sample means of products. The first monomials are the constant squared times a pair."""
-    rows, columns = np.array(PAIRS).T
+def _on_pairs(left: Array, right: Array) -> Array:
+    """Each product of a row of ``left`` and a row of ``right``, as a combination of `PAIRS`."""
     both = np.einsum("ia,jb->ijab", left, right)
-    loading = both[..., rows, columns] + both[..., columns, rows] * (rows != columns)
-    return loading @ moments[: len(PAIRS)]
-
-
-def _instruments_times(moments: Array, z: Array, u: Array) -> tuple[Array, Array]:
-    """The means of zᵢuₖ, (5, 3, reps), and of their products, (5, 3, 5, 3, reps)."""
-    half = np.kron(z, u)
-    rows, columns = np.triu_indices(len(half))
-    ordered = (half[rows, :, None] * half[columns, None, :]).reshape(len(rows), -1)
-    upper = np.add.reduceat(ordered[:, ORDER], STARTS, axis=1) @ moments
-    place = np.empty((len(half), len(half)), dtype=int)
-    place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-    return _second(moments, z, u), upper[place].reshape(5, 3, 5, 3, -1)
+    return both[..., ROWS, COLUMNS] + both[..., COLUMNS, ROWS] * (ROWS != COLUMNS)
 
 
 def _two_step(

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from functools import lru_cache
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.methods.doubtful_instruments.simulation.batch import Fits, SampleMoments
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments
 from avgkit.methods.doubtful_instruments.simulation.design import CHUNK, DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.real_data import Population
 from avgkit.methods.doubtful_instruments.simulation.second_moments import (
@@ -22,8 +23,11 @@ from avgkit.montecarlo.simulation import Simulation
 from avgkit.risk import Rule
 
 STEP_ROWS = 125_000  # simulated rows in one step, when the cost depends on n
+ROUGH = 200  # samples in a first picture, when it does not
 STEP_RESAMPLES = 100
 SEED = 3  # the first whose opening sample has two estimates far enough apart to see between
+
+Value = TypeVar("Value")
 
 
 class MomentStudy(GrowingStudy[SampleMoments]):
@@ -43,6 +47,7 @@ class MomentStudy(GrowingStudy[SampleMoments]):
     ) -> None:
         self.n, self._trusted, self._parameters, self._shifts = n, trusted, parameters, shifts
         self._fits: dict[bytes, Fits] = {}
+        self._paths: dict[object, Path] = {}
         self._answers: dict[object, Simulation] = {}
         super().__init__(parts, step=step)
 
@@ -51,16 +56,16 @@ class MomentStudy(GrowingStudy[SampleMoments]):
     ) -> Simulation:
         """The last few answers are kept, so that a curve is not recomputed for each cursor."""
         question = d.tobytes(), loss.tobytes(), tuple(rules), truncate
-        answer = self._answers.pop(question, None) or self._simulate(d, loss, rules, truncate)
-        self._answers = dict(list(self._answers.items())[-2:]) | {question: answer}
-        return answer
+        return _recall(self._answers, question, lambda: self._simulate(d, loss, rules, truncate))
 
     def _simulate(
         self, d: Array, loss: Array, rules: Sequence[Rule], truncate: float | None
     ) -> Simulation:
-        if loss.tobytes() not in self._fits:
-            self._fits = {loss.tobytes(): Fits(self._moments, self._trusted, self.n, loss)}
-        draws = self._fits[loss.tobytes()].path(self._shifts(d)).draws(rules)
+        fits = _recall(
+            self._fits, loss.tobytes(), lambda: Fits(self._moments, self._trusted, self.n, loss), 1
+        )
+        path = _recall(self._paths, (fits, d.tobytes()), lambda: fits.path(self._shifts(d)))
+        draws = path.draws(rules)
         names = ["conservative", "aggressive", *(rule.name for rule in rules)]
         layout = Layout(pd.Index(d), names, self._parameters, names[0], loss, self.n, truncate)
         return Simulation.of(draws, layout)
@@ -68,7 +73,15 @@ class MomentStudy(GrowingStudy[SampleMoments]):
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
         self._moments = SampleMoments(*(np.concatenate(arrays, axis=-1) for arrays in each))
-        self._fits, self._answers = {}, {}
+        self._fits, self._paths, self._answers = {}, {}, {}
+
+
+def _recall(kept: dict[Any, Value], key: object, make: Callable[[], Value], most: int = 3) -> Value:
+    """From the few values that were last asked for, or else made anew."""
+    kept[key] = kept.pop(key, None) or make()
+    if len(kept) > most:
+        del kept[next(iter(kept))]
+    return kept[key]
 
 
 class DoubtfulStudy(MomentStudy):
@@ -97,8 +110,9 @@ def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMo
 
 
 def _homoskedastic(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
-    loadings = design.loadings
-    yield homoskedastic_moments(loadings, normal_grams(len(loadings.error), n, reps), n)
+    grams = normal_grams(len(design.loadings.error), n, reps)
+    for part in np.split(grams, [ROUGH] * (reps > ROUGH), axis=-1):
+        yield homoskedastic_moments(design.loadings, part, n)
 
 
 @lru_cache(maxsize=2)
