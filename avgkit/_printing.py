@@ -15,7 +15,8 @@ def printable(text: str) -> str:
     return text.encode(encoding, SPELL).decode(encoding)
 
 
-def _spelling(character: str) -> str:
+def spelling(character: str) -> str:
+    """In ASCII: ``>=`` for ≥, and ``beta`` for β."""
     if character in SPELLINGS:
         return SPELLINGS[character]
     name = unicodedata.name(character, "")
@@ -30,7 +31,7 @@ def _spelling(character: str) -> str:
 def _spell(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    return "".join(map(_spelling, error.object[error.start : error.end])), error.end
+    return "".join(map(spelling, error.object[error.start : error.end])), error.end
 
 
 codecs.register_error(SPELL, _spell)

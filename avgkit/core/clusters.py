@@ -20,8 +20,7 @@ MENDED = (
 
 
 def one_way(block: Block, sample: Sample, center: bool) -> Array:
-    _check_varies(sample)
-    return _squares(block, sample.nobs, sample.groups, center)
+    return _squares(block, sample, sample.groups, center)
 
 
 def two_way(
@@ -31,10 +30,9 @@ def two_way(
 
     The columns that are not marked ``minor`` are mended on their own, and only if they need it.
     """
-    _check_varies(sample)
     first, second = (sample.levels[name] for name in sample.clusters)
     cells = pd.factorize(first * (second.max() + 1) + second)[0]
-    a, b, both = (_squares(block, sample.nobs, each, center) for each in (first, second, cells))
+    a, b, both = (_squares(block, sample, each, center) for each in (first, second, cells))
     total, typical = a + b - both, (a + b + both) / 3
     if minor is None or minor.all() or not minor.any():
         return _mend(total, typical)
@@ -50,16 +48,14 @@ def two_way(
     return total, mended
 
 
-def _check_varies(sample: Sample) -> None:
+def _squares(block: Block, sample: Sample, groups: Array | None, center: bool) -> Array:
+    """The cross-products of the groups' sums, over n. A block at a time stays in the cache."""
     if sample.n_clusters == 1:
         name = sample.clusters[sample.cluster_counts.index(1)]
         raise IdentificationError(
             f"{name!r} has a single cluster. Cluster by a column that varies."
         )
-
-
-def _squares(block: Block, nobs: int, groups: Array | None, center: bool) -> Array:
-    """The cross-products of the groups' sums, over n. A block at a time stays in the cache."""
+    nobs = sample.nobs
     count = nobs if groups is None else int(groups.max()) + 1
     total = sums = np.zeros(())
     if groups is None or count == nobs:

@@ -81,26 +81,30 @@ class Covariance:
         """
         if self.center:
             rows -= rows.mean(axis=0)
-        if self.kind != "hac" or sample.clusters:
-            return self.of_blocks(rows.__getitem__, sample, minor)
+        return self.of_blocks(rows.__getitem__, sample, minor)
+
+    def of_blocks(self, block: Block, sample: Sample, minor: Array | None = None) -> Array:
+        """`of_rows` for rows that ``block`` gives a slice at a time, and are never all held."""
+        if self.kind == "hac":
+            return self._newey_west(block(slice(None)), sample)
+        if len(sample.clusters) == 2:
+            return two_way(block, sample, self.center, minor)[0]
+        return one_way(block, sample, self.center)
+
+    def _newey_west(self, rows: Array, sample: Sample) -> Array:
+        if sample.clusters:
+            raise InputError("cov='hac' cannot be combined with cluster=. Choose one.")
         if sample.panel and len(sample.panel.keys.unique(0)) > 1:
-            unit = sample.panel.unit
-            raise InputError(f"cov='hac' is for one series. In a panel, cluster by {unit!r}.")
+            raise InputError(
+                f"cov='hac' is for one series. In a panel, cluster by {sample.unit!r}."
+            )
+        if self.center:
+            rows -= rows.mean(axis=0)
         total, lags = rows.T @ rows, self.bandwidth(sample.nobs)
         for lag in range(1, lags + 1):
             cross = rows[lag:].T @ rows[:-lag]
             total += (1 - lag / (lags + 1)) * (cross + cross.T)
         return total / sample.nobs
-
-    def of_blocks(self, block: Block, sample: Sample, minor: Array | None = None) -> Array:
-        """`of_rows` for rows that ``block`` gives a slice at a time, and are never all held."""
-        if self.kind == "hac":
-            if sample.clusters:
-                raise InputError("cov='hac' cannot be combined with cluster=. Choose one.")
-            return self.of_rows(block(slice(None)), sample)
-        if len(sample.clusters) == 2:
-            return two_way(block, sample, self.center, minor)[0]
-        return one_way(block, sample, self.center)
 
     def is_two_way(self, sample: Sample) -> bool:
         return self.kind == "robust" and len(sample.clusters) == 2

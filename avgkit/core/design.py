@@ -122,7 +122,7 @@ class Design:
 
 def set_sizes(names: Sequence[str], counted: Array) -> Array:
     """For each column, how many ``counted`` ones have its name but for a level: ``firm_12``."""
-    stems = [re.sub(r"\[.*?\]|\d+|_.*", "", name) for name in names]
+    stems = [re.sub(r"\[.*?\]|\d+|_.*", "", str(name)) for name in names]
     sizes = Counter(stem for stem, counts in zip(stems, counted, strict=True) if counts)
     return np.array([sizes[stem] for stem in stems])
 

@@ -51,12 +51,9 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
 
 
 def warn_if_weak(
-    table: pd.DataFrame | None, model: Model | None = None, covariance: Covariance | None = None
+    table: pd.DataFrame | None, model: Model, covariance: Covariance
 ) -> tuple[str, ...]:
-    """Warn of regressors whose smallest F is under 10, and return the warning as a note.
-
-    Given the model, the note has its Anderson-Rubin set.
-    """
+    """Warn of regressors whose smallest F is under 10, with the model's Anderson-Rubin set."""
     if table is None:
         return ()
     smallest = table[COLUMNS[:3]].min(axis=1)
@@ -66,16 +63,15 @@ def warn_if_weak(
     message = (
         f"Weak instruments: the first-stage F is {', '.join(weak)} (under {WEAK}). Estimates may "
         "be biased, and intervals and p-values from standard errors do not hold. "
-        + _remedy(model, covariance or Covariance())
+        + _remedy(model, covariance)
     )
     return (warn(message, WeakInstrumentsWarning),)
 
 
-def _remedy(model: Model | None, covariance: Covariance) -> str:
-    if isinstance(model, LinearModel):
-        with suppress(AvgkitError):  # there is none for two endogenous regressors, say
-            found = anderson_rubin(model, covariance)
-            return f"{found} Use that instead." if found.intervals else str(found)
+def _remedy(model: Model, covariance: Covariance) -> str:
+    with suppress(AvgkitError):  # there is none for two endogenous regressors, say
+        found = anderson_rubin(model, covariance)
+        return f"{found} Use that instead." if found.intervals else str(found)
     return "Stronger instruments are the remedy."
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Self, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -91,7 +91,7 @@ class LinearModel(Model):
         self.y, self.x, self.z = design.y, self.regressors.values, self.instruments.values
         self.param_names, self.moment_names = self.regressors.names, self.instruments.names
         self.n_controls, self.start = design.n_controls, np.zeros(len(self.param_names))
-        self.confined, self._dummies = design.confined, design.dummies
+        self.confined, self.dummies = design.confined, design.dummies
         self.compact = design.upper / np.sqrt(self.nobs)  # [z, x, y] in a few rows
         self.basis = self.compact[: len(self.moment_names), : len(self.moment_names)]
         notes: dict[str, type[Warning]] = dict.fromkeys(design.dropped, RedundantColumnWarning)
@@ -106,11 +106,7 @@ class LinearModel(Model):
             if note not in known:
                 warn(note, category)
 
-    @property
-    def dummies(self) -> Array:
-        return self._dummies
-
-    def same_equation(self, other: Model) -> bool:
+    def same_equation(self, other: Model) -> TypeGuard["LinearModel"]:
         """Whether the other model has this outcome and these regressors, in any order."""
         if not isinstance(other, LinearModel) or other.x.shape != self.x.shape:
             return False

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -30,9 +31,14 @@ class Model(ABC):
     outcome: str | None = None
     n_controls: int = 0  # the leading moments, each of which has a parameter to fit it
 
-    @property
+    @cached_property
     def dummies(self) -> Array:
         """Marks the dummies, (p,), if clusters or rows are too few to give them a covariance."""
+        return np.zeros(len(self.param_names), dtype=bool)
+
+    @cached_property
+    def confined(self) -> Array:
+        """Marks the dummies, (p,), that are zero outside one cluster or row."""
         return np.zeros(len(self.param_names), dtype=bool)
 
     @property

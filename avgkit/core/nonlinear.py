@@ -72,8 +72,7 @@ class MomentModel(Model):
     ) -> None:
         self.func, self.derivative, self.sample = func, derivative, sample
         self.param_names, self.start = tuple(start), finite("start", list(start.values()))
-        with np.errstate(all="ignore"):
-            first = func(self.labelled(self.start), sample.data)
+        first = self._call(self.start)
         values = as_matrix(first, len(sample.data))[sample.rows]
         default = [f"moment {j + 1}" for j in range(values.shape[1])]
         names = [str(name) for name in getattr(first, "columns", default)]
@@ -86,23 +85,20 @@ class MomentModel(Model):
         if self.notes and not quiet:
             warn(self.notes[0], RedundantColumnWarning)
 
-    def _evaluate(self, theta: Array) -> Array:
+    def _call(self, theta: Array) -> Any:
         with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
-            values = self.func(self.labelled(theta), self.sample.data)
-        matrix, weights = as_matrix(values, len(self.sample.data)), self.sample.weights
-        return (
-            matrix[self.sample.rows]
-            if weights is None
-            else matrix[self.sample.rows] * weights[:, None]
-        )
+            return self.func(self.labelled(theta), self.sample.data)
+
+    def _evaluate(self, theta: Array) -> Array:
+        matrix = as_matrix(self._call(theta), len(self.sample.data))[self.sample.rows]
+        return matrix if self.sample.weights is None else matrix * self.sample.weights[:, None]
 
     def _check_missing(self, points: Iterable[Array]) -> None:
         """Refuse a start that chose the sample: rows that are NaN there, but not elsewhere."""
         for theta in points if len(self._missing) else ():
             try:
-                with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                    values = self.func(self.labelled(theta), self.sample.data)
-                values = as_matrix(values, len(self.sample.data))[self._missing]
+                with warnings.catch_warnings(action="ignore"):
+                    values = as_matrix(self._call(theta), len(self.sample.data))[self._missing]
             except Exception:  # the user's function need not be defined at this point
                 continue
             found = self._missing[np.isfinite(values).all(axis=1)]

@@ -36,17 +36,15 @@ def note_if_rejected(test: ChiSquaredTest, what: str = "the moments") -> tuple[s
     )
 
 
-def warn_if_thin(
-    model: Model, covariance: Covariance, moments: int | None = None
-) -> tuple[str, ...]:
+def warn_if_thin(model: Model, covariance: Covariance) -> tuple[str, ...]:
     """Warn if the clusters are ignored or few, or the rows are few for the parameters."""
     sample = model.sample
     notes: list[str] = []
     parameters = len(model.param_names) + covariance.absorbed(sample)
     if covariance.clusters(sample):
-        count = len(model.moment_names) - model.dummies.sum() if moments is None else moments
+        count = len(model.moment_names) - model.dummies.sum()
         notes += warn_if_few_clusters(sample, int(count), corrected=covariance.small_sample)
-        parameters -= model.confined.sum() if isinstance(model, LinearModel) else 0
+        parameters -= model.confined.sum()
     elif sample.clusters:
         notes.append(warn(f"cov={covariance.kind!r} ignores the clusters of {sample.cluster}."))
     if ROWS_PER_PARAMETER * parameters > sample.nobs and not covariance.small_sample:
@@ -72,11 +70,9 @@ def warn_if_few_clusters(
     sample: Sample, moments: int, *, corrected: bool = False
 ) -> tuple[str, ...]:
     """Warn if the clusters are few: for so many moments or, unless ``corrected``, for any."""
-    clusters = sample.n_clusters
-    if not clusters:
-        return ()
-    ways = len(sample.clusters)
-    if clusters >= max(CLUSTERS_PER_MOMENT * moments, FEW_CLUSTERS[ways] * (not corrected)):
+    clusters, ways = sample.n_clusters, len(sample.clusters)
+    enough = max(CLUSTERS_PER_MOMENT * moments, 0 if corrected else FEW_CLUSTERS.get(ways, 0))
+    if not clusters or clusters >= enough:
         return ()
     message = (
         f"{clusters} clusters are few for {moments} moment{'s' * (moments > 1)}"
@@ -89,14 +85,10 @@ def warn_if_few_clusters(
 
 def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
     """Warn of a dummy for one cluster or row, unless it is one of a set of effects for them all."""
-    if not isinstance(model, LinearModel) or covariance.kind == "homoskedastic":
-        return ()
     clusters = covariance.clusters(model.sample)
-    lone = model.confined & (
-        2 * set_sizes(model.param_names, model.confined) < (clusters or np.inf)
-    )
-    names = [model.param_names[j] for j in np.flatnonzero(lone)]
-    if not names:
+    few = 2 * set_sizes(model.param_names, model.confined) < (clusters or np.inf)
+    names = [model.param_names[j] for j in np.flatnonzero(model.confined & few)]
+    if not names or covariance.kind == "homoskedastic":
         return ()
     message = (
         f"{quoted(names, 4)}: zero outside a single {'cluster' if clusters else 'row'}, so the "

@@ -3,7 +3,6 @@
 import html
 import re
 import textwrap
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._printing import printable
+from avgkit._printing import printable, spelling
 
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -23,8 +22,7 @@ LATEX = {
 }  # fmt: skip
 LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"}
 for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ":
-    spelled = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
-    LATEX[letter] = f"$\\{spelled.title() if letter.isupper() else spelled.lower()}$"
+    LATEX[letter] = f"$\\{spelling(letter)}$"
 LATEX |= {chr(ord("₀") + j): f"$_{j}$" for j in range(10)}
 LATEX |= dict.fromkeys(map(chr, [*range(32), 127]), " ")
 
@@ -70,14 +68,15 @@ def _rows(table: pd.DataFrame) -> list[list[str]]:
     return [["", *map(name, table.columns)], *body]
 
 
-def html_table(table: pd.DataFrame) -> str:
+def html_table(table: pd.DataFrame, caption: str = "") -> str:
     head, *body = [[html_text(entry) for entry in row] for row in _rows(table)]
     top = "".join(f"<th scope='col'>{entry}</th>" for entry in head)
     rows = "".join(
         f"<tr><th scope='row'>{label}</th>{''.join(f'<td>{entry}</td>' for entry in rest)}</tr>"
         for label, *rest in body
     )
-    return f"<table><thead><tr>{top}</tr></thead><tbody>{rows}</tbody></table>"
+    title = f"<caption>{html_text(caption)}</caption>" * bool(caption)
+    return f"<table>{title}<thead><tr>{top}</tr></thead><tbody>{rows}</tbody></table>"
 
 
 def latex_table(table: pd.DataFrame) -> str:
@@ -112,9 +111,7 @@ class Report:
     def html(self) -> str:
         parts = [f"<p><b>{html_text(self.title)}</b></p>"]
         for caption, table in self.tables.items():
-            titled = f"<table><caption>{html_text(caption)}</caption>"
-            markup = html_table(table).replace("<table>", titled, 1)
-            parts.append(f"<div style='overflow-x:auto'>{markup}</div>")
+            parts.append(f"<div style='overflow-x:auto'>{html_table(table, caption)}</div>")
         facts = [f"<li>{html_text(k)}: {html_text(v)}</li>" for k, v in self.facts.items()]
         parts.append(f"<ul>{''.join(facts)}</ul>")
         parts += [f"<p><i>Note:</i> {html_text(note)}</p>" for note in self.notes]

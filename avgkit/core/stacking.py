@@ -77,19 +77,11 @@ class Extended(Stacked):
 
     def __init__(self, model: Model, more: Model) -> None:
         super().__init__([model, more], _unchanged, model.labelled(model.start))
-        self._models, r = (model, more), len(model.basis)
-        self.outcome, self.n_controls, self.basis[:r, :r] = (
-            model.outcome,
-            model.n_controls,
-            model.basis,
-        )
-
-    @property
-    def dummies(self) -> Array:
-        return self._models[0].dummies
+        self.outcome, self.n_controls, self.dummies = model.outcome, model.n_controls, model.dummies
+        self.basis[: len(model.basis), : len(model.basis)] = model.basis
 
     def on_rows(self, rows: Array) -> Self:
-        return type(self)(*(model.on_rows(rows) for model in self._models))
+        return type(self)(*(model.on_rows(rows) for model, _, _ in self._parts))
 
 
 def _unchanged(model: Model) -> Array:
@@ -139,7 +131,6 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
 def union(first: Model, second: Model, start: pd.Series, first_step: str | None) -> Model:
     """Both models' moments. Two instrument sets for one equation make a linear model again."""
     if isinstance(first, LinearModel) and first.same_equation(second):
-        assert isinstance(second, LinearModel)
         return _with_both_sets(first, second)
     return Union([first, second], partial(first_root, first_step=first_step), start)
 

@@ -13,7 +13,7 @@ from avgkit.risk.excess import rule_excess
 from avgkit.risk.rules import Rule
 
 ANGLES = 0.8 * 0.4 ** np.arange(8)  # turns tried at each step, in radians
-BAND_STARTS = 2
+BAND_STARTS, STEPS = 2, 40
 RADII = np.geomspace(0.3, 100, 18)  # of the first scan, in the units of `_axes`
 RANGE_STARTS = 3
 NAMED = 3  # a sentence lists at most this many coefficients
@@ -29,7 +29,7 @@ def risk_band(limit: Canonical, rule: Rule, radii: Array, to_means: Array) -> pd
         def signed(d: Array) -> Array:
             return sign * rule_excess(limit, d @ to_means.T, rule) / limit.baseline
 
-        return 1 + sign * sphere_minimum(signed, radii, hints)[0]
+        return 1 + sign * _sphere_minimum(signed, radii, hints)
 
     return pd.DataFrame({"best": lowest(1), "worst": lowest(-1)}, pd.Index(radii, name="radius"))
 
@@ -42,10 +42,8 @@ def distinct_axes(limit: Canonical) -> Array:
     return np.eye(len(noticed))[:, noticed]
 
 
-def sphere_minimum(
-    function: Callable[[Array], Array], radii: Array, hints: Array, steps: int = 40
-) -> tuple[Array, Array]:
-    """For each radius, the minimum of ``function`` and the point where it is reached.
+def _sphere_minimum(function: Callable[[Array], Array], radii: Array, hints: Array) -> Array:
+    """For each radius, the minimum of ``function``.
 
     ``function`` maps (g, k) points to (g,) values. The search scores the ``hints``, (h, k),
     and fixed random directions, and then descends along great circles from the best few.
@@ -62,7 +60,7 @@ def sphere_minimum(
     here, radius = pool[chosen.ravel()], np.repeat(radii, BAND_STARTS)
     value = np.take_along_axis(scores, chosen, axis=1).ravel()
     active = np.flatnonzero(radius * (k - 1))
-    for _ in range(steps):
+    for _ in range(STEPS):
         if not len(active):
             break
         trials = _downhill(here[active], value[active], radius[active], score)
@@ -72,8 +70,7 @@ def sphere_minimum(
         here[moved] = trials[np.arange(len(active)), best][gained > 0]
         value[moved] -= gained[gained > 0]
         active = active[gained > 1e-8]
-    winner = value.reshape(-1, BAND_STARTS).argmin(axis=1) + BAND_STARTS * np.arange(len(radii))
-    return value[winner], here[winner] * radii[:, None]
+    return value.reshape(-1, BAND_STARTS).min(axis=1)
 
 
 def _downhill(
@@ -185,7 +182,7 @@ def _directions(limit: Canonical, score: Score, axes: Array) -> Array:
     forms = [score.square, score.cross, tilted, limit.gain * score.square + 4 * tilted]
     ends = [np.linalg.eigh(axes.T @ (form + form.T) @ axes)[1].T[[0, -1]] for form in forms]
     random = np.random.default_rng(0).standard_normal((16, k))
-    return np.vstack([np.eye(k), *ends, random / np.linalg.norm(random, axis=1, keepdims=True)])
+    return np.vstack([np.eye(k), *ends, _unit(random)])
 
 
 def _lowest(function: Callable[[Array], Array], points: Array, values: Array) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from avgkit._checks import Array, finite
 from avgkit.errors import InputError
 from avgkit.risk.loss import loss_root
+from avgkit.risk.rules import Rule
 
 TIE = 1e-9  # relative differences below this are rounding
 
@@ -107,6 +108,11 @@ class Canonical:
     def dominates(self) -> bool:
         """Whether tr A > 0 and tr A ≥ 4 λmax(A): enough for the optimal rule never to lose."""
         return self.dimension >= 4 - TIE
+
+    def weight(self, rule: Rule, distance: ArrayLike, j_stat: ArrayLike = np.nan) -> Array:
+        """The rule's weight in this experiment, for a distance q or a J statistic."""
+        known = {"gain": self.gain, "noise": self.noise, "largest": self.largest}
+        return rule.weight(**known, distance=distance, j_stat=j_stat, j_df=self.j_df)
 
     def means(self, d: ArrayLike) -> Array:
         """μ, (g, m), for one misspecification d, (k,), or for several, (g, k)."""

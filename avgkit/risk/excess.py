@@ -14,20 +14,9 @@ from scipy import special
 from avgkit._checks import Array
 from avgkit.risk.canonical import Canonical, Score
 from avgkit.risk.gaussian import InverseMoments, normal_points
-from avgkit.risk.rules import Rule, optimal_weight
+from avgkit.risk.rules import Rule
 
 BLOCK = 4  # values of μ at a time, so that the quasi-random sums stay in the cache
-
-
-def fixed_excess(limit: Canonical, means: Array, weight: Array | float) -> Array:
-    """A weight that does not depend on the data: Lemma 4.2(a) of Cheng, Liao and Shi."""
-    return weight**2 * (limit.noise + means**2 @ limit.eigenvalues) - 2 * weight * limit.gain
-
-
-def oracle_excess(limit: Canonical, means: Array) -> Array:
-    """The best fixed weight, which needs the true misspecification: Lemma 4.2(b)."""
-    weight = optimal_weight(limit.gain, limit.noise, means**2 @ limit.eigenvalues)
-    return fixed_excess(limit, means, weight)
 
 
 def rule_excess(limit: Canonical, means: Array, rule: Rule, score: Score | None = None) -> Array:
@@ -41,13 +30,10 @@ def rule_excess(limit: Canonical, means: Array, rule: Rule, score: Score | None 
     return _clipped(limit, means, rule, score)
 
 
-def theorem_excess(limit: Canonical, means: Array) -> Array:
-    """The upper bound of Theorem 4.1(b), written so that the gain need not equal the noise."""
-    a, b, top = max(limit.gain, 0), limit.noise, limit.largest
-    if not a:
-        return np.zeros(len(means))
-    inverse = InverseMoments(limit.eigenvalues, means, b)
-    return a * (4 * top - a) * inverse.first() - a * b * (a + 4 * top) * inverse.second()
+def acceptance(limit: Canonical, means: Array, rule: Rule, more: int = 0) -> Array:
+    """The chance that a pre-test accepts, if its χ² had ``more`` degrees of freedom."""
+    critical = special.chdtri(limit.j_df, rule.level)
+    return special.chndtr(critical, limit.j_df + more, np.sum(means**2, axis=1))
 
 
 def _optimal(limit: Canonical, means: Array, score: Score) -> Array:
@@ -59,8 +45,7 @@ def _optimal(limit: Canonical, means: Array, score: Score) -> Array:
 
 def _pretest(limit: Canonical, means: Array, rule: Rule, score: Score) -> Array:
     """In closed form, from the noncentral χ² with two and four more degrees of freedom."""
-    critical, centrality = special.chdtri(limit.j_df, rule.level), np.sum(means**2, axis=1)
-    f2, f4 = (special.chndtr(critical, limit.j_df + more, centrality) for more in (2, 4))
+    f2, f4 = (acceptance(limit, means, rule, more) for more in (2, 4))
     bias, cross = (np.vecdot(means @ form, means) for form in (score.square, score.cross))
     unbiased = score.square.trace() - 2 * score.cross.trace()
     return unbiased * f2 + bias * f4 + 2 * cross * (f2 - f4)
@@ -85,6 +70,6 @@ def _clipped(limit: Canonical, means: Array, rule: Rule, score: Score) -> Array:
         block = slice(start, start + BLOCK)
         q = terms[block] @ to_distance
         square = q if counted is None else counted[0][block] @ counted[1]
-        w = rule.weight(gain=limit.gain, noise=limit.noise, largest=limit.largest, distance=q)
+        w = limit.weight(rule, q)
         excess[block] = np.vecdot(w, w * square - terms[block] @ to_cross)
     return excess / len(noise)

@@ -6,16 +6,16 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg, special
+from scipy import linalg
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.errors import InputError
-from avgkit.risk import excess
 from avgkit.risk.bounds import RiskRange, distinct_axes, risk_band, risk_range
 from avgkit.risk.canonical import Canonical
+from avgkit.risk.excess import acceptance, rule_excess
 from avgkit.risk.gaussian import InverseMoments, distribution, normal_points
 from avgkit.risk.loss import loss_matrix
-from avgkit.risk.rules import Rule
+from avgkit.risk.rules import Rule, optimal_weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,23 +99,36 @@ class LimitExperiment(Canonical):
     def risk(self, d: ArrayLike, rule: str | Rule = "optimal") -> Array:
         """The averaging estimator's risk, (g,). Exact, except that a clipped weight (either
         James-Stein rule, or a gain above the noise) is averaged over quasi-random points."""
-        return 1 + excess.rule_excess(self, self.means(d), Rule.of(rule)) / self.baseline
+        return 1 + rule_excess(self, self.means(d), Rule.of(rule)) / self.baseline
 
-    def fixed_risk(self, d: ArrayLike, weight: float = 1.0) -> Array:
-        """The risk with a fixed weight; by default, the restricted estimator's."""
-        return 1 + excess.fixed_excess(self, self.means(d), weight) / self.baseline
+    def fixed_risk(self, d: ArrayLike, weight: Array | float = 1.0) -> Array:
+        """The risk with a fixed weight; by default, the restricted estimator's.
+
+        This and the next are Lemma 4.2 of Cheng, Liao and Shi.
+        """
+        square = self.noise + self.means(d) ** 2 @ self.eigenvalues
+        return 1 + (weight**2 * square - 2 * weight * self.gain) / self.baseline
 
     def oracle_risk(self, d: ArrayLike) -> Array:
         """The risk with the best fixed weight for each d."""
-        return 1 + excess.oracle_excess(self, self.means(d)) / self.baseline
+        bias = self.means(d) ** 2 @ self.eigenvalues
+        return self.fixed_risk(d, optimal_weight(self.gain, self.noise, bias))
 
     def theorem_bound(self, d: ArrayLike) -> Array:
-        """Theorem 4.1(b) of Cheng, Liao and Shi: a ceiling on the optimal rule's risk."""
+        """Theorem 4.1(b) of Cheng, Liao and Shi: a ceiling on the optimal rule's risk.
+
+        It is written so that the gain need not equal the noise.
+        """
         if self.gain > self.noise:
             raise InputError(
                 "The bound is for an unclipped weight; here the gain exceeds the noise."
             )
-        return 1 + excess.theorem_excess(self, self.means(d)) / self.baseline
+        a, b, top, means = self.gain, self.noise, self.largest, self.means(d)
+        if a <= 0:
+            return np.ones(len(means))
+        inverse = InverseMoments(self.eigenvalues, means, b)
+        excess = a * (4 * top - a) * inverse.first() - a * b * (a + 4 * top) * inverse.second()
+        return 1 + excess / self.baseline
 
     def risk_bounds(
         self, radius: ArrayLike, rule: str | Rule = "optimal", *, norm: str = "standardised"
@@ -147,8 +160,7 @@ class LimitExperiment(Canonical):
         if len(means) > 1:
             raise InputError("The weight's distribution is for one misspecification d at a time.")
         if rule.kind == "pretest":
-            critical = special.chdtri(self.j_df, rule.level)
-            accept = float(special.chndtr(critical, self.j_df, np.sum(means**2)))
+            accept = float(acceptance(self, means, rule)[0])
             return WeightDistribution(np.zeros(bins), 1 - accept, accept, accept)
         # Every other rule is top / (shift + q), cut off at 1.
         top, shift = rule.numerator(self.gain, self.largest), self.noise
@@ -166,5 +178,4 @@ class LimitExperiment(Canonical):
             first = InverseMoments(self.eigenvalues, means, self.noise).first()
             return float(self.gain * first[0])
         q = (means + normal_points(means.shape[1])) ** 2 @ self.eigenvalues
-        weights = rule.weight(gain=self.gain, noise=self.noise, largest=self.largest, distance=q)
-        return float(weights.mean())
+        return float(self.weight(rule, q).mean())

@@ -63,15 +63,7 @@ class Observed:
         return weighted @ self.loading, weighted @ self.known, float(self.known @ loss @ self.known)
 
     def weight(self, statistic: Array) -> Array:
-        limit = self.limit
-        return self.rule.weight(
-            gain=limit.gain,
-            noise=limit.noise,
-            largest=limit.largest,
-            distance=statistic,
-            j_stat=statistic,
-            j_df=limit.j_df,
-        )
+        return self.limit.weight(self.rule, statistic, statistic)
 
 
 class Errors:
