@@ -17,25 +17,21 @@ _TABLE = re.compile(r"(?i).*\.(csv|tsv|tab|dat|raw|txt|xlsx|xlsm|xlsb|xls|ods|dt
 _PROSE = re.compile(r"(?i)(.*/)?(read_?me|licen[cs]e|codebook)[^/]*")
 
 
-def is_archive(data: bytes) -> bool:
-    return data.startswith((ZIP, GZIP))
-
-
-def unpack(data: bytes, max_bytes: int, options: Options) -> bytes:
+def unpack(data: bytes, options: Options) -> bytes:
     """The table must keep to the limit that it would have met unpacked."""
-    limit = min((max_bytes, "max_bytes"), (options.max_unpacked_bytes, "max_unpacked_bytes"))
+    limit, name = min((getattr(options, n), n) for n in ("max_bytes", "max_unpacked_bytes"))
     try:
         with _opened(data, options) as file:
             table = io.BytesIO()
-            while table.tell() <= limit[0] and (chunk := file.read(2**20)):
+            while table.tell() <= limit and (chunk := file.read(2**20)):
                 table.write(chunk)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces as errors of zip, gzip or zlib
         raise InputError("The archive is damaged or cut off. Download or pack it again.") from error
-    if table.tell() > limit[0]:
+    if table.tell() > limit:
         raise InputError(
-            f"The archive unpacks to more than the limit of {size(limit[0])} ({limit[1]}). "
+            f"The archive unpacks to more than the limit of {size(limit)} ({name}). "
             "Keep only the columns and rows that you need."
         )
     if not table.tell():

@@ -1,8 +1,7 @@
 """What one column holds: missing values, numbers and words. Each distinct cell is seen once."""
 
 import re
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -14,27 +13,39 @@ from avgkit.files.numbers import MISSING, TWO_WAYS, pattern, split_unit
 from avgkit.files.options import Options, shown
 
 
-@dataclass
 class Contents:
-    """Every array but `codes` has one entry for each distinct cell, in order of appearance."""
+    """`codes` tells which distinct cell each row holds. Every other array has one entry for each
+    distinct cell, in order of appearance."""
 
-    name: str
-    body: Grid
-    codes: Array  # for each row, which distinct cell it holds
-    cells: Array
-    texts: Array  # the cells without their units
-    units: Array
-    absent: Array
-    stored: Array  # a workbook's own numbers
-    fits: dict[str, Array]  # by decimal mark: is this text a number?
+    def __init__(self, name: str, column: Array, body: Grid, options: Options) -> None:
+        if name in options.thousands_columns:  # the file's marks are not this column's
+            options = replace(options, decimal=None, thousands=None)
+        markers = {"", *options.missing} | (set() if name in options.text_columns else MISSING)
+        codes, cells = pd.factorize(column)
+        self.name, self.body, self.cells = name, body, cells
+        self.codes = codes.astype(np.min_scalar_type(len(cells)))
+        texts = np.fromiter(map(isinstance, cells, repeat(str)), bool, len(cells))
+        self.stored = ~texts  # a workbook's own numbers
+        self.absent = np.zeros_like(texts)
+        self.absent[texts] = np.fromiter(map(markers.__contains__, cells[texts]), bool)
+        self.texts, self.units = cells.copy(), np.full(len(cells), "", "U1")  # "5%": "5" and "%"
+        self.fits = {mark: np.zeros_like(texts) for mark in ".,"}  # a number under this mark?
+        self._find_numbers(options)
+        for i in np.flatnonzero(self.words):
+            self.texts[i], self.units[i] = split_unit(cells[i])
+        self._find_numbers(options)
 
     @property
     def spelled(self) -> Array:
         return self.fits["."] | self.fits[","]
 
     @property
+    def numbers(self) -> Array:
+        return self.stored | self.spelled
+
+    @property
     def words(self) -> Array:
-        return ~(self.absent | self.stored | self.spelled)
+        return ~(self.absent | self.numbers)
 
     def rows(self, which: Array) -> int:
         return int(which[self.codes].sum())
@@ -55,50 +66,16 @@ class Contents:
         return _matches(TWO_WAYS, self.texts, self.fits["."] & self.fits[","])
 
     def respell(self, texts: dict[int, str], options: Options) -> None:
-        """Read some distinct cells, by position, as these texts; "" is a missing value."""
-        changed = np.zeros_like(self.absent)
-        changed[list(texts)] = True
-        self.texts[list(texts)] = list(texts.values())
-        self.absent |= changed & (self.texts == "")
-        for mark, more in _fits(self.texts, changed, options).items():
-            self.fits[mark] |= more
+        """Read some words, by position, as these texts; "" is a missing value."""
+        for i, text in texts.items():
+            self.texts[i], self.absent[i] = text, text == ""
+        self._find_numbers(options)
 
-
-def contents_of(name: str, column: Array, body: Grid, options: Options) -> Contents:
-    if name in options.thousands_columns:  # the file's marks are not this column's
-        options = replace(options, decimal=None, thousands=None)
-    codes, cells = pd.factorize(column)
-    codes = codes.astype(np.min_scalar_type(len(cells)))
-    markers = {"", *options.missing} | (set() if name in options.text_columns else MISSING)
-    stored = ~np.fromiter(map(isinstance, cells, repeat(str)), bool, len(cells))
-    absent = np.zeros_like(stored)
-    absent[~stored] = np.fromiter(map(markers.__contains__, cells[~stored]), bool)
-    texts, units, written = cells.copy(), np.full(len(cells), "", "U1"), ~(absent | stored)
-    fits = _fits(texts, written, options)
-    unusual = written & ~(fits["."] | fits[","])
-    for i in np.flatnonzero(unusual):
-        texts[i], units[i] = split_unit(cells[i])
-    for mark, more in _fits(texts, unusual, options).items():
-        fits[mark] |= more
-    return Contents(name, body, codes, cells, texts, units, absent, stored, fits)
-
-
-def missing_numbers(options: Options) -> list[float]:
-    """The user's markers that are numbers, so that -99 also stands for -99.0."""
-    numbers = []
-    for marker in options.missing:
-        with suppress(ValueError):
-            numbers.append(float(marker))
-    return numbers
-
-
-def _fits(texts: Array, among: Array, options: Options) -> dict[str, Array]:
-    return {
-        mark: _matches(pattern(mark, options.thousands), texts, among)
-        if options.decimal in (None, mark)
-        else np.zeros_like(among)
-        for mark in ".,"
-    }
+    def _find_numbers(self, options: Options) -> None:
+        """Among the cells that are still taken for words."""
+        words = self.words
+        for mark in options.decimal or ".,":
+            self.fits[mark] |= _matches(pattern(mark, options.thousands), self.texts, words)
 
 
 def _matches(regex: re.Pattern[str], texts: Array, among: Array) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
-from avgkit.files.column_contents import Contents, contents_of, missing_numbers
+from avgkit.files.column_contents import Contents
 from avgkit.files.conventions import read_eurostat_marks
 from avgkit.files.decimal_marks import decimal_marks
 from avgkit.files.grid import Grid
@@ -24,10 +24,10 @@ _TRUTH = {"true": True, "false": False}
 
 def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
     options.check_names(names)
-    columns = [contents_of(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
+    columns = [Contents(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
     read_eurostat_marks(columns, options)
     mixed = {column.name: why for column in columns if (why := _why_mixed(column, options))}
-    _report_mixed([column for column in columns if column.name in mixed], mixed, options)
+    _report_mixed(columns, mixed, options)
     numeric = [c for c in columns if c.name not in mixed and _is_numeric(c, options)]
     marks = decimal_marks(numeric, options)
     _note_labels_given_once(columns[0], options)
@@ -42,7 +42,7 @@ def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
 
 def _why_mixed(column: Contents, options: Options) -> str:
     """What keeps a column of numbers from being read as one, and the remedy; or ""."""
-    name, words, numbers = column.name, column.words, column.spelled | column.stored
+    name, words, numbers = column.name, column.words, column.numbers
     if name in options.text_columns:
         return ""
     if words.any() and name not in options.number_columns:
@@ -50,11 +50,10 @@ def _why_mixed(column: Contents, options: Options) -> str:
         misspelled = bool(marks_given) and all(map(is_number, column.cells[words]))
         mostly = column.rows(numbers) >= column.rows(words) or numbers.sum() > words.sum()
         return _stray_word(column, misspelled) if misspelled or mostly else ""
-    clash = _clash(column)
-    why = (
-        clash and f"Column {name!r} mixes {clash}. Mend the cells, or set text_columns=[{name!r}]."
-    )
-    if why and name in options.number_columns + options.thousands_columns:
+    if not (clash := _clash(column)):
+        return ""
+    why = f"Column {name!r} mixes {clash}. Mend the cells, or set text_columns=[{name!r}]."
+    if name in options.number_columns + options.thousands_columns:
         raise InputError(why)
     return why
 
@@ -89,8 +88,8 @@ def _clash(column: Contents) -> str:
 
 def _report_mixed(columns: list[Contents], why: dict[str, str], options: Options) -> None:
     """They stay text, which a model refuses. Only a second row of names stops the reading."""
-    headed = [column for column in columns if column.words[0] and column.rows(column.words) == 1]
-    if len(headed) > 1 and 2 * len(headed) >= headed[0].body.cells.shape[1]:
+    headed = [c for c in columns if c.name in why and c.words[0] and c.rows(c.words) == 1]
+    if len(headed) > 1 and 2 * len(headed) >= len(columns):
         raise InputError(why[headed[0].name])
     names = list(why)
     for name in names[:_MIXED_NOTES]:
@@ -102,7 +101,7 @@ def _report_mixed(columns: list[Contents], why: dict[str, str], options: Options
 
 
 def _is_numeric(column: Contents, options: Options) -> bool:
-    name, words, numbers = column.name, column.words, column.spelled | column.stored
+    name, words, numbers = column.name, column.words, column.numbers
     if name in options.text_columns:
         return False
     if name in options.number_columns:
@@ -177,7 +176,7 @@ def _numbers(column: Contents, decimal: str, options: Options) -> Array:
     texts = plain(column.texts[spelled].tolist(), decimal)
     values[spelled] = list(map(float, texts))  # Python's float is correctly rounded
     values[column.stored] = column.cells[column.stored]
-    values[np.isin(values, missing_numbers(options))] = np.nan
+    values[np.isin(values, options.missing_numbers())] = np.nan
     if unit := _unit(column):
         change = "percentages became shares (5% is 0.05)" if unit == "%" else f"{unit} was dropped"
         options.note(f"In column {column.name!r}, {change}.")

@@ -8,12 +8,9 @@ from avgkit.files.options import Options
 def decimal_marks(columns: list[Contents], options: Options) -> dict[str, str]:
     """Each column's mark: from its own cells, else the other columns', else the separator."""
     apart = {c.name: _mark_of_thousands(c) for c in columns if c.name in options.thousands_columns}
-    return apart | _shared_marks([c for c in columns if c.name not in apart], options)
-
-
-def _shared_marks(columns: list[Contents], options: Options) -> dict[str, str]:
+    columns = [column for column in columns if column.name not in apart]
     if options.decimal:
-        return {column.name: options.decimal for column in columns}
+        return apart | {column.name: options.decimal for column in columns}
     own = {column.name: _own_mark(column) for column in columns}
     proven = {mark: name for name, mark in own.items() if mark}
     if len(proven) == 2:
@@ -22,14 +19,15 @@ def _shared_marks(columns: list[Contents], options: Options) -> dict[str, str]:
             "decimal points. If one of them holds codes, list it in text_columns."
         )
     marks = {c.name: own[c.name] or _borrowed_mark(c, set(proven), options) for c in columns}
-    grouped = [c for c in columns if _groups_thousands(c, marks[c.name])]
-    if grouped:
-        first = grouped[0]
-        options.note(
-            f"{first.example(first.two_ways())} (column {first.name!r}) and numbers like it were "
-            "read as thousands, since other numbers show the decimal mark."
-        )
-    return marks
+    for column in columns:
+        unclear = column.two_ways()
+        if unclear.any() and column.texts[unclear][0][-4] != marks[column.name]:
+            options.note(
+                f"{column.example(unclear)} (column {column.name!r}) and numbers like it were "
+                "read as thousands, since other numbers show the decimal mark."
+            )
+            break
+    return apart | marks
 
 
 def _own_mark(column: Contents) -> str | None:
@@ -41,37 +39,29 @@ def _borrowed_mark(column: Contents, proven: set[str], options: Options) -> str:
     if not unclear.any():
         return "."
     written = {text[-4] for text in column.texts[unclear]}
-    if len(proven) == 1 and not (sep == "," and proven == {","} and "." in written):
+    usual = "," if sep == ";" else "."
+    if sep == "," and written == {"."} and "," not in proven:
+        mark = "."
+    elif len(proven) == 1 and not (sep == "," and proven == {","} and "." in written):
         (mark,) = proven
-        if mark in written:
-            _doubt_decimals(column, mark, options)
-        return mark
-    if written == {"."} and sep == "," and "," not in proven:
-        _doubt_decimals(column, ".", options)
-        return "."
     # 987 beside 1.234 looks like thousands; three decimals in every cell does not.
-    usual = {"," if sep == ";" else "."}
-    if not proven and written == usual and (sep == ";" or unclear[column.spelled].all()):
-        (mark,) = usual
-        _doubt_decimals(column, mark, options)
-        return mark
-    raise InputError(
-        f"In column {column.name!r}, {column.example(unclear)} is ambiguous: the mark may be a "
-        'decimal mark or a thousands separator. Set decimal="." or decimal=",".'
-    )
-
-
-def _doubt_decimals(column: Contents, mark: str, options: Options) -> None:
-    """Say that 38,585 became a decimal though nothing in its own column shows that it is one."""
-    unclear = column.two_ways()
-    message = (
-        f"{column.example(unclear)} (column {column.name!r}) was read as a decimal. "
-        f"If it means thousands, set thousands_columns=[{column.name!r}]."
-    )
-    if any(len(text.lstrip("+-")) == 3 for text in column.texts[column.spelled & ~unclear]):
-        options.warn(message)  # as with 987 beside 38,585
-    elif (column.body.sep, mark) != (",", "."):
-        options.note(message)
+    elif not proven and written == {usual} and (sep == ";" or unclear[column.spelled].all()):
+        mark = usual
+    else:
+        raise InputError(
+            f"In column {column.name!r}, {column.example(unclear)} is ambiguous: the mark may be a "
+            'decimal mark or a thousands separator. Set decimal="." or decimal=",".'
+        )
+    if mark in written:  # 38,585 became a decimal, though nothing in its column shows that it is
+        doubt = (
+            f"{column.example(unclear)} (column {column.name!r}) was read as a decimal. "
+            f"If it means thousands, set thousands_columns=[{column.name!r}]."
+        )
+        if any(len(text.lstrip("+-")) == 3 for text in column.texts[column.spelled & ~unclear]):
+            options.warn(doubt)  # as with 987 beside 38,585
+        elif (sep, mark) != (",", "."):
+            options.note(doubt)
+    return mark
 
 
 def _mark_of_thousands(column: Contents) -> str:
@@ -85,8 +75,3 @@ def _mark_of_thousands(column: Contents) -> str:
             "Mend the cells, or take it out of thousands_columns."
         )
     return min(possible)
-
-
-def _groups_thousands(column: Contents, decimal: str) -> bool:
-    texts = column.texts[column.two_ways()]
-    return len(texts) > 0 and texts[0][-4] != decimal

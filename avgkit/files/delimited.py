@@ -1,22 +1,23 @@
-"""From text to cells: drop the comments, and let the standard library split the lines."""
+"""From text to cells: find the separator, drop the comments, and let `csv` split the lines."""
 
 import csv
 import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
+from statistics import mode
 
 from avgkit.errors import InputError
 from avgkit.files.grid import Grid, collect
 from avgkit.files.numbers import MISSING, YEAR, is_number
 from avgkit.files.options import Options
-from avgkit.files.separator import GAP, find_separator, first_rows, splits_at_gaps, unpadded
 
 Rows = Iterator[tuple[int, list[str]]]
 
 _END = "\x01"  # a last line of our own, which only an open quote can swallow
 _COMMENTS = re.compile(r"(?:[ \t]*(?:#[^\r\n]*)?(?:\r\n|\r|\n)){1,5000}")
+_GAP = re.compile(r"(?<=\S) {2,}(?=\S)")  # between aligned columns
 _START = 500_000  # characters that are enough to find the separator
 
 
@@ -27,20 +28,90 @@ def read_delimited(text: str, options: Options) -> Grid:
     comments = _COMMENTS.match(text)
     above = comments[0] if comments and "#" in comments[0] and comments.end() < len(text) else ""
     start = text[len(above) : len(above) + _START]
-    sep = options.sep or (declared[1] if declared else find_separator(start))
+    sep = options.sep or (declared[1] if declared else _find_separator(start))
     if above:
         text = _without_comments(above, start, sep, options) + text[len(above) :]
-    aligned = sep == " " and bool(GAP.search(start))
-    if aligned and not options.sep and splits_at_gaps(start):
-        text, sep, aligned = GAP.sub("\t", text), "\t", False
+    aligned = sep == " " and bool(_GAP.search(start))
+    if aligned and not options.sep and _splits_at_gaps(start):
+        text, sep, aligned = _GAP.sub("\t", text), "\t", False
     if sep != " ":
         options.check_size(text.count(sep))
     rows = _rows(text, sep, options)
     if aligned:  # or the spaces that end a line would hide a blank cell within it
-        rows = ((line, unpadded(row)) for line, row in rows)
+        rows = ((line, _unpadded(row)) for line, row in rows)
     if "\n#" in text or "\r#" in text:
         rows = _without_later_comments(rows, options)
     return collect(rows, sep, options)
+
+
+def _find_separator(start: str) -> str:
+    """What stands between the cells, judged from the first lines."""
+    best = max("\t;|,", key=lambda sep: _merit(_first_rows(start, sep)))
+    rows = _first_rows(start, best)
+    if best == "," and _is_one_column(rows):
+        return ";"
+    spaced = [row for row in _first_rows(start, " ") if row[0] != "#"]
+    widths = [len(row) for row in spaced]
+    even = len(set(widths[1:])) == 1 and widths[1] - widths[0] in (0, 1)  # 1: R's row names
+    if _merit(rows)[0] and not (even and len(rows[0]) == 1 and widths[0] > 1):
+        return best
+    if all(_merit(spaced)[:2]) and (_is_table(spaced, even) or _is_aligned(start)):
+        return " "
+    if _splits_at_gaps(start):
+        return " "
+    return best if any(len(row) > 1 for row in rows) else ","
+
+
+def _is_table(spaced: list[list[str]], even: bool) -> bool:
+    """Whether single spaces part cells. In "address", "12 High St" they do not."""
+    numeric = sum(all(is_number(cell) or cell in MISSING for cell in row) for row in spaced)
+    grouped = all(is_number(" ".join(row)) for row in spaced[1:]) and len(spaced[0]) == 1
+    return (even and len(spaced[0]) > 1) or (2 * numeric > len(spaced) and not grouped)
+
+
+def _is_aligned(start: str) -> bool:
+    lines = [line for line in start[:20_000].splitlines() if line.strip()]
+    return 2 * sum(bool(_GAP.search(line)) for line in lines) > len(lines)
+
+
+def _splits_at_gaps(start: str) -> bool:
+    """Whether only the wider gaps give even rows, as when a cell holds "New York"."""
+    tabbed = _first_rows(_GAP.sub("\t", start), "\t")
+    widths = {len(row) for row in tabbed}
+    if "\t" in start or len(tabbed) < 2 or len(widths) > 1 or widths == {1}:
+        return False
+    head, *rest = map(len, _first_rows(start, " "))
+    return set(rest) not in ({head}, {head + start.startswith(" ")})  # as R prints row names
+
+
+def _unpadded(row: list[str]) -> list[str]:
+    return row[:-1] if row and row[-1] == "" else row
+
+
+def _first_rows(start: str, sep: str) -> list[list[str]]:
+    reader = csv.reader(io.StringIO(start, newline=None), delimiter=sep, skipinitialspace=True)
+    rows: list[list[str]] = []
+    with suppress(csv.Error):  # the full reading reports it
+        rows.extend(islice((row for row in reader if "".join(row).strip()), 100))
+    return [_unpadded(row) for row in rows] if sep == " " else rows
+
+
+def _merit(rows: list[list[str]]) -> tuple[bool, bool, bool, int, int]:
+    """The right separator splits most rows, leaves numbers whole and has names above them."""
+    split = [row for row in rows if len(row) > 1]
+    if not split:
+        return False, False, False, 0, 0
+    width = mode(map(len, split))
+    first = next(row for row in split if len(row) == width)
+    named = not any(is_number(cell.strip()) for cell in first)
+    digits = sum(len(cell) for row in split for cell in row if is_number(cell.strip()))
+    return 2 * len(split) > len(rows), digits > 0, named, digits, len(split)
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """One name above numbers whose commas are decimal marks."""
+    split = [",".join(row) for row in rows if len(row) > 1]
+    return bool(split) and len(rows[0]) == 1 and all(map(is_number, split))
 
 
 def _without_comments(above: str, start: str, sep: str, options: Options) -> str:
@@ -50,7 +121,7 @@ def _without_comments(above: str, start: str, sep: str, options: Options) -> str
     if options.header:
         count = min(options.header - 1, len(lines))
     else:
-        count = _count_comments(lines, own, first_rows(start, sep), sep, options)
+        count = _count_comments(lines, own, _first_rows(start, sep), sep, options)
     if any(lines[:count]):
         options.note(f"Skipped the comments, which begin with #, down to line {count}.")
     return "\n".join([*[""] * count, *own[count:], ""])
@@ -64,7 +135,7 @@ def _count_comments(
     if not below or (not numeric[0] and any(numeric)):
         return len(lines)
     fitting = [
-        i for i, line in enumerate(own) if [*map(len, first_rows(line, sep))] == [len(below[0])]
+        i for i, line in enumerate(own) if [*map(len, _first_rows(line, sep))] == [len(below[0])]
     ]
     unspaced = [i for i in fitting if not lines[i].startswith("# ")]
     if unspaced:

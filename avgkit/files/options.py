@@ -1,6 +1,7 @@
 """The options of one call to `read_table`, checked, and what the call has to report."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +27,7 @@ class Options:
     short_rows: str
     duplicates: str
     value_labels: str
+    max_bytes: int
     max_cells: int
     max_columns: int
     max_unpacked_bytes: int
@@ -33,12 +35,15 @@ class Options:
     found: dict[str, Any] = field(default_factory=dict)  # the frame's other attrs
 
     def __post_init__(self) -> None:
-        self._check_marks()
-        self._check_encoding()
+        self.skip_rows = _as_list(self.skip_rows)
+        self.missing = [str(marker).strip() for marker in _as_list(self.missing)]
+        for name in ("text_columns", "number_columns", "thousands_columns"):
+            setattr(self, name, [str(column) for column in _as_list(getattr(self, name))])
+        self._check_text_options()
         check_choice("short_rows", self.short_rows, ["refuse", "pad"])
         check_choice("duplicates", self.duplicates, ["refuse", "rename"])
         check_choice("value_labels", self.value_labels, ["labels", "codes"])
-        for name in ("max_cells", "max_columns", "max_unpacked_bytes"):
+        for name in ("max_bytes", "max_cells", "max_columns", "max_unpacked_bytes"):
             check_count(name, getattr(self, name))
         for row in self.skip_rows:
             check_count("Each of skip_rows", row)
@@ -49,7 +54,7 @@ class Options:
         if both := sorted(set(self.text_columns) & set(self.number_columns)):
             raise InputError(f"{quoted(both)} cannot be in both text_columns and number_columns.")
 
-    def _check_marks(self) -> None:
+    def _check_text_options(self) -> None:
         check_choice("decimal", self.decimal, [None, ".", ","])
         check_choice("thousands", self.thousands, [None, ",", ".", " ", "'", ""])
         if self.decimal is None and self.thousands in (",", "."):
@@ -59,12 +64,18 @@ class Options:
         sep = self.sep = "\t" if self.sep in ("tab", r"\t") else self.sep
         if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n\0'):
             raise InputError(f'sep must be one character, such as ";", or "tab", not {sep!r}.')
-
-    def _check_encoding(self) -> None:
         try:
             "a".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError, ValueError):
             raise unknown(self.encoding, ["utf-8", "utf-16", "cp1252"], "encoding") from None
+
+    def missing_numbers(self) -> list[float]:
+        """The markers that are numbers, so that -99 also stands for -99.0."""
+        numbers = []
+        for marker in self.missing:
+            with suppress(ValueError):
+                numbers.append(float(marker))
+        return numbers
 
     def note(self, message: str) -> None:
         self.notes.append(message)
@@ -90,7 +101,7 @@ class Options:
                 raise unknown(name, names, "column")
 
 
-def as_list(value: Any) -> list[Any]:
+def _as_list(value: Any) -> list[Any]:
     """One item stands for a list of one, and None for an empty list."""
     if isinstance(value, Iterable) and not isinstance(value, str):
         return list(value)

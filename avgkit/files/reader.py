@@ -8,15 +8,14 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from avgkit._checks import check_count
 from avgkit.errors import InputError
-from avgkit.files.archive import is_archive, unpack
+from avgkit.files.archive import GZIP, ZIP, unpack
 from avgkit.files.columns import to_frame
 from avgkit.files.delimited import read_delimited
 from avgkit.files.encoding import decode
 from avgkit.files.grid import Grid
 from avgkit.files.layout import find_table
-from avgkit.files.options import Options, as_list, size
+from avgkit.files.options import Options, size
 from avgkit.files.stata import is_stata, read_stata
 from avgkit.files.summary_rows import warn_of_summary_rows
 from avgkit.files.workbook import read_workbook
@@ -95,29 +94,12 @@ def read_table(
     max_bytes, max_cells, max_columns, max_unpacked_bytes : the limits. `max_cells` defaults to
         `MAX_WORKBOOK_CELLS` for a workbook and to `MAX_CELLS` otherwise.
     """
-    check_count("max_bytes", max_bytes)
+    keywords = {name: value for name, value in locals().items() if name != "source"}
+    keywords["max_cells"] = MAX_CELLS if max_cells is None else max_cells
+    options = Options(**keywords)
     data = _load(source, max_bytes)
-    options = Options(
-        encoding=encoding,
-        sep=sep,
-        decimal=decimal,
-        thousands=thousands,
-        header=header,
-        skip_rows=as_list(skip_rows),
-        sheet=sheet,
-        missing=[str(marker).strip() for marker in as_list(missing)],
-        text_columns=[str(name) for name in as_list(text_columns)],
-        number_columns=[str(name) for name in as_list(number_columns)],
-        thousands_columns=[str(name) for name in as_list(thousands_columns)],
-        short_rows=short_rows,
-        duplicates=duplicates,
-        value_labels=value_labels,
-        max_cells=MAX_CELLS if max_cells is None else max_cells,
-        max_columns=max_columns,
-        max_unpacked_bytes=max_unpacked_bytes,
-    )
-    if is_archive(data) and not is_workbook(data):
-        data = unpack(data, max_bytes, options)
+    if data.startswith((ZIP, GZIP)) and not is_workbook(data):
+        data = unpack(data, options)
     if is_stata(data):
         frame = read_stata(data, options)
     else:

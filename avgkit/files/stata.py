@@ -3,7 +3,9 @@
 import io
 import re
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,6 @@ from pandas.io.stata import StataReader
 
 from avgkit._checks import quoted
 from avgkit.errors import InputError
-from avgkit.files.column_contents import missing_numbers
 from avgkit.files.numbers import pattern
 from avgkit.files.options import Options
 from avgkit.files.summary_rows import warn_of_summary_rows
@@ -41,21 +42,19 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
     if len(places) < len(frame):
         frame = frame.iloc[places - 1].reset_index(drop=True)
     unicode = bool(re.match(rb"<stata_dta><header><release>(?!117)", data))
-    columns = {name: _values(frame[name], unicode, options) for name in frame}
+    decoded = partial(_decoded, unicode=unicode, options=options)
+    columns = {name: _values(frame[name], decoded, options) for name in frame}
     if options.value_labels == "labels":
         for name in labels:
-            labels[name] = {code: _text(t, unicode, options) for code, t in labels[name].items()}
+            labels[name] = {code: decoded(t) for code, t in labels[name].items()}
         _apply_labels(columns, labels, options)
     for name in options.text_columns:
         columns[name] = columns[name].astype(object).map(_as_text, na_action="ignore")
     for name in options.number_columns:
         columns[name] = _as_numbers(name, columns[name], options)
     if described := {name: text for name, text in described.items() if text}:
-        options.found["labels"] = {
-            _text(name, unicode, options): _text(text, unicode, options)
-            for name, text in described.items()
-        }
-    frame = pd.DataFrame({_text(name, unicode, options): columns[name] for name in columns})
+        options.found["labels"] = {decoded(name): decoded(text) for name, text in described.items()}
+    frame = pd.DataFrame({decoded(name): columns[name] for name in columns})
     warn_of_summary_rows(frame, places, "observation", options)
     return frame
 
@@ -79,16 +78,16 @@ def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels
     return frame, {name: sets[used] for name, used in uses.items() if used in sets}, described
 
 
-def _values(column: pd.Series, unicode: bool, options: Options) -> pd.Series:
+def _values(column: pd.Series, decoded: Callable[[str], str], options: Options) -> pd.Series:
     """Text, or 64-bit numbers: the square of an age overflows Stata's byte."""
     if column.dtype.kind in "iuf":
         column = column.astype(np.float64 if column.dtype.kind == "f" else np.int64)
-        return column.mask(column.isin(missing_numbers(options)))
-    column = column.map({cell: _text(cell, unicode, options) for cell in column.unique()})
+        return column.mask(column.isin(options.missing_numbers()))
+    column = column.map({cell: decoded(cell) for cell in column.unique()})
     return column.mask(column.isin(["", *options.missing]))
 
 
-def _text(text: str, unicode: bool, options: Options) -> str:
+def _decoded(text: str, unicode: bool, options: Options) -> str:
     """Before Stata 14 the encoding was not recorded, and pandas assumes Latin-1."""
     if unicode or text.isascii():
         return text.strip()

@@ -2,13 +2,15 @@
 
 import re
 import warnings
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
+from math import comb, log
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.files.agreement import HINT, ODDS, odds_of_sum, statistic_of
 from avgkit.files.options import Options, shown
 
 _TOTAL = (
@@ -24,6 +26,17 @@ _AT_AN_END = re.compile(rf"(?i)\W*({_SUMMARY})\b.*|.*\b({_TOTAL}|mean|average)\W
 _PERHAPS = re.compile(r"(?i)\W*(min|max|minimum|maximum|n|count|obs\w*|s\.?d)\W*")  # or a name
 _LAST = 8  # rows at the foot of a table that may be its statistics
 _COLUMNS = 40  # are enough to judge by
+_STATISTICS: dict[str, Callable[..., Any]] = {
+    "sums": np.nansum,
+    "means": np.nanmean,
+    "medians": np.nanmedian,
+    "minima": np.nanmin,
+    "maxima": np.nanmax,
+    "standard deviations": partial(np.nanstd, ddof=1),
+    "counts": lambda values, axis: np.isfinite(values).sum(axis=axis),
+}
+_ODDS = log(10_000)  # against a row agreeing so well by chance
+_HINT = log(100)  # what a label, or a gap where other rows have a value, adds to them
 
 
 def warn_of_summary_rows(frame: pd.DataFrame, places: Array, unit: str, options: Options) -> None:
@@ -63,12 +76,16 @@ class _Rows:
         gaps = frame.iloc[:, :_COLUMNS].isna().to_numpy()
         self.gapped = gaps[:, gaps.mean(axis=0) < 0.35].any(axis=1)
         self.measured = np.flatnonzero(np.isfinite(self.values).any(axis=1))
+        self.marks = [  # that a subtotal may bear
+            marked
+            for column in self.texts
+            for marked in (_labelled(column, _AT_AN_END), column.isna().to_numpy())
+        ]
 
     def labelled_totals(self) -> dict[int, str]:
         found: dict[int, str] = {}
         for column in self.texts:
-            labels = [text for text in column.dropna().unique() if _SURELY.fullmatch(text[:40])]
-            rows = np.flatnonzero(column.isin(labels)).tolist()
+            rows = np.flatnonzero(_labelled(column, _SURELY)).tolist()
             if 2 * len(rows) <= len(column):
                 found |= {row: f"is labelled {shown(column.iloc[row])}" for row in rows}
         return found
@@ -94,7 +111,7 @@ class _Rows:
                 continue
             label = self._label(row, _AT_AN_END)
             named = bool(label or self._label(row, _PERHAPS))
-            statistic = statistic_of(
+            statistic = _statistic_of(
                 self.values[row], above, named or bool(found), self.gapped[row]
             )
             if label and (statistic or found or (step > 0 and place >= len(order) - 2)):
@@ -115,8 +132,8 @@ class _Rows:
             agree = np.isclose(block, sums, rtol=1e-9, atol=0) & (counts > 2)
             most = 2 * agree.sum(axis=1) >= np.isfinite(block).sum(axis=1)
             for end in np.flatnonzero(most)[:5]:
-                odds = odds_of_sum(block[end], block[:end]) + HINT * bool(found)
-                if odds > ODDS + HINT:  # there are many places for a coincidence
+                odds = _odds_of_sum(block[end], block[:end]) + _HINT * bool(found)
+                if odds > _ODDS + _HINT:  # there are many places for a coincidence
                     found[rows[end]] = _holds("sums", step)
                     start, reach = start + end + 1, 32
                     break
@@ -130,7 +147,7 @@ class _Rows:
         """Rows with a label such as "Spain total", or with none, if most of them add up the
         rows between them. Their terms may be rounded, or alone."""
         order, found = self.measured[::step], dict[int, str]()
-        for marked in self._marks:
+        for marked in self.marks:
             ends = np.flatnonzero(marked[order])
             if not len(ends) or 2 * len(ends) > len(order):
                 continue
@@ -162,14 +179,59 @@ class _Rows:
                     return dict.fromkeys(rows.tolist(), "holds the sums of other rows")
         return {}
 
-    @cached_property
-    def _marks(self) -> list[Array]:
-        marks = []
-        for column in self.texts:
-            labels = [text for text in column.dropna().unique() if _AT_AN_END.fullmatch(text[:80])]
-            marks += [column.isin(labels).to_numpy(), column.isna().to_numpy()]
-        return marks
+
+def _labelled(column: pd.Series, pattern: re.Pattern[str]) -> Array:
+    labels = [text for text in column.dropna().unique() if pattern.fullmatch(text[:80])]
+    return column.isin(labels).to_numpy()
 
 
 def _holds(statistic: str, step: int) -> str:
     return f"holds the {statistic} of the rows {'above' if step > 0 else 'below'}"
+
+
+def _statistic_of(row: Array, above: Array, expected: bool, gapped: bool) -> str:
+    """What `row` holds of the rows `above`, if anything. One that is `expected` to be a summary
+    need only agree in most columns; any other must agree too well for chance."""
+    needed = _ODDS - _HINT * (gapped or expected)
+    if _odds_of_sum(row, above) > needed:
+        return "sums"
+    unit, counts = _last_digit(row), np.isfinite(above).sum(axis=0)
+    sums, some = np.nansum(above, axis=0), above[:1000]
+    typical = np.nanmedian(np.abs(some - np.nanmedian(some, axis=0)), axis=0)
+    spread = np.where(typical > 0, 2 * typical, np.nanstd(some, axis=0))
+    agree = (np.abs(row - sums / counts) <= 0.51 * unit) & ((unit < 1) | gapped)
+    if _odds(agree, spread / unit, row) > needed:
+        return "means"
+    for name, statistic in _STATISTICS.items() if expected else ():
+        agree = np.abs(row - statistic(above, axis=0)) <= 0.51 * unit
+        if 2 * agree.sum() > np.isfinite(row).sum():
+            return name
+    return ""
+
+
+def _odds_of_sum(row: Array, above: Array) -> float:
+    """Terms with decimals may have been rounded after they were added up; counts were not."""
+    terms = np.where(np.isfinite(above), above, 0)
+    sums, largest = terms.sum(axis=0), np.abs(terms).max(axis=0)
+    unit = np.maximum(_last_digit(row), _last_digit(terms[:50]).min(axis=0))
+    rounded = (unit < 1) | (np.abs(sums) > 50 * len(terms))
+    slack = unit * (0.51 + 0.6 * np.sqrt(len(terms)) * rounded) + 1e-12 * len(terms) * largest
+    agree = (np.abs(row - sums) <= slack) & (np.count_nonzero(terms, axis=0) > 1)
+    agree &= np.abs(sums) > 2 * slack  # or anything small would do
+    towering = np.where(np.abs(sums) > 3 * largest, 1000, 1)  # no ordinary row is so large
+    return _odds(agree, towering * np.maximum(np.abs(sums), largest) / (2 * slack), row)
+
+
+def _odds(agree: Array, odds: Array, row: Array) -> float:
+    """The log of the odds against these columns agreeing, whichever of the row's they are."""
+    agree = agree & (odds > 1) & (row != 0)  # residuals add up to 0, and so does nothing
+    choices = comb(int(np.isfinite(row).sum()), int(agree.sum()))
+    return float(np.log(odds[agree]).sum() - log(max(choices, 1)))
+
+
+def _last_digit(values: Array) -> Array:
+    """The value of each number's last decimal place: 0.01 for 3.25, and 1 for 300."""
+    unit = np.maximum(1e-9 * np.abs(np.nan_to_num(values)), 1e-300)
+    for decimals in range(8, -1, -1):
+        unit = np.where(np.round(values, decimals) == values, 10.0**-decimals, unit)
+    return unit

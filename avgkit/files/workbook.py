@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ _OUT_OF_MEMORY = re.compile(rb"(?i)memory|alloc|limit")
 
 def read_workbook(data: bytes, options: Options) -> Grid:
     parts = inspect(data, options)
-    with _Parser(options) as parser:
+    with closing(_Parser(options)) as parser:
         memory = 2**27 + 2 * parts.unpacked + _BYTES_A_CELL * options.max_cells
         visible = parser.ask((parts.data, memory))
         if not visible:
@@ -68,10 +68,7 @@ class _Parser:
         pipe, command = subprocess.PIPE, [sys.executable, "-P", sheet_process.__file__]
         self._process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
 
-    def __enter__(self) -> "_Parser":
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._process.kill()
         with suppress(OSError), self._process:  # closes the pipes, and waits
             pass
