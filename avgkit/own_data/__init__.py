@@ -2,13 +2,13 @@
 
 Only ``page`` knows of widgets. The rest runs, and is tested, without a browser:
 
-    upload, reading_options  pieces of a file → bytes → a DataFrame
+    reading_options          the options of `read_table` as fields of the form
     choices, checks, limits  what the visitor picked, checked
     questions                what each of the five asks for, and its example
     preparation              the filter, logs and squares
     library_calls, script    choices → calls of the library, written down as they are run
-    answer, headline         the result as sentences, tables and a figure; exports, as files
+    answer, headline         the result as sentences, tables, a figure and downloads
     wording                  the library's messages in the form's own words
-    state                    one visitor's file, choices and answer, and each request's effect
+    state                    one visitor's upload, choices and answer, and each request's effect
     display                  the state as plain values, for the scripts in static/ to draw
 """

@@ -1,8 +1,8 @@
-"""From data and choices to what the visitor reads: sentences, tables, a figure and a script."""
+"""From data and choices to what the visitor reads: sentences, tables, a figure and downloads."""
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,13 +14,7 @@ from avgkit._running import one_thread
 from avgkit.core.paper_table import PaperTable
 from avgkit.core.report import Report, shared_format
 from avgkit.errors import AvgkitError, AvgkitWarning, InputError
-from avgkit.own_data import headline
-from avgkit.own_data.checks import (
-    built_from_endogenous,
-    check_prepared,
-    checked_columns,
-    labels_advice,
-)
+from avgkit.own_data import checks, headline
 from avgkit.own_data.choices import Choices
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.preparation import prepare
@@ -61,6 +55,16 @@ class Answer:
             return self.canvas.png()
 
 
+# By the file's ending: its button, and its content. In each of them the user's names stay text.
+DOWNLOADS: dict[str, tuple[str, Callable[[Answer], bytes]]] = {
+    "csv": ("CSV", lambda answer: answer.paper.csv().encode("utf-8-sig")),
+    "tex": ("LaTeX", lambda answer: answer.paper.latex().encode()),
+    "pdf": ("PDF", lambda answer: answer.canvas.export("pdf")),
+    "png": ("PNG", lambda answer: answer.canvas.export("png")),
+    "py": ("Script", lambda answer: answer.script.encode()),
+}
+
+
 @contextmanager
 def quietly() -> Iterator[list[warnings.WarningMessage]]:
     """Warnings have nowhere to go on the page, and are collected instead."""
@@ -71,14 +75,14 @@ def quietly() -> Iterator[list[warnings.WarningMessage]]:
 
 def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, Any]) -> Answer:
     """``source`` is the script's line that gives ``data``; ``found`` is what reading reported."""
-    script, used = Script(data, source), checked_columns(data, choices, found)
+    script, used = Script(data, source), checks.checked_columns(data, choices, found)
     preparation = prepare(script, choices, used, found)
-    check_prepared(script.data, choices, found)
+    checks.check_prepared(script.data, choices, found)
     with quietly() as caught, one_thread():
         try:
             fitted = question_of(choices).method(script, choices)
         except AvgkitError as error:
-            advice = labels_advice(script.data, choices, found)
+            advice = checks.labels_advice(script.data, choices, found)
             raise InputError(about_model(str(error), used) + advice) from None
         result = fitted.result
         interval = result.usual_interval()  # the plot's too, so that it is simulated once
@@ -87,7 +91,7 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
         grave = [note for note in report.notes if _undermines(note, caught, choices)]
         cautions = [about_model(note, used) for note in grave]
         cautions += headline.most_rows_dropped(fitted, script.data[used])
-        cautions += built_from_endogenous(choices, data.columns)
+        cautions += checks.built_from_endogenous(choices, data.columns)
         notes = [about_model(note, used) for note in report.notes if note not in grave]
         rows = headline.rows_used(fitted, preparation)
         adapted = headline.which_to_report(script, fitted)
@@ -102,7 +106,7 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
             adapted,
             replace(report, notes=preparation.notes + notes),
             replace(paper, remarks=remarks + [f"Note: {note}" for note in cautions + notes]),
-            script.text(_printed(script, fitted, interval is not None)),
+            script.text(_printed(fitted, interval is not None, bool(adapted))),
             result.plot(fitted.focus[:PLOTTED]),
         )
 
@@ -117,23 +121,19 @@ def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choic
     return own.startswith("The J test") or any(_MODELS.sub("", each) in own for each in warned)
 
 
-def _printed(script: Script, fitted: Fitted, has_interval: bool) -> list[str]:
+def _printed(fitted: Fitted, has_interval: bool, adapted: bool) -> list[str]:
     printed = ["result.summary()", *["result.conf_int()"] * has_interval]
     if isinstance(fitted.result, PairResult):
         printed.append(f"result.risk_range_of({fitted.focus[0]!r})")
-    others = ["adapted"] * script.has("adapted") + list(fitted.checks)
+    others = ["adapted"] * adapted + list(fitted.checks)
     return printed + [f"{name}.summary()" for name in others]
-
-
-def _trusted(fitted: Fitted) -> bool:
-    """Whether the interval can be taken at its word. Only `doubly_robust` ever says no."""
-    return getattr(fitted.result, "settled", True)
 
 
 def _table(fitted: Fitted, interval: pd.DataFrame | None) -> pd.DataFrame:
     parts = [fitted.result.params.rename("average"), fitted.result.shown_candidates().T]
     if interval is not None:
-        parts.insert(1, interval.add_suffix(" 95%" if _trusted(fitted) else " 95% (nominal)"))
+        settled = getattr(fitted.result, "settled", True)  # only `doubly_robust` ever says no
+        parts.insert(1, interval.add_suffix(" 95%" if settled else " 95% (nominal)"))
     return pd.concat(parts, axis=1)
 
 

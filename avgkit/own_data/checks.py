@@ -18,13 +18,18 @@ def checked_columns(data: pd.DataFrame, choices: Choices, found: dict[str, Any])
     """The columns that the model needs, some perhaps still to be derived."""
     question = question_of(choices)
     for role in (*question.roles, *MORE):
-        role.check(choices, data.columns)
+        picked = getattr(choices, role.name)
+        _check_present([origin(n, data.columns)[1] if role.derived else n for n in picked], data)
+        if role.required and not picked:
+            raise InputError(f"Pick a column under “{role.label}”.")
+        if role.single and len(picked) > 1:
+            raise InputError(f"“{role.label}” takes one column only.")
     for setting in question.settings:
-        setting.check(choices)
+        if getattr(choices, setting.name) not in setting.menu:
+            raise InputError(f"“{setting.label}” must be one of {quoted(setting.menu.values())}.")
     limits.check(len(choices.absorb), limits.EFFECTS, "fixed effects")
     limits.check(len(choices.filters), limits.FILTERS, "filters")
-    if absent := [name for name, *_ in choices.filters if name not in data]:
-        raise InputError(f"The data have no column {quoted(absent)}. Pick it again.")
+    _check_present([name for name, *_ in choices.filters], data)
     if choices.clusters and choices.cov != "robust" and ERRORS in question.settings:
         raise InputError("Homoskedastic “Errors” ignore clusters. Choose robust ones, or none.")
     variables, mixed = _variables(choices), found.get("mixed_columns", {})
@@ -80,6 +85,11 @@ def built_from_endogenous(choices: Choices, columns: Collection[str]) -> list[st
         if (source := origin(name, columns)[1]) in sources
         and name not in endogenous + choices.outcome + choices.doubtful
     ]
+
+
+def _check_present(names: list[str], data: pd.DataFrame) -> None:
+    if absent := [name for name in names if name not in data]:
+        raise InputError(f"The data have no column {quoted(absent)}. Pick it again.")
 
 
 def _variables(choices: Choices) -> list[str]:

@@ -1,10 +1,9 @@
 """What a visitor picks: a question, a role for some columns, and a few settings."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
-from avgkit._checks import quoted
 from avgkit.errors import InputError
 
 DERIVED = {"log": ("log(", ")"), "square": ("", " squared")}  # what stands around a column's name
@@ -81,39 +80,3 @@ ROLES = [name for name, value in vars(Choices()).items() if value == [] and name
 
 def _texts(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(text, str) for text in value)
-
-
-@dataclass(frozen=True)
-class Role:
-    """A place for columns on the form. ``name`` is a field of `Choices`."""
-
-    name: str
-    label: str
-    hint: str = ""
-    required: bool = True
-    single: bool = False
-    derived: bool = True  # whether logs and squares are offered
-
-    def check(self, choices: Choices, columns: Collection[str]) -> None:
-        picked = getattr(choices, self.name)
-        sources = [origin(name, columns)[1] if self.derived else name for name in picked]
-        if absent := [name for name in sources if name not in columns]:
-            raise InputError(f"The data have no column {quoted(absent)}. Pick it again.")
-        if self.required and not picked:
-            raise InputError(f"Pick a column under “{self.label}”.")
-        if self.single and len(picked) > 1:
-            raise InputError(f"“{self.label}” takes one column only.")
-
-
-@dataclass(frozen=True)
-class Setting:
-    """A menu on the form. ``name`` is a field of `Choices`."""
-
-    name: str
-    label: str
-    hint: str
-    menu: Mapping[str, str]  # a value → what is shown
-
-    def check(self, choices: Choices) -> None:
-        if getattr(choices, self.name) not in self.menu:
-            raise InputError(f"“{self.label}” must be one of {quoted(self.menu.values())}.")

@@ -8,11 +8,10 @@ import pandas as pd
 
 from avgkit.core.report import html_table
 from avgkit.files.reader import MAX_BYTES
-from avgkit.own_data import limits, upload
+from avgkit.own_data import limits
 from avgkit.own_data import reading_options as reading
-from avgkit.own_data.answer import Answer
+from avgkit.own_data.answer import DOWNLOADS, Answer
 from avgkit.own_data.choices import DERIVED, Choices
-from avgkit.own_data.exports import DOWNLOADS
 from avgkit.own_data.preparation import FILTERS, TESTS
 from avgkit.own_data.questions import MORE, QUESTIONS
 from avgkit.own_data.state import PageState
@@ -37,11 +36,11 @@ def form() -> dict[str, Any]:
         "derived": DERIVED,
         "filters": {"label": FILTERS, "tests": TESTS},
         "fields": [asdict(field) | {"menu": list(field.menu)} for field in reading.FIELDS],
-        "downloads": [[format, download.label] for format, download in DOWNLOADS.items()],
+        "downloads": [[format, label] for format, (label, _) in DOWNLOADS.items()],
         "limits": limits.SUMMARY,
         "max_bytes": MAX_BYTES,
-        "piece_bytes": upload.PIECE_BYTES,
-        "too_large": upload.TOO_LARGE,
+        "piece_bytes": limits.PIECE_BYTES,
+        "too_large": limits.TOO_LARGE,
     }
 
 
@@ -58,7 +57,7 @@ def view(state: PageState) -> dict[str, Any]:
             name for name in data if name in labelled or not limits.is_categorical(data[name])
         ],
         "labelled": list(labelled),
-        "preview": preview(data, state.found),
+        "preview": _preview(data, state.found),
         "notes": [about_reading(note) for note in state.found.get("notes", [])],
         "totals": totals,
         "typed": state.typed,
@@ -83,7 +82,7 @@ def _without_totals(state: PageState) -> dict[str, Any] | None:
     }
 
 
-def preview(data: pd.DataFrame, found: dict[str, Any]) -> str:
+def _preview(data: pd.DataFrame, found: dict[str, Any]) -> str:
     """A line for each column: its label, what it was taken for, and its first values."""
     kinds = {
         name: "categories" if limits.is_categorical(data[name]) else "numbers" for name in data

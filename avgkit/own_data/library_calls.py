@@ -99,8 +99,7 @@ def form(script: Script, choices: Choices) -> Fitted:
         cov="HC1" if choices.clusters or choices.absorb else "HC2",
         **_design(choices),
     )
-    script.name("fits.series", fits.series)
-    script.name("fits.parametric", fits.parametric)
+    script.made |= {"fits.series": fits.series, "fits.parametric": fits.parametric}
     result = script.call("result", average_fits, *fits)
     words = (
         f"It puts weight {result.weight:.2f} on the restricted, linear fit, and the rest on the "
@@ -120,7 +119,8 @@ def _degree(script: Script, choices: Choices) -> dict[str, int]:
         limits.check_model(rows, columns[int(choices.degree)])
         return {"degree": int(choices.degree)}
     limits.check_model(rows, columns[2])
-    return {"max_degree": max(d for d in columns if columns[d] <= limits.room(rows))}
+    room = min(limits.MODEL_COLUMNS, limits.MODEL_CELLS // rows)
+    return {"max_degree": max(d for d in columns if columns[d] <= room)}
 
 
 def many(script: Script, choices: Choices) -> Fitted:

@@ -1,4 +1,4 @@
-"""How much work one press of Estimate may cause. All is checked before any matrix is built."""
+"""How much work a request may cause. A model is checked before any matrix is built."""
 
 from collections.abc import Iterable
 
@@ -10,6 +10,7 @@ from avgkit.files.options import size
 from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data.choices import Choices
 
+PIECE_BYTES = 2 * 2**20  # of an upload: far below any server's limit on a message
 FILE_COLUMNS = 2_000
 LEVELS = 100  # of a categorical column; clusters and fixed effects have no limit
 EFFECTS = 4
@@ -22,6 +23,10 @@ MODEL_COLUMNS = 250
 MODEL_CELLS = 15_000_000  # rows × the model's columns
 
 SUMMARY = f"CSV, Excel, ods or Stata, up to {size(MAX_BYTES)}. Never stored."
+TOO_LARGE = (
+    f"The file is larger than the limit of {size(MAX_BYTES)}. "
+    "Keep only the columns and rows that you need."
+)
 
 
 def is_categorical(values: pd.Series) -> bool:
@@ -49,11 +54,6 @@ def check(count: int, limit: int, what: str) -> None:
             f"These choices give {count:,} {what}, and this page's limit is {limit:,}. "
             "Use fewer, or use the library itself, which has no such limit."
         )
-
-
-def room(rows: int) -> int:
-    """The most columns that a model on this many rows may have."""
-    return min(MODEL_COLUMNS, MODEL_CELLS // rows)
 
 
 def check_model(rows: int, columns: int) -> None:

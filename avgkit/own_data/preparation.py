@@ -5,7 +5,7 @@ test is looked up in `TESTS`, and a value is a number or a piece of text.
 """
 
 import operator
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import isfinite
 from typing import Any
@@ -54,10 +54,11 @@ def prepare(
     origins = {name: origin(name, columns) for name in used}
     needed = [source for _, source in origins.values()] + [test[0] for test in choices.filters]
     script.data = pd.DataFrame({name: script.data[name] for name in needed}, copy=False)
-    counted = [origins[name][1] for name in _counted(choices, origins)]
+    roles = choices.outcome + choices.endogenous + choices.focus + choices.series + choices.weight
+    quantities = [source for name, (kind, source) in origins.items() if kind or name in roles]
     for name in script.data:
         codes = found.get("codes", {}).get(name)
-        if codes and _wants_codes(name, codes, choices, counted):
+        if codes and _wants_codes(name, codes, choices, name in quantities):
             script.data[name] = script.data[name].map(codes).astype(float)
             script.write(f"data[{name!r}] = data[{name!r}].map({codes!r}).astype(float)")
             first, *_, last = [f"{code} for {label!r}" for label, code in codes.items()] * 2
@@ -85,22 +86,12 @@ def values_of(column: pd.Series) -> list[str]:
     return [repr(_plain(value)) for value in np.sort(values.astype(float))]
 
 
-def _counted(choices: Choices, origins: dict[str, tuple[str, str]]) -> list[str]:
-    """The columns whose place calls for a quantity."""
-    roles = choices.outcome + choices.endogenous + choices.focus + choices.series + choices.weight
-    return [name for name, (kind, _) in origins.items() if kind or name in roles]
-
-
-def _wants_codes(
-    name: str, codes: dict[str, int], choices: Choices, counted: Collection[str]
-) -> bool:
-    """When asked, for a 0/1 outcome, and where a number is due if "12 years" labels 12."""
+def _wants_codes(name: str, codes: dict[str, int], choices: Choices, quantity: bool) -> bool:
+    """When asked, for a 0/1 outcome, and where a ``quantity`` is due if "12 years" labels 12."""
     if name in choices.numbers or name in choices.categories:
         return name in choices.numbers
     spelled = all(str(code) in label.replace("+", " ").split() for label, code in codes.items())
-    return (name in counted and spelled) or (
-        name in choices.outcome and {*codes.values()} == {0, 1}
-    )
+    return (quantity and spelled) or (name in choices.outcome and {*codes.values()} == {0, 1})
 
 
 def _filter(script: Script, filters: Sequence[Filter], done: Preparation) -> None:

@@ -1,13 +1,36 @@
 """The five questions: what each asks of the visitor, its method, and its example."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from avgkit._checks import unknown
 from avgkit.own_data import library_calls as methods
-from avgkit.own_data.choices import Choices, Role, Setting
+from avgkit.own_data.choices import Choices
 from avgkit.own_data.preparation import AS_NUMBERS
 from avgkit.own_data.script import Script
+
+
+@dataclass(frozen=True)
+class Role:
+    """A place for columns on the form. ``name`` is a field of `Choices`."""
+
+    name: str
+    label: str
+    hint: str = ""
+    required: bool = True
+    single: bool = False
+    derived: bool = True  # whether logs and squares are offered
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A menu on the form. ``name`` is a field of `Choices`."""
+
+    name: str
+    label: str
+    hint: str
+    menu: Mapping[str, str]  # a value → what is shown
 
 
 @dataclass(frozen=True)
@@ -24,22 +47,13 @@ OUTCOME = Role("outcome", "Outcome", single=True)
 ENDOGENOUS = Role("endogenous", "Endogenous regressors")
 CONTROLS = Role("controls", "Controls", required=False)
 INSTRUMENTS = Role("instruments", "Instruments")
-CLUSTER = Role("cluster", "Clusters", required=False, single=True, derived=False)
-ABSORB = Role("absorb", "Fixed effects", "Such as firm and year", required=False, derived=False)
-WEIGHT = Role(
-    "weight", "Row weights", "Such as population", required=False, single=True, derived=False
-)
-SECOND_CLUSTER = replace(
-    CLUSTER, name="second_cluster", label="Second clusters", hint="For two-way errors"
-)
-CATEGORIES = Role(
-    "categories",
-    "Numbers that are categories",
-    "They become dummies",
-    required=False,
-    derived=False,
-)
-NUMBERS = Role("numbers", AS_NUMBERS, "By Stata's codes", required=False, derived=False)
+_extra = partial(Role, required=False, derived=False)  # optional, and never a log or a square
+CLUSTER = _extra("cluster", "Clusters", single=True)
+ABSORB = _extra("absorb", "Fixed effects", "Such as firm and year")
+WEIGHT = _extra("weight", "Row weights", "Such as population", single=True)
+SECOND_CLUSTER = _extra("second_cluster", "Second clusters", "For two-way errors", single=True)
+CATEGORIES = _extra("categories", "Numbers that are categories", "They become dummies")
+NUMBERS = _extra("numbers", AS_NUMBERS, "By Stata's codes")
 MORE = (ABSORB, WEIGHT, SECOND_CLUSTER, CATEGORIES, NUMBERS)  # every question has these
 
 ERRORS = Setting(

@@ -17,7 +17,7 @@ class Script:
     def __init__(self, data: pd.DataFrame, source: str) -> None:
         """``source`` is the code that gives ``data``."""
         self.data = data
-        self._made: dict[str, object] = {}
+        self.made: dict[str, object] = {}  # by the script's name for it
         self._imports, self._lines = ["import avgkit as ak"], [source]
 
     def write(self, line: str) -> None:
@@ -27,23 +27,16 @@ class Script:
     def needs_numpy(self) -> None:
         self._imports = ["import numpy as np", "", "import avgkit as ak"]
 
-    def has(self, variable: str) -> bool:
-        return variable in self._made
-
     def call(
         self, variable: str, function: Callable[..., Made], *arguments: Any, **options: Any
     ) -> Made:
         """Run ``variable = ak.function(...)``. Options that are None or empty are left out."""
-        options = {key: value for key, value in options.items() if not _is_empty(value)}
+        options = {key: value for key, value in options.items() if value not in (None, [])}
         parts = [*map(self._spell, arguments)]
         parts += [f"{key}={self._spell(value)}" for key, value in options.items()]
-        made = self._made[variable] = function(*arguments, **options)
+        made = self.made[variable] = function(*arguments, **options)
         self.write(_laid_out(f"{variable} = ak.{function.__name__}", parts))
         return made
-
-    def name(self, expression: str, value: object) -> None:
-        """Say how the script reaches a part of what an earlier call made."""
-        self._made[expression] = value
 
     def text(self, printed: Sequence[str]) -> str:
         """The script, which ends by printing these expressions."""
@@ -52,7 +45,7 @@ class Script:
         )
 
     def _spell(self, value: object) -> str:
-        known = {"data": self.data, **self._made}
+        known = {"data": self.data, **self.made}
         return next((name for name, made in known.items() if made is value), "") or repr(value)
 
 
@@ -60,14 +53,6 @@ def reading_line(name: str, options: dict[str, Any]) -> str:
     parts = [repr(name), *(f"{key}={value!r}" for key, value in options.items())]
     call = _laid_out("data = ak.read_table", parts)
     return f"# Run this in the folder that holds your file.\n{call}"
-
-
-def example_line(name: str) -> str:
-    return f"data = ak.datasets.load({name!r})"
-
-
-def _is_empty(value: object) -> bool:
-    return value is None or (isinstance(value, list) and not value)
 
 
 def _laid_out(start: str, parts: Sequence[str]) -> str:

@@ -1,5 +1,7 @@
 """One visitor's file, choices and answer, and what each request does to them."""
 
+import io
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,19 +12,18 @@ import pandas as pd
 from avgkit._checks import check_choice
 from avgkit.datasets import load
 from avgkit.errors import AvgkitError, InputError
-from avgkit.files.reader import read_table
+from avgkit.files.reader import MAX_BYTES, read_table
 from avgkit.own_data import limits
 from avgkit.own_data import reading_options as reading
-from avgkit.own_data.answer import Answer, answer, quietly
+from avgkit.own_data.answer import DOWNLOADS, Answer, answer, quietly
 from avgkit.own_data.choices import Choices
-from avgkit.own_data.exports import DOWNLOADS
 from avgkit.own_data.preparation import values_of
 from avgkit.own_data.questions import QUESTIONS, question_of
-from avgkit.own_data.script import example_line, reading_line
-from avgkit.own_data.upload import Upload, broken
+from avgkit.own_data.script import reading_line
 from avgkit.own_data.wording import about_reading
 
 Reply = tuple[dict[str, Any], list[bytes]]  # a message for the browser, and its attachments
+_BROKEN = "The upload was interrupted. Choose the file again."
 
 
 class PageState:
@@ -37,7 +38,7 @@ class PageState:
         self.found: dict[str, Any] = {}  # the data's attrs, which pandas would copy at every step
         self.answer: Answer | None = None
         self.file_error = self.fit_error = ""
-        self._upload: Upload | None = None
+        self._upload: tuple[str, int, io.BytesIO] | None = None  # its name, size and pieces so far
 
     def handle(self, request: object, pieces: Sequence[memoryview | bytes] = ()) -> Reply | None:
         """Serve a request of the browser. With no reply, the page is to be drawn again."""
@@ -87,19 +88,28 @@ class PageState:
             self._fit()
 
     def _receive(self, request: Mapping[str, Any], pieces: Sequence[Any]) -> Reply | None:
+        """Take the next piece of a file. Everything that the browser declares is checked."""
         upload, self._upload = self._upload, None  # a failed upload is not kept
-        offset = request.get("offset")
+        name, size, offset = (request.get(key) for key in ("name", "size", "offset"))
         if offset == 0:
-            upload = Upload(request.get("name"), request.get("size"))
+            if not isinstance(name, str) or type(size) is not int:
+                raise InputError(_BROKEN)
+            if size > MAX_BYTES:
+                raise InputError(limits.TOO_LARGE)
+            printable = "".join(filter(str.isprintable, re.split(r"[/\\]", name[-255:])[-1]))
+            upload = printable or "data.csv", size, io.BytesIO()
         if upload is None or len(pieces) != 1:
-            raise broken()
-        content = upload.add(offset, pieces[0])
-        if content is None:
+            raise InputError(_BROKEN)
+        name, size, buffer = upload
+        if offset != buffer.tell() or buffer.tell() + len(pieces[0]) > size:
+            raise InputError(_BROKEN)
+        buffer.write(pieces[0])
+        if buffer.tell() < size:
             self._upload = upload
-            return {"kind": "more", "offset": offset + len(pieces[0])}, []  # type: ignore[operator]
+            return {"kind": "more", "offset": buffer.tell()}, []
         if self.content is None:  # the example's columns mean nothing in this file
             self.choices = Choices(self.choices.question)
-        self.name, self.content, self.answer = upload.name, content, None
+        self.name, self.content, self.answer = name, buffer.getvalue(), None
         self._read({})
         return None
 
@@ -133,7 +143,7 @@ class PageState:
         if self.data is None:
             raise InputError("The file has not been read yet. See the message beside it.")
         if self.content is None:
-            source = example_line(self.name)
+            source = f"data = ak.datasets.load({self.name!r})"
         else:
             source = reading_line(self.name, reading.options_of(self.typed))
         self.answer = answer(self.data, self.choices, source, self.found)
@@ -142,5 +152,6 @@ class PageState:
         check_choice("The format", format, DOWNLOADS)
         if self.answer is None:
             raise InputError("There is nothing to download yet. Press Estimate.")
-        download = DOWNLOADS[format]
-        return {"kind": "file", "name": download.name}, [download.content(self.answer)]
+        _, content = DOWNLOADS[format]
+        name = f"estimates.{format}"  # never avgkit.py, which would hide the package
+        return {"kind": "file", "name": name}, [content(self.answer)]

@@ -22,8 +22,8 @@ import avgkit as ak
 from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data import display, limits
 from avgkit.own_data import reading_options as reading
+from avgkit.own_data.answer import DOWNLOADS
 from avgkit.own_data.choices import ROLES, Choices
-from avgkit.own_data.exports import DOWNLOADS
 from avgkit.own_data.questions import QUESTIONS
 from avgkit.own_data.state import PageState
 
