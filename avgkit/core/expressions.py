@@ -123,7 +123,8 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
 def _is_users(node: ast.AST, scope: dict[str, Any], names: dict[str, Any]) -> bool:
     """Whether a node is a lambda or one of the caller's objects, and so may hold any code."""
     word = getattr(node, "id", "")
-    own = word in scope and names.get(word) is scope[word] and scope[word] is not np
+    value = scope.get(word, np)
+    own = names.get(word) is value and value is not np and not np.isscalar(value)
     return own or isinstance(node, ast.Lambda)
 
 

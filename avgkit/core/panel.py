@@ -1,6 +1,5 @@
-"""Lags within the units of a panel, and the signs of a panel that was not declared."""
+"""Lags within the units of a panel."""
 
-import re
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -10,20 +9,9 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from avgkit._checks import Array
-from avgkit.core.frames import column
 from avgkit.errors import InputError
 
 DATES = ("datetime64", "datetime", "date")
-PLAIN = ("integer", "floating", "string", "categorical")
-TIME_WORDS = (
-    "t|time|date|period|wave|year|fyear|yr|half|season|quarter|qtr|month|week|day|weekday|dow"
-    "|hour|minute"
-)
-UNIT_WORDS = (
-    "i|id|unit|entity|firm|company|bank|ticker|industry|country|state|region|county|city|school"
-    "|person|individual|household|(firm|person|hh|p)id"
-)
-CALENDAR = {2, 4, 5, 7, 12, 24, 48, 52, 53, 96, 365, 366}  # the parts of a year, a week or a day
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,73 +76,3 @@ def _periods(times: pd.Series) -> Array:
         f"The panel's time, {times.name!r}, must hold whole numbers, dates or periods. "
         "Give panel=(unit, time) in that order, and number the periods 1, 2, 3 and so on."
     )
-
-
-def unit_column(data: pd.DataFrame, rows: Array) -> str | None:
-    """The column whose values these rows seem to be separate series for, if there is one.
-
-    Rows that the columns of time tell apart are one series, as with a year and a quarter. If
-    times repeat, the unit is a column of labels that tells those rows apart.
-    """
-    names = pd.Index([*data.columns, *data.index.names], dtype=object).drop_duplicates(keep=False)
-    columns = {name: column(data, name) for name in names if isinstance(name, str)}
-    if data.index.names == [None]:
-        columns[""] = data.index.to_series()
-    times = {name: x.array[rows] for name, x in columns.items() if _is_time(name, x)}
-    labels = [name for name, x in columns.items() if name and name not in times and _is_label(x)]
-    # A duration or a birthday is no clock: it is nearly always new, yet in no order.
-    clock = pd.DataFrame(times, range(len(rows)))
-    clock = clock[[name for name, x in clock.items() if 2 * x.nunique() <= len(x) or _sorted(x)]]
-    periods = clock.groupby(list(clock), dropna=False).ngroup().to_numpy() if clock.size else None
-    if periods is not None and periods.max() + 1 == len(rows):
-        return None
-    for name in sorted(labels, key=lambda name: not _has_word(name, UNIT_WORDS)):
-        units = pd.factorize(columns[name], use_na_sentinel=False)[0][rows]
-        count, named = len(pd.unique(units)), _has_word(name, UNIT_WORDS)
-        if not 1 < count <= len(rows) / 2:
-            continue
-        if named and count > 2 and _in_blocks(units):
-            return name
-        if periods is not None and pd.Index(periods * len(data) + units).is_unique:
-            season = count in CALENDAR and _in_blocks(periods)
-            if named or (not season and count * (periods.max() + 1) <= 2 * len(rows)):
-                return name
-    return None
-
-
-def is_clock(index: pd.Index) -> bool:
-    """Whether an index tells the rows apart by time alone, as (year, quarter) does."""
-    levels = (index.get_level_values(j).to_series() for j in range(index.nlevels))
-    return index.is_unique and all(_is_time(str(level.name), level) for level in levels)
-
-
-def _is_time(name: str, values: pd.Series) -> bool:
-    """By its type, by its name, or for holding nothing but years."""
-    some = _some(values)
-    kind = infer_dtype(some)
-    if kind in (*DATES, "period") or (_has_word(name, TIME_WORDS) and kind in PLAIN):
-        return True
-    years = some.dtype.kind in "iuf" and some.isin(range(1800, 2101)).all()
-    return years and not _has_word(name, UNIT_WORDS)
-
-
-def _is_label(values: pd.Series) -> bool:
-    some = _some(values)
-    return (some == some.round()).all() if some.dtype.kind == "f" else infer_dtype(some) in PLAIN
-
-
-def _some(values: pd.Series) -> pd.Series:
-    return values.iloc[:: len(values) // 1000 + 1].dropna()
-
-
-def _has_word(name: str, words: str) -> bool:
-    return any(re.fullmatch(words, word, re.I) for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name))
-
-
-def _sorted(values: pd.Series) -> bool:
-    return values.is_monotonic_increasing or values.is_monotonic_decreasing
-
-
-def _in_blocks(codes: Array) -> bool:
-    """Whether equal values always stand together."""
-    return np.count_nonzero(np.diff(codes)) + 1 == len(pd.unique(codes))

@@ -11,7 +11,8 @@ import pandas as pd
 from avgkit._checks import Array, Names, quoted
 from avgkit.core import effects
 from avgkit.core.frames import as_frame, column, column_names, label_codes, weight_values
-from avgkit.core.panel import Panel, is_clock, unit_column
+from avgkit.core.panel import Panel
+from avgkit.core.units import likely_units
 from avgkit.errors import IdentificationError, InputError
 
 
@@ -103,14 +104,7 @@ class Sample:
         if self.panel:
             return {self.panel.unit: pd.factorize(column(data, self.panel.unit))[0]}
         found = {name: self._codes[name] for name, levels in self.levels.items() if levels.any()}
-        if name := unit_column(data, self.rows):
-            found[name] = pd.factorize(column(data, name))[0]
-        index = data.index
-        grouped = index.nlevels > 1 or (index.name is not None and not index.is_unique)
-        if grouped and len(index.unique(0)) > 1 and not is_clock(index):
-            name = str(index.names[0] or "the index's first level")
-            found[name] = pd.factorize(index.get_level_values(0))[0]
-        return found
+        return found | likely_units(data, self.rows)
 
     @property
     def unit(self) -> str | None:

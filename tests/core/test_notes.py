@@ -173,6 +173,10 @@ SERIES = {
     "quarters": QUARTERS,
     "backwards": QUARTERS[::-1],
     "indexed": QUARTERS.set_index(["year", "quarter"]),
+    "indexed and kept": QUARTERS.assign(k=QUARTERS["year"] * 7)
+    .set_index("year", drop=False)
+    .set_index("quarter", append=True),
+    "indexed by year": QUARTERS.set_index("year"),
     "with a yearly figure": QUARTERS.assign(members=7 * QUARTERS["year"]),
     "with regimes": QUARTERS.assign(state=QUARTERS.index // 30),
     "with years alone": QUARTERS.drop(columns="quarter"),

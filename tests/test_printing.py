@@ -55,6 +55,13 @@ def test_every_part_of_a_result_prints_on_windows(iv_data, monkeypatch):
         assert b"\\u" not in output.getvalue()  # our own symbols are spelled, not escaped
 
 
+def test_a_summary_can_be_written_to_a_file_on_windows(iv_data, monkeypatch, tmp_path):
+    piped(monkeypatch, "utf-8")  # as a console or a notebook is, while open() takes cp1252
+    for result in results(iv_data, "x", "z4") + results(iv_data[:8], "x", "z4")[-1:]:
+        (tmp_path / "summary.txt").write_text(result.summary(), encoding="cp1252")
+        assert (tmp_path / "summary.txt").read_text("cp1252") == result.summary()
+
+
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_results_print_whatever_the_columns_are_called(iv_data, monkeypatch, encoding):
     for result in results(iv_data, "β", "工资"):
