@@ -1,8 +1,9 @@
 """`avgkit demo`: the lessons as Voila pages, each visitor with a kernel of their own."""
 
+import asyncio
 import errno
 import logging
-import os
+import shutil
 import signal
 import threading
 import webbrowser
@@ -27,7 +28,6 @@ from avgkit.serving import kernels, lessons, open_files
 from avgkit.serving.settings import MESSAGE_BYTES
 from avgkit.serving.visitors import Classroom, Connection, Page
 
-STOPPING_SECONDS = 20
 ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
 BUSY_PORTS_TRIED = 20
 RESERVED_PORTS_TRIED = 2000  # Windows reserves them by the hundred
@@ -91,11 +91,19 @@ class _Demo(Voila):
             self.stop()
 
     def _interrupt(self, *_: object) -> None:
-        # Voila's orderly stop now and then never ends. Kernels end with the server in any case.
-        deadline = threading.Timer(STOPPING_SECONDS, os._exit, [0])
-        deadline.daemon = True
-        deadline.start()
         self.ioloop.asyncio_loop.call_soon_threadsafe(self.ioloop.stop)
+
+    def stop(self) -> None:
+        """Voila's own fails at a kernel that is still starting, and leaves the others running."""
+        self.ioloop.asyncio_loop.run_until_complete(self._stop_kernels())
+        shutil.rmtree(self.connection_dir, ignore_errors=True)
+
+    async def _stop_kernels(self) -> None:
+        for task in asyncio.all_tasks() - {asyncio.current_task()}:
+            task.cancel()
+        every = map(self.kernel_manager.get_kernel, self.kernel_manager.list_kernel_ids())
+        stops = [kernel.shutdown_kernel(now=True) for kernel in every]  # a page has nothing to save
+        await asyncio.gather(*stops, return_exceptions=True)
 
 
 def first_open_port(listen: Callable[[int], object], wanted: int) -> int:

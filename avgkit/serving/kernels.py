@@ -5,6 +5,7 @@ once, and each kernel is forked from it, which also lets a class share that memo
 """
 
 import asyncio
+import atexit
 import json
 import multiprocessing
 import os
@@ -33,6 +34,13 @@ def prepare() -> None:
 
         forkserver.set_forkserver_preload(["avgkit.serving.preload"])
         forkserver.ensure_running()
+        atexit.register(_end_all)
+
+
+def _end_all() -> None:
+    """Also those that were starting as the server stopped. Python would wait for them for ever."""
+    for kernel in multiprocessing.active_children():
+        kernel.kill()
 
 
 def transport() -> str:

@@ -100,15 +100,18 @@ def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled():
             wait_until(lambda: not server.kernels())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop):
-    with Server("demo") as server:
-        wait_until(lambda: len(server.kernels()) == len(lessons.notebooks()))
+@pytest.mark.parametrize(
+    ("stop", "started"), [(signal.SIGINT, 1), (signal.SIGTERM, None), (signal.SIGKILL, None)]
+)
+def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop, started):
+    with Server("demo") as server:  # in the first case, the other kernels are still starting
+        wait_until(lambda: len(server.kernels()) >= (started or len(lessons.notebooks())))
         assert {kernel.environ()["OPENBLAS_NUM_THREADS"] for kernel in server.kernels()} == {"1"}
         family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(stop)
         assert server.process.wait(90) == (-stop if stop == signal.SIGKILL else 0)
         wait_until(lambda: not any(map(running, family)), seconds=15)
+        assert "Traceback" not in server.log
 
 
 @pytest.mark.parametrize("command", [("demo", "--preheat", "0"), ("lab",)], ids=["demo", "lab"])
