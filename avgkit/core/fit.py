@@ -50,11 +50,6 @@ class Fit(Tabulated):
         return self.sample.nobs
 
     @property
-    def dropped(self) -> int:
-        """How many rows of the data were left out: incomplete, of zero weight, or singletons."""
-        return self.sample.dropped
-
-    @property
     def std_errors(self) -> pd.Series:
         return pd.Series(standard_errors(self.cov), index=self.params.index)
 

@@ -68,10 +68,9 @@ def _all_independent(matrix: Array, tolerance: float, errors: Array | None) -> b
     )
 
 
-def first_dependent(matrix: Array, tolerance: float = RANK_TOLERANCE) -> int | None:
+def first_dependent(matrix: Array) -> int | None:
     """Position of the first column that is a combination of those before it, if any."""
-    kept = independent_columns(matrix, tolerance)
-    return min(set(range(matrix.shape[1])) - set(kept), default=None)
+    return min(set(range(matrix.shape[1])) - set(independent_columns(matrix)), default=None)
 
 
 def left_inverse(matrix: Array) -> Array:

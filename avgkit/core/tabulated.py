@@ -28,6 +28,11 @@ class Tabulated(Reportable):
         @property
         def notes(self) -> tuple[str, ...]: ...
 
+    @property
+    def dropped(self) -> int:
+        """How many rows of the data were left out: incomplete, of zero weight, or singletons."""
+        return self.sample.dropped if self.sample else 0
+
     def facts(self) -> dict[str, object]:
         raise NotImplementedError
 

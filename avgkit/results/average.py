@@ -39,11 +39,6 @@ class AveragingResult(Tabulated):
 
     title: ClassVar[str] = "Averaging"
 
-    @property
-    def dropped(self) -> int:
-        """How many rows of the data were left out: incomplete, of zero weight, or singletons."""
-        return self.sample.dropped if self.sample else 0
-
     def table(self) -> pd.DataFrame:
         """Parameters down; the candidates and the average across."""
         return pd.concat([self.shown_candidates().T, self.params.rename("average")], axis=1)

@@ -8,6 +8,9 @@ from scipy import special
 
 from avgkit._checks import Array
 
+STEP = 0.25  # of the integrals
+POINTS = 8192  # quasi-random
+
 
 class InverseMoments:
     """Expectations, each (g,), that divide by b + q, for b = ``shift`` and ``means`` (g, m).
@@ -46,11 +49,11 @@ class InverseMoments:
         return (self.laplace * (tilted + shrink @ diagonal)) @ self.t
 
 
-def _nodes(smallest: float, largest: float, step: float = 0.25) -> tuple[Array, Array]:
+def _nodes(smallest: float, largest: float) -> tuple[Array, Array]:
     """The trapezoid rule in s, with t ∝ exp(s − e^(−s)): both tails then vanish very fast."""
-    s = np.arange(-3.5, np.log(40 * largest / smallest) + step, step)
+    s = np.arange(-3.5, np.log(40 * largest / smallest) + STEP, STEP)
     t = np.exp(s - np.exp(-s)) / largest
-    return t, step * t * (1 + np.exp(-s))
+    return t, STEP * t * (1 + np.exp(-s))
 
 
 def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
@@ -77,15 +80,15 @@ def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
 
 
 @cache
-def normal_points(dimension: int, count: int = 8192) -> Array:
-    """Fixed quasi-random N(0, I) points, (count, dimension), with exact first two moments.
+def normal_points(dimension: int) -> Array:
+    """Fixed quasi-random N(0, I) points, (POINTS, dimension), with exact first two moments.
 
     They are a scrambled Halton sequence and its mirror image. scipy.stats has such sequences,
     but importing it would add 50 MB and half a second to every visitor's kernel.
     """
     primes = (n for n in itertools.count(2) if all(n % m for m in range(2, n)))
     rng = np.random.default_rng(0)
-    half = np.column_stack([_halton(next(primes), count // 2, rng) for _ in range(dimension)])
+    half = np.column_stack([_halton(next(primes), POINTS // 2, rng) for _ in range(dimension)])
     half = special.ndtri(half)
     half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
     points = np.vstack([half, -half])
