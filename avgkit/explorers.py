@@ -15,7 +15,7 @@ _MODULES = {
     "SpoiledInstrumentExplorer": "methods.doubly_robust.figures.real_data",
     "ModelAveragingExplorer": "methods.model_averaging.figures.optional_controls",
     "WeightTriangleExplorer": "methods.model_averaging.figures.triangle",
-    "SchoolingControlsExplorer": "methods.model_averaging.figures.schooling",
+    "SchoolingControlsExplorer": "methods.model_averaging.figures.real_data",
     "SemiparametricExplorer": "methods.semiparametric.figures.bent_line",
     "IntervalExplorer": "methods.semiparametric.figures.intervals",
     "WageCurveExplorer": "methods.semiparametric.figures.real_data",
@@ -24,7 +24,7 @@ _MODULES = {
     "HeterogeneityExplorer": "methods.many_estimators.figures.heterogeneity",
     "AdaptExplorer": "methods.one_coefficient.figures.samples_and_risk",
     "ThresholdExplorer": "methods.one_coefficient.figures.regret",
-    "AdaptedSchoolingExplorer": "methods.one_coefficient.figures.schooling",
+    "AdaptedSchoolingExplorer": "methods.one_coefficient.figures.real_data",
     "PaperForm": "methods.one_coefficient.figures.paper_form",
     "OwnDataPage": "own_data.page",
     # For writing another.
@@ -34,7 +34,7 @@ _MODULES = {
     "Choice": "live.controls",
     "Switch": "live.controls",
     "Samples": "live.controls",
-    "Step": "live.lecture",
+    "Step": "live.controls",
 }
 __all__ = list(_MODULES)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from avgkit.plots.intervals import COVERS, MISSES
+from avgkit.plots.samples import COVERS, MISSES
 
 
 def lines(panel, style):

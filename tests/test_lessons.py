@@ -11,7 +11,7 @@ import pytest
 
 import avgkit as ak
 from avgkit import exercises, explorers
-from avgkit.live.lecture import scene_anchor
+from avgkit.live.links import anchor
 from tools.refresh_notebooks import SOLUTION
 
 ROOT = Path(__file__).parents[1]
@@ -72,7 +72,7 @@ def test_an_unknown_exercise_is_named():
 def test_every_scene_link_and_the_contents_lead_somewhere(path):
     prose, code = ("\n".join(sources(path, kind)) for kind in ("markdown", "code"))
     kinds = [getattr(explorers, each) for each in set(re.findall(r"(\w+Explorer)\(", code))]
-    scenes = {scene_anchor(kind.name, scene) for kind in kinds for scene in kind.scenes}
+    scenes = {anchor(kind.name, scene) for kind in kinds for scene in kind.scenes}
     linked = set(re.findall(r"\]\((#scene[^)]*)\)", prose))
     assert linked and linked <= scenes
     (contents,) = re.findall(r"^\*\*Contents:\*\*.*", prose, re.M)

@@ -5,7 +5,7 @@ The browser follows a drag by itself, so a widget tells the kernel only where th
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -160,3 +160,15 @@ class Switch(Control):
     @property
     def values(self) -> Sequence[Any]:
         return [False, True]
+
+
+@dataclass(frozen=True)
+class Step:
+    """One press of Page Down, or of a clicker, in lecture view."""
+
+    words: str
+    _: KW_ONLY
+    ask: bool = False  # the words are a question, which the next step answers
+    panels: int | None = None  # how many are revealed, from the left; None is all
+    curves: Sequence[str] | None = None  # the legend's labels that are revealed; None is all
+    settings: Mapping[str, Any] = field(default_factory=dict)  # changes from the defaults

@@ -9,10 +9,9 @@ from typing import Any, ClassVar
 from avgkit._checks import unknown
 from avgkit.errors import InputError
 from avgkit.live import frames, links
-from avgkit.live.controls import Control
+from avgkit.live.controls import Control, Step
 from avgkit.live.feed import Feed
 from avgkit.live.frames import Frame
-from avgkit.live.lecture import Step, scene_anchor
 from avgkit.live.sketch import LOCK, Sketch
 from avgkit.live.view import View
 from avgkit.plots.canvas import Canvas
@@ -120,7 +119,7 @@ class Explorer:
             "opening": written(opening),
             "omitted": links.texts(cls.controls, cls.omitted),
             "scenes": [
-                {"name": name, "anchor": scene_anchor(cls.name, name), "settings": written(scene)}
+                {"name": name, "anchor": links.anchor(cls.name, name), "settings": written(scene)}
                 for name, scene in cls.scenes.items()
             ],
             "steps": [vars(step) | {"settings": written(step.settings)} for step in cls.lecture],

@@ -1,5 +1,6 @@
 """A figure's settings as the query of a link: ``?v=1&figure=doubtful&d=3&view=lecture``."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
@@ -67,3 +68,8 @@ def follow(
         settings, problems = {}, [f"This lesson has no figure {figure[:40]!r}."]
     notice = " ".join(["Part of this link could not be used.", *problems]) * bool(problems)
     return Linked(settings, notice, given.get("view") == "lecture")
+
+
+def anchor(figure: str, scene: str) -> str:
+    """The target of a link that sets a scene: ``#scene/doubtful/valid-instruments``."""
+    return f"#scene/{figure}/{re.sub('[^a-z0-9]+', '-', scene.lower()).strip('-')}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, LogLocator, NullLocator, ScalarFormatter
 from numpy.typing import ArrayLike
 
@@ -17,10 +18,12 @@ from avgkit._checks import Array
 from avgkit.plots.legend import Legend
 from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style
 
-if TYPE_CHECKING:
-    from matplotlib.text import Text
-
 Ticks = Sequence[float] | Mapping[float, str] | None
+
+
+def ceiling(value: float, steps: Sequence[float]) -> float:
+    """The first step that holds the value. Limits that move in few steps let the eye follow."""
+    return next((step for step in steps if value <= step), steps[-1])
 
 
 @dataclass(frozen=True)
@@ -92,16 +95,21 @@ class Panel:
         found = [*axes.images, *axes.collections, *axes.patches, *axes.lines, *axes.texts]
         return sorted(found, key=lambda mark: mark.get_zorder())
 
-    def line(self, x: ArrayLike, y: ArrayLike, style: Style, error: ArrayLike = 0) -> None:
+    def line(self, x: ArrayLike, y: ArrayLike, style: Style, error: ArrayLike = 0) -> Line2D:
         """A curve, shaded ``error`` above and below."""
         if np.any(error):
             self.band(x, np.subtract(y, error), np.add(y, error), style.named(""))
-        look: dict[str, Any] = {
-            "color": style.color,
-            "linestyle": style.dash,
-            "linewidth": style.width,
-        }
-        self._add(Line2D(x, y, zorder=2 + style.width / 10, **look), "line", style)
+        line = Line2D(x, y, color=style.color, linestyle=style.dash, linewidth=style.width)
+        line.set_zorder(2 + style.width / 10)
+        self._add(line, "line", style)
+        return line
+
+    def strokes(self, x: Sequence[ArrayLike], y: Sequence[ArrayLike], style: Style) -> Line2D:
+        """Solid strokes, each from (x[0], y[0]) to (x[1], y[1]), all as one line."""
+        x0, x1, y0, y1, gap = map(np.ravel, np.broadcast_arrays(*x, *y, np.nan))
+        return self.line(
+            np.c_[x0, x1, gap].ravel(), np.c_[y0, y1, gap].ravel(), style.but(dash="-")
+        )
 
     def band(
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, style: Style, alpha: float = 0.2
@@ -126,11 +134,7 @@ class Panel:
         if not (len(x) or style.label):
             return
         if dx.any() or dy.any():
-            gap = np.full(len(x), np.nan)
-            ends = [
-                np.column_stack([at - by, at + by, gap]).ravel() for at, by in [(x, dx), (y, dy)]
-            ]
-            self.line(ends[0], ends[1], style.but(dash="-", width=1.8, label=""))
+            self.strokes((x - dx, x + dx), (y - dy, y + dy), style.but(width=1.8, label=""))
         look: dict[str, Any] = {"color": style.color, "marker": style.marker, "markersize": size}
         if alpha < 1:  # a cloud, in which outlines would show
             look |= {"alpha": alpha, "markeredgewidth": 0}
@@ -169,13 +173,13 @@ class Panel:
     def hline(self, y: float, style: Style = GUIDE) -> None:
         self.line(self.setting.xlim, [y, y], style)
 
-    def text(self, x: float, y: float, words: str, **options: Any) -> "Text":
+    def text(self, x: float, y: float, words: str, **options: Any) -> Text:
         """Words at a point of the data. With a ``color`` they belong to that colour's curve."""
         owner = f"_{options['color']}" if "color" in options else ""
         options = {"fontsize": SMALL, "color": INK, "label": owner, **options}
         return self.axes.text(x, y, words, **options)
 
-    def note(self, words: str, corner: str = "lower right", **options: Any) -> "Text":
+    def note(self, words: str, corner: str = "lower right", **options: Any) -> Text:
         """Words in a corner: ``"upper left"`` to ``"lower right"``."""
         high, side = corner.split()
         box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1.5}

@@ -1,4 +1,4 @@
-"""Estimates of one number landing around the truth: the latest sample's, and the earlier ones."""
+"""What happens in samples: estimates that land around the truth, and intervals that miss it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +10,9 @@ from avgkit.plots.panel import Panel
 from avgkit.plots.style import GUIDE, TRUTH, Style
 
 GOLDEN = (5**0.5 - 1) / 2  # multiples of it spread evenly, and a sample keeps its height
+INTERVALS = 50  # as many as can be told apart
+COVERS = GUIDE.but(width=1.5, label="Covers")
+MISSES = Style("#C1121F", "-", 2.6, "X", "Misses")
 _ON_WHITE = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
 
 
@@ -43,3 +46,19 @@ def draw_estimates(
         place = xlim[0] + 0.02 * (xlim[1] - xlim[0]), 0.33 - row
         look: Any = {"color": style.color, "fontweight": "bold", "bbox": _ON_WHITE}
         panel.text(*place, style.label, zorder=2.2, **look)  # under the truth's line
+
+
+def draw_intervals(
+    panel: Panel, truth: float, lower: Array, upper: Array, xlim: tuple[float, float], **frame: Any
+) -> int:
+    """From the top down. Returns how many miss. ``frame`` goes to `Panel.frame`."""
+    count, missed = len(lower), (upper < truth) | (truth < lower)
+    panel.frame(xlim, (-count - 0.5, 0.14 * count), yticks=(), **frame)
+    panel.vline(truth, TRUTH)
+    heights = -np.arange(count)
+    for style, rows in [(COVERS, ~missed), (MISSES, missed)]:
+        panel.strokes((lower[rows], upper[rows]), [heights[rows]] * 2, style)
+    middles = np.clip((lower + upper) / 2, *xlim)
+    panel.points(middles[missed], heights[missed], MISSES.named(""), size=7)
+    panel.note(f"{missed.sum()} of {count} miss", "upper right", color=MISSES.color, weight="bold")
+    return int(missed.sum())

@@ -1,6 +1,6 @@
-"""The distribution of a weight: its density on (0, 1), and a labelled bar for each atom."""
+"""Distributions of the weight, one above the other, with a labelled bar for mass at 0 or 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -9,8 +9,10 @@ from avgkit._checks import Array
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import Style
 
-BAR = 0.085  # the width of an atom's bar
-VISIBLE = 0.005  # smaller atoms would read "0%"
+HEIGHT = 0.6  # of a row, which a bar of 100% fills
+LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
+BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
+VISIBLE = 0.005  # a smaller mass would read "0%"
 
 
 class Distribution(Protocol):
@@ -22,51 +24,34 @@ class Distribution(Protocol):
     def at_one(self) -> float: ...
 
 
-def ceiling(value: float, steps: Sequence[float]) -> float:
-    """The first step that holds the value. Limits that move in few steps let the eye follow."""
-    return next((step for step in steps if value <= step), steps[-1])
-
-
-def draw_density(
+def draw_weights(
     panel: Panel,
-    distribution: Distribution,
-    style: Style,
-    *,
-    steps: bool = False,
-    filled: bool = True,
+    rows: Mapping[Style, Distribution],
+    latest: Mapping[Style, float],
+    xlabel: str,
 ) -> None:
-    """The part inside (0, 1): a curve, or with ``steps`` the histogram of simulated weights."""
-    density = distribution.density
-    if not density.any():
-        return
-    edges = np.linspace(0, 1, len(density) + 1)
-    if steps:
-        x, y = np.repeat(edges, 2)[1:-1], np.repeat(density, 2)
-    else:
-        x, y = np.r_[0, (edges[1:] + edges[:-1]) / 2, 1], np.r_[density[0], density, density[-1]]
-    if filled:
-        panel.band(x, 0, y, style.named(""), alpha=0.3 if steps else 0.15)
-    panel.line(x, y, style.but(width=1.4) if steps else style)
-
-
-def draw_atoms(panel: Panel, distribution: Distribution, style: Style, slot: int = 0) -> None:
-    """Mass at exactly 0 or 1, as bars beside the support. The panel's height is 100%."""
-    top, offset = panel.setting.ylim[1], BAR * (slot + 0.55)
-    for end, x, mass in [(0, -offset, distribution.at_zero), (1, 1 + offset, distribution.at_one)]:
-        if mass >= VISIBLE:
-            panel.bars(x, mass * top, style.named(""), width=0.92 * BAR)
-            inside = mass > 0.5
-            panel.text(
-                x + 0.005,
-                top * (0.03 if inside else mass + 0.03),
-                f"{mass:.0%} at {end}",
-                rotation=90,
-                ha="center",
-                va="bottom",
-                **({"color": _ink_on(style.color), "fontweight": "bold"} if inside else {}),
-            )
-
-
-def _ink_on(color: str) -> str:
-    red, green, blue = bytes.fromhex(color[1:])
-    return "black" if 0.3 * red + 0.59 * green + 0.11 * blue > 140 else "white"
+    """A row for each style, named by its label. ``latest`` marks one sample's weights."""
+    panel.frame(
+        (-0.3, 1.3),
+        (0.87 - len(rows), 1),
+        title="Weight",
+        xlabel=xlabel,
+        xticks=(0, 0.5, 1),
+        yticks=(),
+    )
+    for row, (named, weights) in enumerate(rows.items()):
+        style, density = named.named(""), weights.density
+        heights = HEIGHT * density / max(density.max(), LOWEST_PEAK) - row
+        centres = (np.arange(len(density)) + 0.5) / len(density)
+        x, y = np.r_[0, centres, 1], np.r_[heights[0], heights, heights[-1]]
+        if density.any():
+            panel.band(x, -row, y, style, alpha=0.25)
+        panel.line(x, y, style.but(dash="-", width=2))
+        words = {"color": style.color, "ha": "center"}
+        panel.text(0.5, HEIGHT + 0.1 - row, named.label, fontweight="bold", **words)
+        for at, mass in zip(BARS, (weights.at_zero, weights.at_one), strict=True):
+            if mass >= VISIBLE:
+                panel.band([at - 0.06, at + 0.06], -row, HEIGHT * mass - row, style, alpha=1)
+                panel.text(at, HEIGHT * mass + 0.07 - row, f"{mass:.0%}", fontsize=12, **words)
+        if named in latest:
+            panel.points(latest[named], -row, style, size=11)

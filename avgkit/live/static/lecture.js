@@ -1,4 +1,4 @@
-// Lecture view: the figure alone on the screen, revealed step by step. See lecture.py.
+// Lecture view: the figure alone on the screen, revealed step by step. See controls.Step.
 
 class Lecture {
   on = false;

@@ -106,7 +106,7 @@ class Adapted(Reportable):
 
     def plot(self) -> "Canvas":
         """Each rule's risk against the bias, with the oracle's."""
-        from avgkit.methods.one_coefficient.figures.risk_curves import plot_risks
+        from avgkit.methods.one_coefficient.result_plots import plot_risks
 
         return plot_risks(self.risk(), self.pair)
 

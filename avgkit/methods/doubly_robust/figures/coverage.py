@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from avgkit.live.controls import Slider
+from avgkit.live.controls import Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.doubly_robust.figures import shared
 from avgkit.methods.doubly_robust.figures.shared import GDR, RHO, RHO_AXIS, G, H
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.intervals import INTERVALS, draw_intervals
+from avgkit.plots.samples import INTERVALS, draw_intervals
 
 CRITICAL = special.ndtri(0.975)
 

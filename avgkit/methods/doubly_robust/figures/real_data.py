@@ -6,9 +6,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Choice, Slider, Steps
+from avgkit.live.controls import Choice, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.doubly_robust.figures import shared
 from avgkit.methods.doubly_robust.figures.shared import F, G, H, against
 from avgkit.methods.doubly_robust.simulation.live_study import Slopes
@@ -33,12 +32,7 @@ class SpoiledInstrumentExplorer(Explorer):
         Choice("wrong", "Spoil", "g", SPOILED),
         Steps("n", "Sample size n", 1000, (250, 500, 1000, 2000)),
     )
-    layout: ClassVar = {
-        "widths": (5, 4, 3),
-        "margins": (0.25, 1.0, 0.65),
-        "size": (11, 4.2),
-        "footer": True,
-    }
+    layout: ClassVar = shared.LAYOUT
     scenes: ClassVar = {
         "The data as they are": {"effect": 0.0},
         "Spoil the library card": {"wrong": "h"},
@@ -68,9 +62,8 @@ class SpoiledInstrumentExplorer(Explorer):
         shared.draw_samples(left, along[-1], 0, SHOWN, (-0.28, 0.33), **labels)
 
         axis: dict[str, Any] = {"xlim": (-0.005, 0.205), "xticks": (0, 0.1, 0.2)}
-        axis["xlabel"], ylabel = "Direct effect", "1 = pooling, unspoiled"
-        ticks = (1, 10, 100, 1000)
-        middle.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **axis)
+        axis["xlabel"] = "Direct effect"
+        shared.risk_frame(middle, "1 = pooling, unspoiled", **axis)
         losses = np.square([each.errors for each in along])
         risk = shared.draw_curves(middle, EFFECTS, at, losses / losses[0, F].mean())
         shared.draw_weights(right, EFFECTS, at, along, **axis)

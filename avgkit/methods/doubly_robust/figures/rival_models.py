@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Samples, Slider, Switch
+from avgkit.live.controls import Choice, Samples, Slider, Step, Switch
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.doubly_robust.figures import shared
 from avgkit.methods.doubly_robust.figures.shared import RHO, RHO_AXIS, F, G, H, against
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy, Slopes
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.weights import ceiling
+from avgkit.plots.panel import ceiling
 
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 AXES = {"g": "The wrong model's invalidity", "h": "The other model's invalidity"}
@@ -46,12 +45,7 @@ class DoublyRobustExplorer(Explorer):
         Switch("equal", "H's two instruments equally strong", False, drawer=True),
     )
     omitted: ClassVar = {"rho_g": 0.0, "rho_h": 0.4, "n": 500, "tau": 0.75, "axis": "h"}
-    layout: ClassVar = {
-        "widths": (5, 4, 3),
-        "margins": (0.25, 1.0, 0.65),
-        "size": (11, 4.2),
-        "footer": True,
-    }
+    layout: ClassVar = shared.LAYOUT
     scenes: ClassVar = {
         "Both right": {"rho_g": 0.0, "samples": 100},
         "H is wrong": {"wrong": "h", "samples": 100},
@@ -145,8 +139,7 @@ def _draw(
 
     moved = "G" if settings["axis"] == settings["wrong"] else "H"
     axis: dict[str, Any] = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
-    ticks, ylabel = (1, 10, 100, 1000), "1 = pooling, both right"
-    middle.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **axis)
+    shared.risk_frame(middle, "1 = pooling, both right", **axis)
     losses = np.minimum(np.square([each.errors for each in along]), TRUNCATION) / best
     risk = shared.draw_curves(middle, RHO, at, losses)
     shared.draw_weights(right, RHO, at, along, **axis)

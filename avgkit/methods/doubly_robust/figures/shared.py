@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.live import wording
 from avgkit.live.controls import Choice, Slider, Steps, Switch
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy, Slopes
@@ -26,6 +27,7 @@ STYLES = (
 EQUAL = (4, 1, 2.5**0.5, 2.5**0.5)  # H's instruments, as strong together as the paper's
 RHO = np.array([0, 0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.28, 0.4, 0.6])  # where curves bend
 RHO_AXIS: dict[str, Any] = {"xlim": (-0.015, 0.615), "xticks": (0, 0.3, 0.6)}
+LAYOUT = {"widths": (5, 4, 3), "margins": (0.25, 1.0, 0.65), "size": (11, 4.2), "footer": True}
 LATEST = "J (large if a model fits badly) and weight: the latest sample's."
 WRONG = Choice("wrong", "The wrong model", "g", {"g": "G", "h": "H"})
 SIZE = Steps("n", "Sample size n", 1000, (50, 100, 250, 500, 1000, 2500, 5000))
@@ -79,6 +81,11 @@ def draw_curves(
     return means[-1]
 
 
+def risk_frame(panel: Panel, ylabel: str, **frame: Any) -> None:
+    ticks = (1, 10, 100, 1000)
+    panel.frame(ylim=(0.6, 2000), title="Risk", ylabel=ylabel, ylog=True, yticks=ticks, **frame)
+
+
 def draw_weights(
     panel: Panel, grid: Array, at: float, along: Sequence[Slopes], **frame: Any
 ) -> None:
@@ -88,10 +95,4 @@ def draw_weights(
 
 def against(risk: Array, row: int, name: str) -> str:
     """The doubly robust estimator's risk beside another's, in words."""
-    ratio = risk[GDR] / risk[row]
-    if ratio < 0.5:
-        return f"{f'{ratio:.0%}' if ratio >= 0.01 else 'under 1%'} of the risk of {name}"
-    if ratio >= 2:
-        return f"{ratio:,.{0 if ratio >= 10 else 1}f} times the risk of {name}"
-    change = f"{abs(ratio - 1):.0%} {'more' if ratio > 1 else 'less'} risk than"
-    return f"{'the same risk as' if abs(ratio - 1) < 0.005 else change} {name}"
+    return wording.against(risk[GDR] / risk[row], name)

@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Slider
+from avgkit.live.controls import Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.plots.canvas import Canvas

@@ -7,16 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Choice, Samples, Steps, Switch
+from avgkit.live.controls import Choice, Samples, Step, Steps, Switch
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures import shared
-from avgkit.methods.doubtful_instruments.figures.sample_panel import (
-    REACH,
-    draw_samples,
-    draw_their_risks,
-)
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
@@ -24,7 +18,7 @@ from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import THIRD
-from avgkit.plots.weight_rows import draw_weights
+from avgkit.plots.weights import draw_weights
 from avgkit.risk import Rule
 
 REPS, BINS = 1000, 20
@@ -142,8 +136,8 @@ def _draw(
     shared.risk_frame(middle, "Simulated risk", settings)
     risks = shared.draw_simulated_risk(middle, curves, here, rules, named)
     of_limit = LIMIT.named(f"{STYLES[shown].label}'s limit")
-    middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
-    middle.axes.lines[-1].set_zorder(2.9)  # thin, on top of the curve that it should match
+    thin = middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
+    thin.set_zorder(2.9)  # on top of the curve that it should match
 
     simulated = here.weight_distribution(rules[shown].name)
     simulated = replace(simulated, mass=simulated.mass.reshape(BINS, -1).sum(axis=1))
@@ -176,11 +170,13 @@ def _draw_estimates(
     shown = shared.counted(design, settings["loss"])[-1]
     column = design.parameters.index(shown)
     variance = shared.limit_of(DoubtfulInstruments(design.model), "all").variance[column, column]
-    low, high = np.sqrt(variance) * np.add(REACH[design.model], [-1, 1])
+    low, high = np.sqrt(variance) * np.add(shared.REACH[design.model], [-1, 1])
     samples, label = settings["samples"], f"√n × error in coefficient {column + 1}"
     unit = 1 / np.sqrt(settings["n"])
-    draw_samples(panel, here, samples, shown, truth=0, xlim=(low, high), xlabel=label, unit=unit)
-    draw_their_risks(panel, here, samples)
+    shared.draw_samples(
+        panel, here, samples, shown, truth=0, xlim=(low, high), xlabel=label, unit=unit
+    )
+    shared.draw_their_risks(panel, here, samples)
 
 
 def _failure(design: DoubtfulInstruments, here: Simulation, risk: float) -> str:

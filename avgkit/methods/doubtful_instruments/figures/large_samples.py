@@ -8,22 +8,16 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.live.controls import Samples, Switch
+from avgkit.live.controls import Samples, Step, Switch
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures import shared
-from avgkit.methods.doubtful_instruments.figures.sample_panel import (
-    REACH,
-    draw_samples,
-    draw_their_risks,
-)
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
-from avgkit.plots.weight_rows import draw_weights
+from avgkit.plots.weights import draw_weights
 from avgkit.risk import LimitExperiment, Rule, WeightDistribution
 
 ROWS = 10_000  # in each sample: enough for the limit to describe it
@@ -119,17 +113,17 @@ class DoubtfulExplorer(Explorer):
         drawn = _samples(design).simulate(np.array([float(d)]), limit.loss, [*rules.values()])
         shown = shared.counted(design, settings["loss"])[-1]
         column = design.parameters.index(shown)
-        draw_samples(
+        shared.draw_samples(
             left,
             drawn,
             samples,
             shown,
             truth=0,
-            xlim=REACH[design.model],
+            xlim=shared.REACH[design.model],
             xlabel=f"Error in coefficient {column + 1}, in s.e.",
             unit=np.sqrt(limit.variance[column, column] / ROWS),
         )
-        draw_their_risks(left, drawn, samples)
+        shared.draw_their_risks(left, drawn, samples)
 
         risks = _draw_risk(middle, design, limit, rules, settings)
         weights = drawn.draws.weights

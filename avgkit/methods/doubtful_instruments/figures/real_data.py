@@ -6,12 +6,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from avgkit.live.controls import Samples, Slider, Steps
+from avgkit.live.controls import Samples, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures import shared
-from avgkit.methods.doubtful_instruments.figures.sample_panel import draw_samples
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.live_study import ResampledStudy
 from avgkit.methods.doubtful_instruments.simulation.real_data import (
@@ -136,7 +134,9 @@ def _draw(
     )
 
     axis = {"truth": population.truth[example.shown], "xlim": example.limits}
-    draw_samples(left, here, settings["samples"], example.shown, xlabel=example.label, **axis)
+    shared.draw_samples(
+        left, here, settings["samples"], example.shown, xlabel=example.label, **axis
+    )
 
     right.frame(
         (0, example.most_spoil),

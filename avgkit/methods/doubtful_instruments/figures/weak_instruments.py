@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Slider, Steps
+from avgkit.live.controls import Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.doubtful_instruments.simulation.live_study import normal_grams
 from avgkit.methods.doubtful_instruments.simulation.weak_intervals import LEVEL, WeakSamples, covers
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.intervals import MISSES
 from avgkit.plots.panel import Panel
+from avgkit.plots.samples import MISSES
 from avgkit.plots.style import BOLD, FOURTH, GUIDE, SAFE, TRUTH, Style
 
 ROWS, REPS, SHOWN = 250, 2000, 25
@@ -107,11 +106,9 @@ def _draw_intervals(panel: Panel, intervals: Array, style: Style, title: str) ->
     panel.frame(REACH, (-SHOWN, 4), title=title, xlabel="Distance from the truth", yticks=())
     panel.vline(0, TRUTH)
     covered, rows = covers(intervals), -np.arange(SHOWN)
-    gaps = np.full((len(intervals), 1, SHOWN), np.nan)
-    ends = np.concatenate([np.clip(intervals, *REACH), gaps], axis=1).T  # (samples, 3, pieces)
-    for chosen, look in [(covered, style.but(dash="-", width=2.6, label="")), (~covered, MISS)]:
-        x = ends[chosen].mT
-        panel.line(x.ravel(), np.repeat(rows[chosen], 3 * len(intervals)), look)
+    lower, upper = np.clip(intervals, *REACH).transpose(1, 2, 0)  # each (samples, pieces)
+    for chosen, look in [(covered, style.but(width=2.6, label="")), (~covered, MISS)]:
+        panel.strokes((lower[chosen], upper[chosen]), [rows[chosen, None]] * 2, look)
     panel.note(
         f"{np.sum(~covered)} of {SHOWN} miss", "upper right", color=MISS.color, weight="bold"
     )

@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Slider, Steps
+from avgkit.live.controls import Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.many_estimators.figures.one_per_instrument import REPS, STYLES, TAU_LABEL
 from avgkit.methods.many_estimators.simulation.examples import PowerEstimates
 from avgkit.methods.many_estimators.simulation.live_study import PowerStudy

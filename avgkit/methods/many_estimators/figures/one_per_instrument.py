@@ -7,9 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Samples, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.many_estimators.simulation.batch import ESTIMATORS
 from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, ManyInstruments
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy
@@ -185,9 +184,9 @@ def _draw_risk(panel: Panel, result: Simulation, tau: int, ticks: tuple[int, ...
     panel.cursor("tau", tau)
     for name, style in STYLES.items():
         values = risk[name].to_numpy()
-        panel.line(risk.index, values, style, 2 * error[name].to_numpy())
+        curve = panel.line(risk.index, values, style, 2 * error[name].to_numpy())
         if name == "2sls":  # on top, since it runs along the optimal weights' wider curve
-            panel.axes.lines[-1].set_zorder(2.5)
+            curve.set_zorder(2.5)
         panel.points(tau, values[tau - 1], style.named(""))
 
 

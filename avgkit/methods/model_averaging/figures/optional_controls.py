@@ -6,10 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Samples, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
-from avgkit.methods.model_averaging.figures import panels
+from avgkit.methods.model_averaging.figures import shared
 from avgkit.methods.model_averaging.simulation.design import ManyModels
 from avgkit.methods.model_averaging.simulation.live_study import Designed, ModelsStudy
 from avgkit.plots.canvas import Canvas
@@ -40,7 +39,7 @@ class ModelAveragingExplorer(Explorer):
         "misspecification. Right: the weight on each control. The sentence below gives the numbers."
     )
     controls = (
-        Slider("d", panels.MISSPECIFICATION, 0.0, 0, D[-1], 0.02),
+        Slider("d", shared.MISSPECIFICATION, 0.0, 0, D[-1], 0.02),
         Samples(),
         SIZE,
         STRENGTH,
@@ -92,7 +91,7 @@ class ModelAveragingExplorer(Explorer):
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         design = ManyModels(settings["bend"], settings["strength"])
         population = Designed(settings["n"], design, settings["r2"])
-        study = panels.study_of(population, D, settings["variance"])
+        study = shared.study_of(population, D, settings["variance"])
         return study.pictures(lambda: _draw(canvas, population, study, settings))
 
 
@@ -100,18 +99,18 @@ def _draw(
     canvas: Canvas, population: Designed, study: ModelsStudy, settings: Mapping[str, Any]
 ) -> str:
     (left, middle, right), d, loss = canvas.panels, settings["d"], settings["loss"]
-    shown = panels.shown_samples(population, settings, settings["variance"])
+    shown = shared.shown_samples(population, settings, settings["variance"])
     truth = population.truth(np.array([d]))[0]
-    panels.draw_coefficients(
+    shared.draw_coefficients(
         left, shown, truth, population.optional, ylim=(-0.9, 2.1), xlabel="Control"
     )
-    risk = panels.draw_risk(middle, study, loss, d)
+    risk = shared.draw_risk(middle, study, loss, d)
     _draw_weights(right, shown.totals[:, :, 0].mean(axis=1))
     canvas.footnote(
         f"Risk: {study.reps:,} samples, ±2 s.e. The short model has q3 alone. "
         "Weight: over the samples drawn so far."
     )
-    return panels.sentence(shown, risk, loss, LOSSES[loss])
+    return shared.sentence(shown, risk, loss, LOSSES[loss])
 
 
 def _draw_weights(panel: Panel, totals: Array) -> None:
@@ -119,4 +118,4 @@ def _draw_weights(panel: Panel, totals: Array) -> None:
     labels = {"title": "Mean weight", "xlabel": "Control"}
     panel.frame((-0.6, 5.6), (0, 1.03), xticks=ticks, yticks=(0, 0.5, 1), **labels)
     for shift, name, total in zip((0.2, -0.2), ("selection", "averaging"), totals, strict=True):
-        panel.bars(np.arange(len(ticks)) + shift, total, panels.STYLES[name], width=0.38)
+        panel.bars(np.arange(len(ticks)) + shift, total, shared.STYLES[name], width=0.38)

@@ -8,11 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Slider
+from avgkit.live.controls import Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.methods.model_averaging.figures import optional_controls as models
-from avgkit.methods.model_averaging.figures.panels import STYLES
+from avgkit.methods.model_averaging.figures.shared import STYLES
 from avgkit.methods.model_averaging.simulation.batch import BatchFit, fit_batch
 from avgkit.methods.model_averaging.simulation.design import ManyModels, Samples, moment_errors
 from avgkit.methods.model_averaging.weights import simplex_weights

@@ -5,13 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Switch
+from avgkit.live.controls import Step, Switch
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
-from avgkit.methods.one_coefficient.figures.risk_curves import STYLES
 from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.oracle import oracle_risk
+from avgkit.methods.one_coefficient.result_plots import STYLES
 from avgkit.plots.canvas import Canvas
 
 T = np.linspace(-4, 4, 41)

@@ -9,18 +9,17 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
-from avgkit.live.controls import Samples, Slider
+from avgkit.live.controls import Samples, Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.one_coefficient.figures.risk_curves import STYLES, draw_risks
 from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
 from avgkit.methods.one_coefficient.oracle import oracle_risk
+from avgkit.methods.one_coefficient.result_plots import STYLES, draw_risks
 from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
-from avgkit.plots.weight_rows import draw_weights
+from avgkit.plots.weights import draw_weights
 from avgkit.risk import WeightDistribution
 
 SOFT = "soft threshold"

@@ -7,22 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Choice, Samples, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
-from avgkit.methods.semiparametric.figures.shared import (
-    STYLES,
-    compared_with_series,
-    draw_samples,
-    draw_weights,
-)
+from avgkit.live.wording import against
+from avgkit.methods.semiparametric.figures.shared import STYLES, draw_samples, draw_weights
 from avgkit.methods.semiparametric.simulation import slices
 from avgkit.methods.semiparametric.simulation.design import BETA, PartiallyLinear
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.panel import Panel
+from avgkit.plots.panel import Panel, ceiling
 from avgkit.plots.style import GUIDE, MUTED, THIRD, TRUTH
-from avgkit.plots.weights import ceiling
 
 RHO = np.r_[0:0.1:0.0125, 0.1:0.4:0.03, np.linspace(0.4, 1.3, 10)]
 REPS = {250: 400, 500: 400, 1000: 400, 2000: 200, 4000: 100}  # by sample size
@@ -39,8 +33,8 @@ class SemiparametricExplorer(Explorer):
     title = "A line, a series, or both?"
     description = (
         "Left: a sample, the true curve, a fitted line, a fitted series and their average. Middle: "
-        "the risk of the three estimators as the truth bends. Right: the histogram of the weight "
-        "on the line. The sentence below gives the numbers."
+        "the risk of the three estimators as the truth bends. Right: the distribution of the "
+        "weight on the line. The sentence below gives the numbers."
     )
     controls = (
         Slider("rho", "Misspecification ρ", 0.3, 0, 1.3, 0.01),
@@ -147,8 +141,8 @@ def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> st
         f"terms, and a mean squared error of {own:,g}"
     )
     return (
-        f"At ρ = {rho:.2f} the line has {compared_with_series(risk['parametric'])}. The average "
-        f"gives it a mean weight of {weight:.2f}, and has {compared_with_series(risk['average'])}."
+        f"At ρ = {rho:.2f} the line has {against(risk['parametric'], 'the series')}. The average "
+        f"gives it a mean weight of {weight:.2f}, and has {against(risk['average'], 'the series')}."
     )
 
 

@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.live.controls import Slider, Steps
+from avgkit.live.controls import Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
-from avgkit.methods.semiparametric.figures.shared import (
-    STYLES,
-    compared_with_series,
-    draw_samples,
-    draw_weights,
-)
+from avgkit.live.wording import against
+from avgkit.methods.semiparametric.figures.shared import STYLES, draw_samples, draw_weights
 from avgkit.methods.semiparametric.simulation import real_data as card
 from avgkit.methods.semiparametric.simulation.design import draws
 from avgkit.montecarlo.draws import Layout
@@ -33,7 +28,7 @@ class WageCurveExplorer(Explorer):
     description = (
         "Left: the errors of a cubic series, the usual wage equation and their average, in a "
         "hundred samples of Card's data. Middle: their risk as a bend is added to the wage curve. "
-        "Right: the histogram of the weight. The sentence below gives the numbers."
+        "Right: the distribution of the weight. The sentence below gives the numbers."
     )
     controls = (
         Slider("bend", "Added bend (the line's extra bias)", 0.0, 0, 0.12, 0.005),
@@ -85,8 +80,8 @@ class WageCurveExplorer(Explorer):
             "samples, bands ±2 s.e."
         )
         return (
-            f"In samples of {n:,} men, the line has {compared_with_series(risk['parametric'])}. "
-            f"The average has {compared_with_series(risk['average'])}."
+            f"In samples of {n:,} men, the line has {against(risk['parametric'], 'the series')}. "
+            f"The average has {against(risk['average'], 'the series')}."
         )
 
 

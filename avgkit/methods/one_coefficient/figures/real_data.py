@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.live.controls import Samples, Slider
+from avgkit.live.controls import Samples, Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
 from avgkit.live.wording import compared
-from avgkit.methods.one_coefficient.figures.risk_curves import STYLES
+from avgkit.methods.one_coefficient.result_plots import STYLES
 from avgkit.methods.one_coefficient.simulation import real_data as wages
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.samples import draw_estimates

@@ -5,10 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from avgkit.live.controls import Choice, Samples, Slider, Steps
+from avgkit.live.controls import Choice, Samples, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
-from avgkit.live.lecture import Step
-from avgkit.methods.model_averaging.figures import panels
+from avgkit.methods.model_averaging.figures import shared
 from avgkit.methods.model_averaging.simulation.live_study import ModelsStudy
 from avgkit.methods.model_averaging.simulation.real_data import Schooling
 from avgkit.plots.canvas import Canvas
@@ -30,7 +29,7 @@ class SchoolingControlsExplorer(Explorer):
         "averaging, relative to the full model, as d is added to each effect."
     )
     controls = (
-        Slider("d", panels.MISSPECIFICATION, 0.0, 0, D[-1], 0.01),
+        Slider("d", shared.MISSPECIFICATION, 0.0, 0, D[-1], 0.01),
         Samples(value=100),
         Steps("n", "Sample size n", 80, (80, 200, 500)),
         Choice("loss", "Risk counts the error in", "controls", LOSSES),
@@ -55,7 +54,7 @@ class SchoolingControlsExplorer(Explorer):
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Iterator[str]:
         population = Schooling(settings["n"])
-        study = panels.study_of(population, D, "structural")
+        study = shared.study_of(population, D, "structural")
         return study.pictures(lambda: _draw(canvas, population, study, settings))
 
 
@@ -63,13 +62,13 @@ def _draw(
     canvas: Canvas, population: Schooling, study: ModelsStudy, settings: Mapping[str, Any]
 ) -> str:
     (left, right), d, loss = canvas.panels, settings["d"], settings["loss"]
-    shown = panels.shown_samples(population, settings, "structural")
-    panels.draw_coefficients(
+    shown = shared.shown_samples(population, settings, "structural")
+    shared.draw_coefficients(
         left, shown, population.truth(np.array([d]))[0], NAMES, ylim=(-0.5, 0.8)
     )
-    risk = panels.draw_risk(right, study, loss, d)
+    risk = shared.draw_risk(right, study, loss, d)
     canvas.footnote(
         f"The truth is the full-sample value. Risk: {study.reps:,} samples, ±2 s.e. "
         "The short model has none of the seven."
     )
-    return panels.sentence(shown, risk, loss, LOSSES[loss])
+    return shared.sentence(shown, risk, loss, LOSSES[loss])

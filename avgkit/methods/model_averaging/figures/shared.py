@@ -45,19 +45,14 @@ def draw_coefficients(
     frame |= {"title": "Estimates in samples", "ylabel": "Coefficient"}
     panel.frame((-0.55, count - 0.45), xticks=dict(enumerate(names)), **frame)
     panel.hline(0, GUIDE)
-    dashes(panel, at, truth[-count:], 0.45, TRUTH)
+    panel.strokes((at - 0.45, at + 0.45), [truth[-count:]] * 2, TRUTH).set_solid_capstyle("butt")
     for style, place, values in zip(STYLES.values(), PLACES, estimates, strict=False):
         if len(values) > 1:
             _draw_cloud(panel, at + place, values, style)
-        else:
-            _draw_errors(panel, at + place, truth[-count:], values[0], style)
+        else:  # a stalk from the truth to each estimate
+            stalk = style.but(width=1.8, label="")
+            panel.strokes([at + place] * 2, (truth[-count:], values[0]), stalk)
         panel.points(at + place, values[-1], style, size=9)
-
-
-def _draw_errors(panel: Panel, at: Array, truth: Array, values: Array, style: Style) -> None:
-    """A stalk from the truth to each estimate, all as one line."""
-    ends = np.column_stack([truth, values, np.full(len(at), np.nan)])
-    panel.line(at.repeat(3), ends.ravel(), style.but(dash="-", width=1.8, label=""))
 
 
 def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:
@@ -67,16 +62,9 @@ def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:
     cells = np.stack(np.broadcast_arrays(at, np.round(values / step) * step), axis=-1)
     places, counts = np.unique(cells.reshape(-1, 2), axis=0, return_counts=True)
     half = np.minimum(0.032 * np.sqrt(counts), 0.25)
-    dashes(panel, places[:, 0], places[:, 1], half, style.but(width=4, label=""))
-    panel.axes.lines[-1].set(alpha=0.5, zorder=1.5)
-
-
-def dashes(panel: Panel, x: Array, y: Array, half: Array | float, style: Style) -> None:
-    """A level stroke through each point, all as one line."""
-    gap = np.full(len(x), np.nan)
-    ends = np.column_stack([x - half, x + half, gap]), np.column_stack([y, y, gap])
-    panel.line(ends[0].ravel(), ends[1].ravel(), style.but(dash="-"))
-    panel.axes.lines[-1].set_solid_capstyle("butt")
+    x, y = places.T
+    bars = panel.strokes((x - half, x + half), (y, y), style.but(width=4, label=""))
+    bars.set(alpha=0.5, zorder=1.5, solid_capstyle="butt")
 
 
 def draw_risk(panel: Panel, study: ModelsStudy, loss: str, d: float) -> dict[str, float]:
