@@ -18,6 +18,7 @@ from avgkit.files.options import Options, shown
 
 _PADDED = re.compile(r"0\d+")  # a postcode, say
 _DOTTED = re.compile(r"\d+([.,][1-9]\d*)?")  # what follows the point counts from 1
+_COUNTED = re.compile(r"\d+[.,]([1-9]\d?)")  # a month or a week, say
 _MIXED_NOTES = 3  # further mixed columns share one note
 _TRUTH = {"true": True, "false": False}
 
@@ -31,6 +32,8 @@ def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
     numeric = [c for c in columns if c.name not in mixed and _is_numeric(c, options)]
     marks = decimal_marks(numeric, options)
     _note_labels_given_once(columns[0], options)
+    for column in numeric:
+        _warn_of_lost_zeros(column, options)
     return pd.DataFrame(
         {
             c.name: _numbers(c, marks[c.name], options) if c.name in marks else _text(c, options)
@@ -169,6 +172,25 @@ def _holds_dotted_codes(column: Contents, options: Options) -> bool:
         "list it in text_columns."
     )
     return codes
+
+
+def _warn_of_lost_zeros(column: Contents, options: Options) -> None:
+    """A spreadsheet stores the code 2020.10 as 2020.1, however it shows it. The codes still give
+    themselves away: they end in .1 to .9, .11, .12 and so on, and never in .01 to .09."""
+    ends = set()
+    for cell in column.cells[column.numbers]:
+        if counted := _COUNTED.fullmatch(str(cell)):
+            ends.add(counted[1])
+        elif not str(cell).isdecimal():
+            return
+    last = max(map(int, ends), default=0)
+    counting = 12 <= last <= 60 and ends == {str(end).rstrip("0") for end in range(1, last + 1)}
+    if counting and column.name not in options.number_columns:
+        options.warn(
+            f"Column {column.name!r} seems to hold codes that count from .1 to .{last}, saved as "
+            "numbers, so that .10 has become .1. If so, enter them as text in the spreadsheet; "
+            "if not, list the column in number_columns."
+        )
 
 
 def _numbers(column: Contents, decimal: str, options: Options) -> Array:

@@ -1,6 +1,7 @@
-"""What some sources put around and among their numbers: Eurostat and Qualtrics."""
+"""What some sources put around and among their numbers: Eurostat, Qualtrics, the World Bank."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,25 @@ _AXIS = re.compile(r"[A-Z_0-9]+ \((Labels|Codes)\)")
 _FLAGS = r"(?:[bcdefimnprsuz]{1,4}(?:@[CNP])?|@[CNP])"
 _FLAGGED = re.compile(rf"(:) ?{_FLAGS}?|([-\d.,]+) {_FLAGS}")
 _PROVISIONAL = re.compile(r"-?\d+[.,]\d+ b?(?:e|p|ep)")  # no unit is spelled so
+
+# English names and codes. Eurostat's stand last in a cell such as "A,PC_GDP,EU27_2020".
+_MEMBER = re.compile(
+    r"(?i)(\S*,)?(austria|belgium|france|germany.*|italy|netherlands|poland|spain|sweden"
+    r"|at|be|de|es|fr|it|nl|pl|se|aut|bel|deu|esp|fra|ita|nld|pol|swe)"
+)
+_COUNTRY = re.compile(
+    rf"{_MEMBER.pattern}|brazil|canada|china|egypt.*|india|indonesia|japan|kenya|mexico|nigeria"
+    r"|united (kingdom|states.*)|bra|can|chn|egy|gbr|idn|ind|jpn|ken|mex|nga|usa"
+)
+_UNION = re.compile(r"(?i)(\S*,)?(e[ua][- _]?\d\d\b.*|e[ua]\d\d_.*|euro ?(area|zone|pean union).*)")
+_WORLD = re.compile(
+    r"(?i)world|wld|owid_wrl|oecd( ?-? (members|total|average|countries))?|g-?(7|20)"
+)
+_REGION = re.compile(
+    r"(?i)(?!south africa$|united states|.*\b(other|rest|not|n\.?e\.?s)\b(?! small)).*"
+    r"\b(africa|americas?|asia|europe|oceania|world|income|countries|economies|dividend"
+    r"|small states|ida|ibrd|fragile)\b.*"
+)
 
 
 def without_eurostat_frame(grid: Grid, options: Options) -> Grid:
@@ -80,3 +100,17 @@ def without_qualtrics_rows(names: list[str], body: Grid, options: Options) -> Gr
                 options.found["labels"] = dict(zip(names, map(str, body.cells[0]), strict=True))
             return body[row + 1 :]
     return body
+
+
+def groups_of_countries(labels: Iterable[str]) -> list[str]:
+    """The labels such as "EU27" or "World" that stand beside countries which they include.
+
+    "Asia" or "High income" may be an ordinary answer, and counts only beside such a label.
+    """
+    labels = [label for label in labels if len(label) <= 100]
+    groups = []
+    for group, member in (_UNION, _MEMBER), (_WORLD, _COUNTRY):
+        named = list(filter(group.fullmatch, labels))
+        if named and len(list(filter(member.fullmatch, labels))) > 1:
+            groups += named
+    return [*groups, *filter(_REGION.fullmatch, labels)] if groups else []

@@ -78,6 +78,12 @@ def _code_page(data: bytes, line: int, options: Options) -> str:
             f"The text was read as Windows-1252. If {shown(western[0])} looks wrong, set encoding."
         )
         return "cp1252"
+    unicode = b"\n".join(words).decode("utf-8", "replace")
+    if 2 * unicode.count("\ufffd") < sum(not letter.isascii() for letter in unicode):
+        raise InputError(
+            f"The text looks like UTF-8, but line {line} is cut off, damaged or pasted from "
+            "another encoding. Type its accented letters again, or set encoding."
+        )
     guesses = from_bytes(b"\n".join(words), cp_isolation=CODE_PAGES)
     names = [guess.encoding for guess in guesses][:4] or ["cp1250", "cp1251", "cp1252"]
     choices = [f'"{name}" gives {shown(odd[0].decode(name, "replace"))}' for name in names]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.files.conventions import groups_of_countries
 from avgkit.files.options import Options, shown
 
 _TOTAL = (
@@ -52,6 +53,7 @@ def warn_of_summary_rows(frame: pd.DataFrame, places: Array, unit: str, options:
         found |= rows.at_the_end(1, found)
         found |= rows.at_the_end(-1, found)
         found = found or rows.among_the_rest()
+    found = rows.country_groups() | found
     if not found:
         return
     first, numbers = min(found), places[sorted(found)].tolist()
@@ -88,6 +90,15 @@ class _Rows:
             rows = np.flatnonzero(_labelled(column, _SURELY)).tolist()
             if 2 * len(rows) <= len(column):
                 found |= {row: f"is labelled {shown(column.iloc[row])}" for row in rows}
+        return found
+
+    def country_groups(self) -> dict[int, str]:
+        """Their values cannot tell: they may be weighted means, and groups overlap."""
+        found: dict[int, str] = {}
+        for column in self.texts[::-1]:
+            rows = np.flatnonzero(column.isin(groups_of_countries(_labels(column))))
+            for row, label in zip(rows.tolist(), column.iloc[rows], strict=True):
+                found[row] = f"is labelled {shown(label)}, a group of countries"
         return found
 
     def _label(self, row: int, pattern: re.Pattern[str]) -> str:
@@ -180,9 +191,14 @@ class _Rows:
         return {}
 
 
+def _labels(column: pd.Series) -> list[str]:
+    return column.dropna().unique().tolist()
+
+
 def _labelled(column: pd.Series, pattern: re.Pattern[str]) -> Array:
-    labels = [text for text in column.dropna().unique() if pattern.fullmatch(text[:80])]
-    return column.isin(labels).to_numpy()
+    return column.isin(
+        [text for text in _labels(column) if pattern.fullmatch(text[:80])]
+    ).to_numpy()
 
 
 def _holds(statistic: str, step: int) -> str:

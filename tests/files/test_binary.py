@@ -160,6 +160,23 @@ def test_merged_cells_fill_the_rows_that_they_span():
     assert read_table(data)["unit"].fillna("").tolist() == ["A", "A", ""]
 
 
+@pytest.mark.parametrize("save", [xlsx, ods])
+@pytest.mark.parametrize("last", [12, 52])
+def test_dotted_codes_that_were_saved_as_numbers_warn(save, last):
+    codes = [float(f"{year}.{part}") for part in range(last, 0, -1) for year in (2019, 2020)]
+    data = save(data=[["period", "y"], *([code, 1] for code in codes)])
+    with pytest.warns(AvgkitWarning, match=rf"'period' .* from \.1 to \.{last}, saved as numbers"):
+        read_table(data)
+    assert "codes" not in str(read_table(data, number_columns=["period"]).attrs)
+
+
+def test_rounded_measurements_are_not_taken_for_codes():
+    draws = np.random.default_rng(2).uniform(0.1, 1, (2000, 1)) * [0.5, 1, 1.1, 30]
+    for rows in (15, 60, 2000):
+        rounded = pd.DataFrame(np.c_[draws.round(1), draws.round(2)][:rows]).add_prefix("x")
+        assert not read_table(rounded.to_csv(index=False).encode()).attrs["notes"]
+
+
 def test_eurostat_sheets_as_they_are_downloaded():
     rows = [
         ["Data extracted on 01/01/2024 from [ESTAT]"],
@@ -336,8 +353,3 @@ def test_errors_in_an_xls_file_are_named():
     typed = data.index(b"\x05\x02\x08\x00") + 10  # made TRUE, it leaves the formula's error
     with pytest.warns(AvgkitWarning, match="such as in cell A4"):
         read_table(data[:typed] + b"\x01\x00" + data[typed + 2 :])
-
-
-def test_a_blank_cell_among_aligned_ones_is_not_to_be_padded():
-    with pytest.raises(InputError, match=r"line 3 .* write NA"):
-        read_table(b"id   gdp   pop\n1    1.5   20\n2          30\n3    3.5   40\n")

@@ -119,3 +119,28 @@ def test_a_stata_file_has_its_total_found_and_skipped(tmp_path):
     assert np.allclose(kept[list(EXACT)], DATA[list(EXACT)])
     assert not kept.attrs["notes"]
     assert ak.read_table(path, skip_rows=[30]).attrs["summary_rows"] == [25]
+
+
+EUROPE, WIDER = ["Germany", "France", "Malta"], ["India", "Kenya", "South Africa", "United States"]
+
+
+@pytest.mark.parametrize(
+    ("countries", "groups"),
+    [
+        (EUROPE, ["EU27"]),
+        (EUROPE, ["EU-28", "Euro area (19 countries)", "OECD - Total"]),
+        (EUROPE, ["European Union - 27 countries (from 2020)"]),
+        (["A,PC,DE", "A,PC,FR", "A,PC,EL"], ["A,PC,EU27_2020", "A,PC,EA19"]),
+        (["DEU", "JPN", "USA"], ["OECD", "G20"]),
+        (WIDER, ["World", "South Asia", "Sub-Saharan Africa", "Low income", "Other small states"]),
+        ([*WIDER, "Central African Republic", "Other Asia", "Rest of the world"], ["World"]),
+        (["Euro area", "Japan", "United States"], []),  # none includes another
+        (["Germany", "France", "Asia", "Africa"], []),  # places of birth
+        (["World", "Sport", "Business"], []),
+        (["OECD", "non-OECD"], []),
+        (["EA10", "EA11", "G7"], []),
+    ],
+)
+def test_groups_among_countries_are_found_by_name(countries, groups):
+    names = np.resize(sorted(countries + groups), 24)
+    assert found(DATA.assign(firm=names)) == np.flatnonzero(np.isin(names, groups)).tolist()

@@ -228,6 +228,11 @@ def test_other_code_pages_are_asked_for(word, encoding):
     assert list(read(data, encoding=encoding)) == [word, "b"]
 
 
+def test_a_stray_byte_in_utf_8_is_not_blamed_on_a_code_page():
+    with pytest.raises(InputError, match="like UTF-8, but line 3"):
+        read("région,b\nZürich,1\n".encode() + "Genève,2\n".encode("cp1252"))
+
+
 def test_column_options():
     text = "a,b,c,d\nNA,-99.0,007,1\nDE,2,12,no idea\n"
     frame = read(text, text_columns="a", missing=[-99], number_columns=["c", "d"])
@@ -348,3 +353,8 @@ def test_decimals_that_may_be_thousands_are_never_read_in_silence():
             read(suspect)
     with pytest.raises(InputError, match="for decimals too"):
         read(text + "0,1;7,25\n", thousands_columns="income")
+
+
+def test_a_blank_cell_among_aligned_ones_is_not_to_be_padded():
+    with pytest.raises(InputError, match=r"line 3 .* write NA"):
+        read_table(b"id   gdp   pop\n1    1.5   20\n2          30\n3    3.5   40\n")
