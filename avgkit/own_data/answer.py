@@ -161,6 +161,9 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
         tables["Standard errors of the candidates"] = _written(errors, as_one=True)
     tables |= dict(list(own.tables.items())[1:])
     for caption, fit in fitted.checks.values():
+        if result.candidate_std_errors is None:  # then the notes send the visitor to this fit
+            columns = {"estimate": fit.params, "std. error": fit.std_errors}
+            tables[f"Standard errors of {caption}"] = pd.DataFrame(columns)
         if fit.first_stage is not None and len(fit.first_stage):
             tables[f"First stage of {caption}"] = fit.first_stage
         if not hasattr(result, "j_tests"):

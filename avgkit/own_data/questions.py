@@ -125,7 +125,7 @@ QUESTIONS = {
             replace(ENDOGENOUS, hint="None for least squares", required=False),
             replace(INSTRUMENTS, required=False),
             Role("optional", "Optional controls"),
-            replace(CONTROLS, hint="The first is of interest"),
+            replace(CONTROLS, hint="In least squares, the first is of interest"),
             CLUSTER,
         ),
         (ERRORS,),

@@ -40,7 +40,8 @@ _ON_THE_FORM = {
 
 def about_reading(message: str) -> str:
     """A message of `read_table`."""
-    return _READING.sub(_as_field, message)
+    worded = _READING.sub(_as_field, message)
+    return worded.replace("point or “Decimal mark” to comma", "point or comma")
 
 
 def _as_field(match: re.Match[str]) -> str:

@@ -229,6 +229,20 @@ def test_wording_leaves_the_visitor_s_text_alone():
     assert about_model(message, ["firm_id"]) == "Few rows. See firm_id and 'f(x)'. That is all."
 
 
+def test_a_field_with_two_remedies_is_named_once():
+    error = upload(PageState(), "a;b\n1.234;1\n987;2\n").file_error
+    assert error.endswith("Set “Decimal mark” to point or comma.")
+
+
+def test_the_standard_errors_that_the_notes_advise_are_shown(iv_data):
+    report = fitted(iv_data, CONTROLS).answer.report
+    assert "the full model's estimate and standard error" in " ".join(report.notes)
+    x = np.c_[np.ones(400), iv_data[["x", "w"]]]
+    scores = np.linalg.pinv(x) * (iv_data["y"] - x @ np.linalg.pinv(x) @ iv_data["y"]).to_numpy()
+    shown = report.tables["Standard errors of the full model"]["std. error"].astype(float)
+    assert np.allclose(shown, np.linalg.norm(scores, axis=1), atol=1e-4)
+
+
 def test_numbers_in_a_column_share_their_format():
     ask(state := PageState(), "example")
     tables = state.answer.report.tables
