@@ -1,9 +1,11 @@
 """The lessons' exercises check their answers here."""
 
+import warnings
 from importlib import import_module
 from typing import Any
 
 from avgkit._checks import unknown
+from avgkit.errors import AvgkitWarning
 from avgkit.live.exercise import Exercise
 
 __all__ = ["check"]
@@ -24,10 +26,10 @@ def check(exercise: str, answer: Any) -> None:
     found = find(exercise)
     if answer is None or answer is ...:
         print(f"Exercise {exercise}: not answered yet.")
-    elif (fault := found.fault(answer)) is None:
-        print(f"Exercise {exercise}: right.")
-    else:
-        print(f"Exercise {exercise}: wrong. {fault}")
+        return
+    with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
+        fault = found.fault(answer)  # the student has seen any warning of weak instruments
+    print(f"Exercise {exercise}: {'right.' if fault is None else f'wrong. {fault}'}")
 
 
 def find(exercise: str) -> Exercise:

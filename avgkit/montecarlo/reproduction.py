@@ -4,18 +4,33 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from avgkit.core.report import cell
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.style import SAFE, Style
 
 
 def read_printed(method: str) -> pd.DataFrame:
     """A paper's own numbers, from the CSV file in its method's folder."""
     with (files(f"avgkit.methods.{method}") / "printed.csv").open("rb") as file:
         return pd.read_csv(file, comment="#")
+
+
+def risk_panels(
+    studies: Mapping[int, Simulation], baseline: str, styles: Mapping[str, Style], **frame: Any
+) -> Canvas:
+    """Risk curves, ±2 s.e., at four sample sizes. The ``title`` may hold {n} and {reps}."""
+    canvas = Canvas((1, 1), size=(12, 8), rows=2)
+    for panel, (n, study) in zip(canvas.panels, studies.items(), strict=True):
+        panel.frame(**frame | {"title": frame["title"].format(n=n, reps=study.reps)})
+        panel.hline(1, SAFE.named(baseline))
+        for name, style in styles.items():
+            panel.line(study.risk.index, study.risk[name], style, 2 * study.risk_se[name])
+    return canvas
 
 
 @dataclass

@@ -73,12 +73,13 @@ def streams(reps: int, seed: int, chunk: int) -> Iterator[tuple[int, int, np.ran
     check_count("reps", reps)
     check_count("seed", seed, least=0)
     check_count("chunk", chunk)
-
-    def generator(number: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
-
     starts = enumerate(range(0, reps, chunk))
-    return ((start, min(chunk, reps - start), generator(number)) for number, start in starts)
+    return ((start, min(chunk, reps - start), stream(seed, number)) for number, start in starts)
+
+
+def stream(seed: int, number: int = 0) -> np.random.Generator:
+    """The generator of a run's first chunk, or of a later one."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
 
 
 def _chunk(batch: Batch, layout: Layout, rng: np.random.Generator, count: int, keep: int) -> Tally:
@@ -87,8 +88,7 @@ def _chunk(batch: Batch, layout: Layout, rng: np.random.Generator, count: int, k
 
 
 def _report_failures(total: Tally) -> None:
-    failed = total.reps - int(total.sums["count"].min())
-    if failed:
+    if failed := total.reps - int(total.sums["count"].min()):
         cause = "".join(f" Most often: {text}" for text, _ in total.causes.most_common(1))
         warn(
             f"{failed:,} of {total.reps:,} replications failed at the worst setting, and are left "

@@ -57,11 +57,9 @@ class Simulation(Reportable):
         mean, square = self._mean("loss"), self._mean("loss²")
         variance = square - mean**2
         if self.layout.baseline is not None:
-            ratio = mean / self._baseline(mean)
+            ratio, unit = mean / self._baseline(mean), self._baseline(mean)
             cross = 2 * ratio * self._mean("loss × baseline")
-            variance = (square - cross + ratio**2 * self._baseline(square)) / self._baseline(
-                mean
-            ) ** 2
+            variance = (square - cross + ratio**2 * self._baseline(square)) / unit**2
         return self._by_estimator(_standard_error(variance, self._tally.sums["count"]))
 
     @property

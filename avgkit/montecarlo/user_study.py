@@ -1,15 +1,14 @@
 """A Monte Carlo study of the user's own data generator and estimators."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, finite
+from avgkit._checks import Array, grid
 from avgkit.errors import InputError
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run
@@ -41,50 +40,42 @@ def simulate(
         raise InputError("Give a function that generates data, and a dict of estimator functions.")
     if not isinstance(truth, Mapping | pd.Series):
         raise InputError("truth must name the parameters, like {'x': 1.0}.")
-    true = pd.Series(finite("truth", list(dict(truth).values())), list(dict(truth)))
+    names, true = list(dict(truth)), grid("truth", list(dict(truth).values()))
     index = pd.Index([0] if settings is None else settings, name="setting", tupleize_cols=False)
     if index.empty:
         raise InputError("settings is empty. Leave it out, or give at least one.")
-    names = list(true.index)
     layout = Layout(index, list(estimators), names, baseline, loss_matrix(loss, names), 1, truncate)
+    estimators = dict(estimators)  # of any mapping, so that it can be sent to a worker
     arguments = [()] if settings is None else [(setting,) for setting in settings]
-    batch = _Loop(generate, dict(estimators), true, arguments)
-    return run(batch, layout, reps=reps, seed=seed, chunk=20, **options)
 
-
-@dataclass(frozen=True)
-class _Loop:
-    generate: Callable[..., Any]
-    estimators: dict[str, Callable[[Any], Any]]
-    truth: pd.Series
-    arguments: Sequence[tuple[Any, ...]]
-
-    def __call__(self, rng: np.random.Generator, count: int) -> Draws:
-        cells = (len(self.arguments), count)
-        errors = np.full((len(self.estimators), len(self.truth), *cells), np.nan)
-        weights: dict[str, Array] = {}
-        causes: Counter[str] = Counter()
+    def batch(rng: np.random.Generator, count: int) -> Draws:
+        errors = np.full((*layout.shape, count), np.nan)
+        weights = defaultdict[str, Array](lambda: np.full((len(index), count), np.nan))
+        causes = Counter[str]()
         for rep, stream in enumerate(rng.spawn(count)):
-            for row, arguments in enumerate(self.arguments):
-                data = self.generate(deepcopy(stream), *arguments)
-                for number, (name, estimator) in enumerate(self.estimators.items()):
+            for row, setting in enumerate(arguments):
+                data = generate(deepcopy(stream), *setting)
+                for number, (name, estimator) in enumerate(estimators.items()):
                     try:
                         result = estimator(data)
                     except Exception as error:  # the user's code may raise anything
                         causes[f"{name}: {type(error).__name__}: {str(error)[:80]}"] += 1
                         continue
-                    errors[number, :, row, rep] = self._values(name, result) - self.truth.to_numpy()
+                    errors[number, :, row, rep] = _values(name, result, names) - true
                     if isinstance(getattr(result, "weight", None), float):
-                        weights.setdefault(name, np.full(cells, np.nan))[row, rep] = result.weight
-        return Draws(errors, weights, causes=causes)
+                        weights[name][row, rep] = result.weight
+        return Draws(errors, dict(weights), causes=causes)
 
-    def _values(self, name: str, result: Any) -> Array:
-        params = getattr(result, "params", result)
-        try:
-            if isinstance(params, Mapping | pd.Series):
-                params = [params[key] for key in self.truth.index]
-            return np.asarray(params, dtype=float).reshape(len(self.truth))
-        except (KeyError, TypeError, ValueError):
-            raise InputError(
-                f"The estimator {name!r} must return a value for each of {list(self.truth.index)}."
-            ) from None
+    return run(batch, layout, reps=reps, seed=seed, chunk=20, **options)
+
+
+def _values(name: str, result: Any, parameters: list[str]) -> Array:
+    params = getattr(result, "params", result)
+    try:
+        if isinstance(params, Mapping | pd.Series):
+            params = [params[key] for key in parameters]
+        return np.asarray(params, dtype=float).reshape(len(parameters))
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"The estimator {name!r} must return a value for each of {parameters}."
+        ) from None

@@ -56,6 +56,11 @@ def _nodes(smallest: float, largest: float) -> tuple[Array, Array]:
     return t, STEP * t * (1 + np.exp(-s))
 
 
+def normal_density(x: Array) -> Array:
+    """Never under about 1e-66: numbers near underflow make matrix products very slow."""
+    return np.exp(-np.minimum(x**2, 300) / 2) / np.sqrt(2 * np.pi)
+
+
 def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
     """P(q ≤ x) at each point, to about 1e-7, by Abate and Whitt's (1995) Euler inversion."""
     centre = eigenvalues @ (1 + mean**2)

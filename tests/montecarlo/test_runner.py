@@ -11,6 +11,7 @@ import avgkit as ak
 from avgkit.designs import DoubtfulInstruments, Draws, Layout, run
 from avgkit.errors import AvgkitWarning, InputError
 from avgkit.methods.doubtful_instruments.simulation import second_moments
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits
 from avgkit.montecarlo.batched_linalg import largest_after_update
 from avgkit.montecarlo.runner import streams
 
@@ -54,7 +55,9 @@ def test_the_homoskedastic_short_cut_equals_average_gmm(model):
     moments = second_moments.homoskedastic_moments(
         design.loadings, (normals @ normals.T / n)[..., None], n
     )
-    path = design.fit_batch(moments, n, np.array([2.0]), np.eye(6))
+    path = Fits(moments, len(design.loadings.trusted), n, np.eye(6)).path(
+        design.shifts(np.array([2.0]), n)
+    )
     fitted = ak.iv(design.formula, design.sample(2, n, 2))
     fit = ak.average_gmm(
         fitted, design.doubtful, cov="homoskedastic", center=False, loss="identity"

@@ -1,12 +1,9 @@
 """The answers to lesson 3's exercises."""
 
-import warnings
-
 import numpy as np
 
 from avgkit.core.linear import iv
 from avgkit.datasets import load
-from avgkit.errors import AvgkitWarning
 from avgkit.live.exercise import Exercise
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity
@@ -26,10 +23,8 @@ def _coverage() -> list[float]:
 
 def _engel() -> list[float]:
     formula = "sfood ~ age + agesq + kids + [ltotexpend ~ income + I(income**2)]"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AvgkitWarning)  # Lewbel's instruments are weak here
-        pair = heteroskedasticity(iv(formula, load("expendshares")), generated="given")
-        result = doubly_robust(*pair, params=["ltotexpend"])
+    pair = heteroskedasticity(iv(formula, load("expendshares")), generated="given")
+    result = doubly_robust(*pair, params=["ltotexpend"])
     return [result.params["ltotexpend"], result.tau]
 
 

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
-from avgkit.montecarlo.reproduction import Job
+from avgkit.montecarlo.reproduction import Job, risk_panels
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.panel import Panel
-from avgkit.plots.style import AVERAGE, FOURTH, RIVAL, SAFE, SELECT, THIRD
+from avgkit.plots.style import AVERAGE, FOURTH, RIVAL, SELECT, THIRD
 
 SIZES = (250, 500, 1000, 2500)
 # Each figure's model, and the coefficients that its loss counts.
@@ -64,19 +63,10 @@ def _figure_1(job: Job, design: DoubtfulInstruments, studies: Studies) -> None:
 
 
 def _panels(studies: Studies, rules: list[str]) -> Canvas:
-    canvas = Canvas((1, 1), size=(12, 8), rows=2)
     top = max(1.7, *(1.05 * study.risk[rules].max().max() for study in studies.values()))
-    for panel, (n, study) in zip(canvas.panels, studies.items(), strict=True):
-        labels = {"xlabel": "Misspecification d", "ylabel": "Relative risk"}
-        panel.frame((0, 20), (0, top), title=f"n = {n:,}; {study.reps:,} replications", **labels)
-        _curves(panel, study, rules)
-    return canvas
-
-
-def _curves(panel: Panel, study: Simulation, rules: list[str]) -> None:
-    panel.hline(1, SAFE.named("Conservative"))
-    for rule in rules:
-        panel.line(study.risk.index, study.risk[rule], STYLES[rule], 2 * study.risk_se[rule])
+    axes = {"xlim": (0, 20), "ylim": (0, top), "title": "n = {n:,}; {reps:,} replications"}
+    axes |= {"xlabel": "Misspecification d", "ylabel": "Relative risk"}
+    return risk_panels(studies, "Conservative", {rule: STYLES[rule] for rule in rules}, **axes)
 
 
 def _claims(studies: dict[int, Studies]) -> Iterator[tuple[str, str, float, float]]:
@@ -102,8 +92,5 @@ def _claims(studies: dict[int, Studies]) -> Iterator[tuple[str, str, float, floa
         yield f"Figure {figure}: peak of averaging", "slightly above 1", *peak(figure, "optimal")
     yield "Figure 6: peak of James-Stein", "1", *peak(6, "james-stein")
     yield "Figure 8, n ≤ 1,000: peak of averaging", "below 1", *peak(8, "optimal", SIZES[:3])
-    yield (
-        "Figure 8, n = 2,500: peak of averaging",
-        "slightly above 1",
-        *peak(8, "optimal", SIZES[3:]),
-    )
+    largest = peak(8, "optimal", SIZES[3:])
+    yield "Figure 8, n = 2,500: peak of averaging", "slightly above 1", *largest

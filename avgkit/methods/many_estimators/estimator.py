@@ -13,13 +13,11 @@ from avgkit.core.first_stage import first_stage
 from avgkit.core.fit import Fit
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
-from avgkit.core.notes import warn_if_data_differ
-from avgkit.errors import InputError, warn
+from avgkit.errors import InputError
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.equation import Equation
-from avgkit.methods.many_estimators.groups import Groups, instrument_groups
-from avgkit.methods.many_estimators.notes import warn_of_all, warn_of_each, warn_of_idle
-from avgkit.methods.many_estimators.per_instrument import per_instrument
+from avgkit.methods.many_estimators.notes import inherited, warn_of_all, warn_of_each, warn_of_idle
+from avgkit.methods.many_estimators.per_instrument import Groups, instrument_groups, per_instrument
 from avgkit.methods.many_estimators.per_model import Step, named, per_model, same_equation
 from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.screening import diagnose, screened
@@ -85,7 +83,7 @@ def combine(
             raise InputError(
                 "groups applies to one linear model. In a list, each model is a group."
             )
-        names, notes = list(items), _inherited(items, covariance)
+        names, notes = list(items), inherited(items, covariance)
         if not (params is None and smooth and (models := same_equation(list(items.values())))):
             general, doubts = per_model(
                 items, params, covariance, own=own, first_step=first_step, smooth=smooth, step=step
@@ -123,21 +121,6 @@ def _idle_in_a_list(items: list[Any], first_step: str | None, smooth: bool) -> d
 def _outcome(items: dict[str, Any]) -> str | None:
     outcomes = {item.outcome for item in items.values()}
     return outcomes.pop() if len(outcomes) == 1 else None
-
-
-def _inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:
-    notes = tuple(dict.fromkeys(note for item in items.values() for note in item.notes))
-    notes += warn_if_data_differ([item.sample for item in items.values()])
-    fits = [item for item in items.values() if isinstance(item, Fit)]
-    if covariance.kind != "hac" and any(fit.covariance.kind == "hac" for fit in fits):
-        notes += (warn("The fits allow for serial correlation. Pass cov='hac' to do so here."),)
-    if not covariance.small_sample and any(fit.covariance.small_sample for fit in fits):
-        message = (
-            "The fits have a small-sample correction, which the standard errors here lack. "
-            "Pass their models instead, with small_sample=True."
-        )
-        notes += (warn(message),)
-    return notes
 
 
 def _finish(

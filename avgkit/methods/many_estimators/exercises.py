@@ -1,6 +1,5 @@
 """The answers to lesson 6's exercises."""
 
-import warnings
 from functools import cache
 from typing import Any
 
@@ -8,17 +7,10 @@ import numpy as np
 
 from avgkit import datasets
 from avgkit.core.linear import iv
-from avgkit.errors import AvgkitWarning
 from avgkit.live.exercise import Exercise
 from avgkit.methods.many_estimators.estimator import combine
-from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.simulation.design import ManyInstruments
 from avgkit.methods.many_estimators.simulation.examples import quantile_models
-
-
-def _quietly(*arguments: Any, **options: Any) -> Combined:
-    with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
-        return combine(*arguments, **options)
 
 
 def _screened_returns() -> list[float]:
@@ -26,12 +18,12 @@ def _screened_returns() -> list[float]:
     formula = f"lwage ~ exper + expersq + black + south + smsa + [educ ~ {instruments}]"
     wages = iv(formula, datasets.load("card"))
     screens: list[dict[str, Any]] = [{}, {"min_t": 2}, {"min_t": 2, "screen": "first-stage"}]
-    return [_quietly(wages, "equal", **screen).params["educ"] for screen in screens]
+    return [combine(wages, "equal", **screen).params["educ"] for screen in screens]
 
 
 def _quantile_variances() -> list[float]:
     sample = np.random.default_rng(0).standard_normal(5000)
-    fits = [_quietly(quantile_models(sample, tau), smooth=False) for tau in (1, 9)]
+    fits = [combine(quantile_models(sample, tau), smooth=False) for tau in (1, 9)]
     return [len(sample) * fit.cov.iloc[0, 0] for fit in fits]
 
 
@@ -39,7 +31,7 @@ def _quantile_variances() -> list[float]:
 def _errors_by_group_size() -> list[float]:
     design = ManyInstruments(model="c", r2=0.3, endogeneity=0.8)
     models = [iv(design.formula(tau=12), design.sample(200, seed)) for seed in range(20)]
-    slopes = [[_quietly(m, "equal", groups=size).params["x"] for m in models] for size in (1, 3)]
+    slopes = [[combine(m, "equal", groups=size).params["x"] for m in models] for size in (1, 3)]
     return np.median(np.abs(np.subtract(slopes, 1)), axis=1).tolist()
 
 

@@ -1,18 +1,22 @@
 """What makes a combined estimate doubtful. Each function warns, and returns its notes."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
 from avgkit.core.clusters import MENDED
+from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import WEAK, warn_if_weak
+from avgkit.core.fit import Fit
 from avgkit.core.gmm import sensitivity
 from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.notes import (
     note_if_rejected,
     warn_if_confined,
+    warn_if_data_differ,
     warn_if_few_clusters,
     warn_if_persistent,
     warn_if_several_series,
@@ -21,6 +25,22 @@ from avgkit.core.notes import (
 from avgkit.errors import WeakInstrumentsWarning, warn
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.screening import IMPRECISE, IRRELEVANT
+
+
+def inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:
+    """The models' or fits' own notes, and what their combination would lose of their options."""
+    notes = tuple(dict.fromkeys(note for item in items.values() for note in item.notes))
+    notes += warn_if_data_differ([item.sample for item in items.values()])
+    fits = [item for item in items.values() if isinstance(item, Fit)]
+    if covariance.kind != "hac" and any(fit.covariance.kind == "hac" for fit in fits):
+        notes += (warn("The fits allow for serial correlation. Pass cov='hac' to do so here."),)
+    if not covariance.small_sample and any(fit.covariance.small_sample for fit in fits):
+        message = (
+            "The fits have a small-sample correction, which the standard errors here lack. "
+            "Pass their models instead, with small_sample=True."
+        )
+        notes += (warn(message),)
+    return notes
 
 
 def warn_of_idle(options: Mapping[str, str]) -> tuple[str, ...]:

@@ -31,14 +31,9 @@ CAPTIONS = {
 }
 
 
-def printed() -> pd.DataFrame:
-    """The paper's numbers, with a row for each setting and estimator."""
-    return read_printed("many_estimators")
-
-
 def reproduce(job: Job) -> None:
     reps, tables = job.reps(quick=2000, full=5000), {}
-    for number, cells in printed().groupby("table"):
+    for number, cells in read_printed("many_estimators").groupby("table"):
         settings = cells.groupby(["model", "n", "endogeneity"], sort=False)
         rows = [row for _, each in settings for row in _compare(each, reps, job.seed)]
         tables[number] = pd.DataFrame(rows).set_index(list(rows[0])[:6])

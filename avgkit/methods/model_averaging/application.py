@@ -1,7 +1,5 @@
 """Zhang's housing application, and its two resampling studies (Tables 2 and 3)."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -48,30 +46,34 @@ class HousingStudy:
         value endogenous.
         """
         layout = Layout(pd.Index(ESTIMATORS, name="truth"), ESTIMATORS, ["hsngval"])
-        return run(partial(self._bootstrap, paired), layout, reps=reps, seed=seed)
+
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            first, second = rng.integers(len(self.y), size=(2, count, len(self.y)))
+            x = np.repeat(self.x[None], count, axis=0)
+            x[:, -1] += self.first_residuals[first] - self.first_residuals
+            residuals = (self.y - self.estimates @ self.x)[:, first if paired else second]
+            y = self.estimates @ x + residuals.swapaxes(0, 1)
+            errors = self._fit(y, x, self.z[None])[..., -1] - self.estimates[:, -1]
+            return Draws(errors.mT[:, None])
+
+        return run(batch, layout, reps=reps, seed=seed)
 
     def predict(self, training: int, reps: int, seed: int = 0) -> Simulation:
         """Mean squared prediction error × 10⁻⁴, over random splits that leave the training
         sample at least one state of each region."""
         held_out = [f"state {j}" for j in range(len(self.y) - training)]
         layout = Layout(pd.Index([training]), ESTIMATORS, held_out, scale=1e-4 / len(held_out))
-        return run(partial(self._predict, training), layout, reps=reps, seed=seed)
 
-    def _bootstrap(self, paired: bool, rng: np.random.Generator, count: int) -> Draws:
-        first, second = rng.integers(len(self.y), size=(2, count, len(self.y)))
-        x = np.repeat(self.x[None], count, axis=0)
-        x[:, -1] += self.first_residuals[first] - self.first_residuals
-        residuals = (self.y - self.estimates @ self.x)[:, first if paired else second]
-        y = self.estimates @ x + residuals.swapaxes(0, 1)
-        errors = self._fit(y, x, self.z[None])[..., -1] - self.estimates[:, -1]
-        return Draws(errors.mT[:, None])
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            orders = np.array([self._split(training, rng) for _ in range(count)])
+            y, x, z = (
+                values[:, orders].swapaxes(0, 1) for values in (self.y[None], self.x, self.z)
+            )
+            estimates = self._fit(y[..., :training], x[..., :training], z[..., :training])
+            errors = y[..., training:] - estimates @ x[..., training:]
+            return Draws(errors.transpose(0, 3, 2, 1))
 
-    def _predict(self, training: int, rng: np.random.Generator, count: int) -> Draws:
-        orders = np.array([self._split(training, rng) for _ in range(count)])
-        y, x, z = (values[:, orders].swapaxes(0, 1) for values in (self.y[None], self.x, self.z))
-        estimates = self._fit(y[..., :training], x[..., :training], z[..., :training])
-        errors = y[..., training:] - estimates @ x[..., training:]
-        return Draws(errors.transpose(0, 3, 2, 1))
+        return run(batch, layout, reps=reps, seed=seed)
 
     def _split(self, training: int, rng: np.random.Generator) -> Array:
         while True:

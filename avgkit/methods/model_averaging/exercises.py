@@ -1,10 +1,7 @@
 """The answers to lesson 4's exercises."""
 
-import warnings
-
 from avgkit.core.gmm import gmm
 from avgkit.core.linear import iv
-from avgkit.errors import WeakInstrumentsWarning
 from avgkit.live.exercise import Exercise
 from avgkit.methods.model_averaging.application import housing_model
 from avgkit.methods.model_averaging.estimator import average_models
@@ -12,15 +9,13 @@ from avgkit.methods.model_averaging.simulation.design import ManyModels
 
 
 def _weight_on_west() -> float:
-    with warnings.catch_warnings(action="ignore", category=WeakInstrumentsWarning):
-        return average_models(housing_model(), ["region4"]).variable_weights["region4"]
+    return average_models(housing_model(), ["region4"]).variable_weights["region4"]
 
 
 def _lowest_criteria() -> list[float]:
     design, order = ManyModels(), ["q3", "q1", "q5", "q4", "q6", "q2"]
     model = iv(design.formula, design.sample(r2=0.2, n=30, seed=1))
-    with warnings.catch_warnings(action="ignore", category=WeakInstrumentsWarning):
-        fits = [average_models(model, each, candidates="nested") for each in (order, order[::-1])]
+    fits = [average_models(model, each, candidates="nested") for each in (order, order[::-1])]
     return [fit.criterion(fit.weights) for fit in fits]
 
 

@@ -113,4 +113,5 @@ class _Fit(NamedTuple):
 
 
 def _dot(left: Array, right: Array) -> Array:
+    """Faster than `np.vecdot` for many short vectors."""
     return np.asarray(np.einsum("...k,...k->...", left, right))

@@ -7,10 +7,8 @@ from avgkit.methods.model_averaging.application import OPTIONAL, HousingStudy, h
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS
 from avgkit.methods.model_averaging.simulation.design import ManyModels
-from avgkit.montecarlo.reproduction import Job
-from avgkit.montecarlo.simulation import Simulation
-from avgkit.plots.canvas import Canvas
-from avgkit.plots.style import AVERAGE, SAFE, SELECT
+from avgkit.montecarlo.reproduction import Job, risk_panels
+from avgkit.plots.style import AVERAGE, SELECT
 
 SIZES = (30, 80, 150, 300)
 R2 = np.arange(2, 9) / 10
@@ -78,20 +76,11 @@ def _figure(job: Job, number: int, strength: float, variance: str) -> None:
         f"Design {name}, first-stage R² of {strength:g}, variance='{variance}': {words} relative "
         f"to the full model's; {reps:,} replications, ±2 s.e."
     )
-    job.figure(file, _panels(studies, words), caption)
-    job.risks(file, studies)
-
-
-def _panels(studies: dict[int, Simulation], words: str) -> Canvas:
-    canvas = Canvas((1, 1), size=(12, 8), rows=2)
     risks = np.array([study.risk for study in studies.values()])
-    limits = (risks.min() - 0.1, risks.max() + 0.1)
-    for panel, (n, study) in zip(canvas.panels, studies.items(), strict=True):
-        panel.frame((0.2, 0.8), limits, title=f"n = {n}", xlabel="R²", ylabel=f"Relative {words}")
-        panel.hline(1, SAFE.named("Full model"))
-        for name, style in STYLES.items():
-            panel.line(R2, study.risk[name], style, 2 * study.risk_se[name])
-    return canvas
+    axes = {"xlim": (0.2, 0.8), "ylim": (risks.min() - 0.1, risks.max() + 0.1), "title": "n = {n}"}
+    axes |= {"xlabel": "R²", "ylabel": f"Relative {words}"}
+    job.figure(file, risk_panels(studies, "Full model", STYLES, **axes), caption)
+    job.risks(file, studies)
 
 
 def _table_2(job: Job, study: HousingStudy, reps: int) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 
 from avgkit._checks import check_choice, quoted, unknown
 from avgkit.errors import InputError, WeakInstrumentsWarning, warn
+from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
-from avgkit.methods.one_coefficient.pair import Pair
 from avgkit.methods.one_coefficient.result import Adapted
 from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.results.two_candidates import PairResult

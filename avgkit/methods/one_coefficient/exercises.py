@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from avgkit.live.exercise import Exercise
+from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.estimator import adapt_pair
-from avgkit.methods.one_coefficient.pair import Pair
 
 NEWSPAPERS = Pair.of_numbers((0.43, 0.26), (0.14, 0.09), 0.7236 * 0.14 * 0.09)
 

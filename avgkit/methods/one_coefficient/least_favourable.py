@@ -11,16 +11,12 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.errors import ConvergenceError
+from avgkit.risk.gaussian import normal_density
 
 STEP = 0.2  # of the midpoint rule in t
 TAIL = 7  # T lies within this of its mean
 ITERATIONS = 200
 TOLERANCE = 1e-7
-
-
-def normal_density(x: Array) -> Array:
-    """Never under about 1e-66: numbers near underflow make matrix products very slow."""
-    return np.exp(-np.minimum(x**2, 300) / 2) / np.sqrt(2 * np.pi)
 
 
 def likelihoods(t: Array, atoms: Array) -> tuple[Array, Array]:

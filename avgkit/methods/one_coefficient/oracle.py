@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from avgkit._checks import Array
 from avgkit._running import one_thread
-from avgkit.methods.one_coefficient.least_favourable import TAIL, Priors, normal_density
+from avgkit.methods.one_coefficient.least_favourable import TAIL, Priors
+from avgkit.risk.gaussian import normal_density
 
 TWO_POINTS = 1.05  # up to this bound, the least favourable prior is ±B (Casella and Strawderman)
 SOLVED = (*np.arange(1.11, 2.2, 0.07), 2.35, 2.5, 2.8, 3.2, 3.6, 4.2, 5, 6.5, 9, 13, 20)

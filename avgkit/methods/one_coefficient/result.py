@@ -13,9 +13,8 @@ from scipy import special
 from avgkit._checks import check_probability, grid
 from avgkit.core.report import Report, Reportable
 from avgkit.errors import InputError
-from avgkit.methods.one_coefficient.intervals import critical_value
+from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.oracle import oracle_risk
-from avgkit.methods.one_coefficient.pair import Pair
 from avgkit.methods.one_coefficient.weights import Rule, rivals
 
 if TYPE_CHECKING:
@@ -100,7 +99,7 @@ class Adapted(Reportable):
             raise InputError(
                 f"bias_bound must be 0 or more, in the parameter's units, or None, not {bound!r}."
             )
-        critical = critical_value(self.chosen, level, float(bound) / self.difference_std_error)
+        critical = self.chosen.critical_value(level, float(bound) / self.difference_std_error)
         limits = self.estimate + critical * self.pair.std_error * np.array([[-1, 1]])
         return pd.DataFrame(limits, [self.pair.name], ["lower", "upper"])
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from avgkit.methods.one_coefficient.pair import Pair
+from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, SELECT, THIRD, plain

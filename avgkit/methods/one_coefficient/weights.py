@@ -1,4 +1,4 @@
-"""Rules for one coefficient, and their exact risk.
+"""Rules for one coefficient, with their exact risk and coverage.
 
 The two estimates disagree by T ~ N(b, 1) standard errors of their difference, where b is the
 restricted one's bias in those units. A rule says how far to move from the safe estimate, given T:
@@ -17,9 +17,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import Array
-from avgkit.methods.one_coefficient.least_favourable import TAIL, normal_density
+from avgkit.methods.one_coefficient.least_favourable import TAIL
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.risk import optimal_weight, pretest_weight
+from avgkit.risk.gaussian import normal_density
 
 PRETEST_LEVEL = 0.05
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -81,6 +82,28 @@ class Rule:
         """The largest ratio of the risk to the oracle's."""
         return _peak(np.divide(*self._everywhere))
 
+    def critical_value(self, level: float, bound: float) -> float:
+        """The least c for which estimate ± c × the safe standard error covers with probability
+        ``level`` at every bias up to ``bound``, which is in the units of b and may be infinite."""
+        top = min(bound, self.reach + TAIL)  # farther out, the estimate's error no longer changes
+        biases = np.r_[np.arange(0, min(top, 6), 0.1), np.arange(6, top, 0.5), top]
+        # Given its luck, T − b, the error is normal, with these means and this deviation.
+        noise = np.sqrt(1 - self.rho**2)
+        step = np.clip(noise / 2, 0.002, 0.05)
+        luck = np.arange(step / 2 - TAIL, TAIL, step)
+        means = self.rho * luck + np.array([self.move(b + luck) for b in biases])
+        chances = step * normal_density(luck)
+        low, high = 0.0, np.abs(means).max() + TAIL
+        while high - low > 1e-6:
+            middle = (low + high) / 2
+            above, below = (special.ndtr((side - middle) / noise) for side in (means, -means))
+            fails = (above + below) @ chances > 1 - level
+            if fails.any():  # only these biases can fail a longer interval
+                low, means = middle, means[fails]
+            else:
+                high = middle
+        return float(high)
+
 
 @dataclass(frozen=True, eq=False)
 class SoftThreshold(Rule):
@@ -118,19 +141,13 @@ class Restricted(Rule):
 
     spread: float
 
+    worst_risk = worst_regret = np.inf
+
     def move(self, t: Array) -> Array:
         return self.spread * t
 
     def risk(self, bias: ArrayLike) -> Array:
         return 1 + 2 * self.rho * self.spread + self.spread**2 * (1 + np.square(bias))
-
-    @property
-    def worst_risk(self) -> float:
-        return np.inf
-
-    @property
-    def worst_regret(self) -> float:
-        return np.inf
 
 
 @dataclass(frozen=True, eq=False)

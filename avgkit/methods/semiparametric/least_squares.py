@@ -23,13 +23,6 @@ def inflation(cov: str, leverage: Array, terms: int) -> Array:
     return free ** (-0.5 if cov == "HC2" else -1.0)
 
 
-def effects_leverage(sample: Sample) -> Array:
-    """Each row's leverage on its own effects, (n,). Exact for one effect, or two balanced."""
-    weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
-    shares = [weights / np.bincount(levels, weights)[levels] for levels in sample.effects]
-    return 1 - np.prod([1 - share for share in shares], axis=0)
-
-
 @dataclass(frozen=True, eq=False)
 class Projection:
     """The QR factors of those columns of a matrix that do not repeat earlier ones.
@@ -51,7 +44,11 @@ class Projection:
 
     @property
     def leverage(self) -> Array:
-        return np.einsum("ij,ij->i", self.q, self.q) + effects_leverage(self.sample)
+        """Each row's, (n,). That on its own effects is exact for one effect, or two balanced."""
+        sample = self.sample
+        weights = np.ones(sample.nobs) if sample.weights is None else sample.weights
+        rest = [1 - weights / np.bincount(levels, weights)[levels] for levels in sample.effects]
+        return np.einsum("ij,ij->i", self.q, self.q) + (1 - np.prod(rest, axis=0))
 
     def residuals(self, y: Array) -> Array:
         return y - self.q @ (self.q.T @ y)

@@ -6,11 +6,11 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.methods.semiparametric.bootstrap import PAPER_CAP
 from avgkit.methods.semiparametric.simulation.design import BETA, PartiallyLinear
-from avgkit.methods.semiparametric.simulation.limit_intervals import normal_density
 from avgkit.montecarlo.reproduction import Job, read_printed
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import AVERAGE, BOLD, FOURTH, RIVAL, SAFE, THIRD
+from avgkit.risk.gaussian import normal_density
 
 N, RESAMPLES = 1000, 200
 RHO = np.round(np.linspace(0, 1.3, 27), 2)

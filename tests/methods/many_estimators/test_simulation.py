@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import avgkit as ak
 from avgkit.errors import InputError
-from avgkit.methods.many_estimators.reproduce import printed
 from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, ManyInstruments
 from avgkit.methods.many_estimators.simulation.examples import (
     MEAN_EFFECT,
@@ -15,6 +14,7 @@ from avgkit.methods.many_estimators.simulation.examples import (
     heterogeneous_errors,
 )
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy
+from avgkit.montecarlo.reproduction import read_printed
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 
@@ -65,7 +65,9 @@ def test_the_first_stage_has_its_r2(model):
 
 @pytest.mark.parametrize("n", [15, 25, 50])
 def test_table_4_is_matched_by_inverse_variance_weights(n):
-    rows = printed().query(f"table == 4 and model == 'a' and endogeneity == 0.8 and n == {n}")
+    rows = read_printed("many_estimators").query(
+        f"table == 4 and model == 'a' and endogeneity == 0.8 and n == {n}"
+    )
     study = ManyInstruments(endogeneity=0.8).simulate(30, n, 3000)
     for row, name in zip(rows.itertuples(), ["inverse-variance", "2sls"], strict=True):
         error = row.sd * np.sqrt(1 / 3000 + 1 / 5000)  # ours and the paper's
@@ -74,7 +76,9 @@ def test_table_4_is_matched_by_inverse_variance_weights(n):
 
 
 def test_table_1_column_a_and_the_efficiency_bound():
-    rows = printed().query("table == 1 and n == 200 and endogeneity == 0.5 and estimator == '2sls'")
+    rows = read_printed("many_estimators").query(
+        "table == 1 and n == 200 and endogeneity == 0.5 and estimator == '2sls'"
+    )
     design = EndogenousDummy()
     study = design.simulate([1, 2, 3, 4], 200, 3000)
     assert_allclose(np.sqrt(study.variance["2sls", "x"]), rows["sd"], rtol=0.06)

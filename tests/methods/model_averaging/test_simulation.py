@@ -10,6 +10,7 @@ from avgkit.methods.model_averaging.application import OPTIONAL, HousingStudy, h
 from avgkit.methods.model_averaging.reproduce import TABLE_2
 from avgkit.methods.model_averaging.simulation.batch import fit_batch
 from avgkit.methods.model_averaging.simulation.design import INCLUDED, ManyModels, moment_errors
+from avgkit.montecarlo.runner import stream
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
@@ -69,10 +70,10 @@ def test_table_2_needs_residuals_drawn_in_pairs():
 
 def test_a_split_predicts_as_the_public_estimator_does():
     study, model = HousingStudy(), housing_model()
-    order = study._split(35, np.random.default_rng(0))
+    order = study._split(35, stream(0))
     fit = ak.average_models(model.on_rows(np.sort(order[:35])), OPTIONAL, variance="projected")
     errors = model.y[order[35:], None] - model.x[order[35:]] @ fit.table().to_numpy()
-    assert np.allclose(study._predict(35, np.random.default_rng(0), 1).errors[..., 0, 0], errors.T)
+    assert np.allclose(study.predict(35, reps=1).draws.errors[..., 0, 0], errors.T)
 
 
 @pytest.mark.parametrize("options", [{"r2": 1}, {"n": 14}, {"loss": "x"}, {"variance": "x"}])

@@ -97,11 +97,7 @@ class Equations(Model):
 
 def _scaled(name: str, equation: Equation, sample: Sample) -> Array:
     """The independent instruments, orthonormal, over the residual's size, times the weights."""
-    z = (
-        np.ones((len(equation.residual), 1))
-        if equation.instruments is None
-        else equation.instruments
-    )
+    z = np.ones((sample.nobs, 1)) if equation.instruments is None else equation.instruments
     z = sample.weighted(z[:, independent_columns(triangle(z))])
     size = np.sqrt(np.mean(sample.weighted(equation.residual) ** 2))
     if not (0 < size < np.inf and z.size):
@@ -109,6 +105,5 @@ def _scaled(name: str, equation: Equation, sample: Sample) -> Array:
             f"The equation {name!r} holds exactly, or is not finite, at the starting values. "
             "Look for a column that is constant or repeats another, or try another start."
         )
-    return (
-        sample.weighted(z) @ triangular_inverse(triangle(z), lower=False) * np.sqrt(len(z)) / size
-    )
+    to_orthonormal = triangular_inverse(triangle(z), lower=False)
+    return sample.weighted(z) @ to_orthonormal * np.sqrt(len(z)) / size

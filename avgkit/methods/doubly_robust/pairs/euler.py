@@ -60,14 +60,8 @@ def euler_habits(
     g, h = inputs.independent(g), inputs.independent(h)
     models = []
     for groups, x in zip(_starts(g, h, start), (g.values, h.values), strict=True):
-        columns = {
-            "c": c[0],
-            "c'": c[1],
-            "r'": r[1],
-            "x": x[now],
-            "x'": x[then],
-            "z": z.values[now],
-        }
+        today = {"c": c[0], "x": x[now], "z": z.values[now]}
+        columns = today | {"c'": c[1], "r'": r[1], "x'": x[then]}
         models.append(Equations(_euler, columns, groups, sample.on_rows(rows)))
     return models[0], models[1]
 

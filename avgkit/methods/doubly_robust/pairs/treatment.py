@@ -1,7 +1,5 @@
 """The average treatment effect (Section 2.1)."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -110,12 +108,6 @@ def _augmented(theta: Arrays, data: Arrays) -> dict[str, Equation]:
     return parts | {"augmented effect": _effect(theta, data)}
 
 
-class _Study(NamedTuple):
-    columns: Arrays
-    start: dict[str, pd.Series]  # least squares, the logit, and the regression's effect
-    sample: Sample
-
-
 def _study(
     rows: Sample,
     outcome: str,
@@ -123,7 +115,8 @@ def _study(
     covariates: Names,
     propensity: Names | None,
     checks: Names | None,
-) -> _Study:
+) -> tuple[Arrays, dict[str, pd.Series], Sample]:
+    """The columns, the start (least squares, the logit, the regression's effect), and the rows."""
     own = covariates if propensity is None else propensity
     sets = [inputs.with_constant(covariates), inputs.with_constant(own)]
     sets += [] if checks is None else [terms_of(checks)]
@@ -144,7 +137,7 @@ def _study(
         arms["treated"].to_numpy() - arms["untreated"].to_numpy()
     )
     start = {"ate": pd.Series({"ATE": effect}), **arms, "logit": _fit_logit(columns, v, sample)}
-    return _Study(columns, start, sample)
+    return columns, start, sample
 
 
 def _arm(arm: str, x: Columns, y: Array, inside: Array, sample: Sample) -> pd.Series:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Unpack
 
 import numpy as np
@@ -91,7 +90,11 @@ class RivalInstruments:
         loadings = [self.loadings(*setting) for setting in settings]
         matrix = loss_matrix(loss, self.parameters)
         layout = Layout(settings, ESTIMATORS, self.parameters, loss=matrix, truncate=truncate)
-        batch = partial(_batch, n=n, loadings=loadings, tau=tau)
+
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            moments = fourth_moments(rng, n, count)
+            return averaged([RivalFits.of(moments, z, u, n) for z, u in loadings], tau)
+
         return run(batch, layout, reps=reps, seed=seed, chunk=CHUNK, **options)
 
     def loadings(self, rho_g: float, rho_h: float) -> tuple[Array, Array]:
@@ -107,18 +110,6 @@ class RivalInstruments:
             error = rho @ z[1:] + np.sqrt(1 - rho @ rho) * error
         w = z[0] + self.strength * np.array(self.first_stage) @ z[1:] + error
         return z, np.array([error, z[0], w])
-
-
-def _batch(
-    rng: np.random.Generator,
-    count: int,
-    *,
-    n: int,
-    loadings: Sequence[tuple[Array, Array]],
-    tau: float | str,
-) -> Draws:
-    moments = fourth_moments(rng, n, count)
-    return averaged([RivalFits.of(moments, z, u, n) for z, u in loadings], tau)
 
 
 def averaged(settings: Sequence[RivalFits], tau: float | str) -> Draws:

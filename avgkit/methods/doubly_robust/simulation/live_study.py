@@ -16,6 +16,7 @@ from avgkit.montecarlo.runner import streams
 CHUNK = 100
 STEP_ROWS = 600_000  # simulated rows in one step
 SHOWN = ("G", "H", "F", "GDR")
+Rho = tuple[float, float]  # the invalidity of G and of H
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class RivalStudy(GrowingStudy[Array]):
         reps: int | None = None,
     ) -> Slopes:
         """In the first ``reps`` samples, or in all so far."""
-        return _slopes(self, self.moments[:, :reps].shape[1], design, rho_g, rho_h, tau)
+        return _slopes(self, self.moments[:, :reps].shape[1], design, (rho_g, rho_h), tau)
 
     def _gather(self, parts: list[Array]) -> None:
         self.moments = np.hstack(parts)
@@ -70,18 +71,11 @@ class RivalStudy(GrowingStudy[Array]):
 
 @lru_cache(maxsize=48)
 def _slopes(
-    study: RivalStudy,
-    reps: int,
-    design: RivalInstruments,
-    rho_g: float,
-    rho_h: float,
-    tau: float | str,
+    study: RivalStudy, reps: int, design: RivalInstruments, rho: Rho, tau: float | str
 ) -> Slopes:
-    return Slopes.of(_fits(study, reps, design, rho_g, rho_h), tau)
+    return Slopes.of(_fits(study, reps, design, rho), tau)
 
 
 @lru_cache(maxsize=32)
-def _fits(
-    study: RivalStudy, reps: int, design: RivalInstruments, rho_g: float, rho_h: float
-) -> RivalFits:
-    return RivalFits.of(study.moments[:, :reps], *design.loadings(rho_g, rho_h), study.n)
+def _fits(study: RivalStudy, reps: int, design: RivalInstruments, rho: Rho) -> RivalFits:
+    return RivalFits.of(study.moments[:, :reps], *design.loadings(*rho), study.n)

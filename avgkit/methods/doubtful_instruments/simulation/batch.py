@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.montecarlo.batched_linalg import cholesky, forward, largest_after_update
-from avgkit.montecarlo.draws import Draws
+from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.risk.loss import loss_root
 from avgkit.risk.rules import Rule
 
@@ -61,6 +62,14 @@ class Path:
             error += self.conservative
         strength = np.broadcast_to(self.first_stage_f, self.gain.shape)
         return Draws(errors, weights, {"first-stage F": strength})
+
+
+def layout(
+    d: Array, rules: Sequence[Rule], names: Sequence[str], n: int, loss: Array, zeta: float | None
+) -> Layout:
+    """The labels of `Path.draws`, for parameters with these ``names``."""
+    estimators = ["conservative", "aggressive", *(rule.name for rule in rules)]
+    return Layout(pd.Index(d, name="d"), estimators, names, "conservative", loss, n, zeta)
 
 
 class Fits:

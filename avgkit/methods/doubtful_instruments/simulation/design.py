@@ -1,8 +1,7 @@
 """The simulation design of Cheng, Liao and Shi (Section 5)."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 from typing import ClassVar, Unpack
 
@@ -14,9 +13,9 @@ from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.core.linalg import triangular_inverse
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubtful_instruments.simulation import second_moments
-from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits, SampleMoments, layout
 from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA, Loadings, loadings
-from avgkit.montecarlo.draws import Draws, Layout
+from avgkit.montecarlo.draws import Draws
 from avgkit.montecarlo.runner import RunOptions, run
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.risk import LimitExperiment, Rule, WeightDistribution
@@ -153,15 +152,14 @@ class DoubtfulInstruments:
         precision = isinstance(loss, str) and loss == "precision"
         h = self.limit(loss).loss if precision else loss_matrix(loss, self.parameters)
         rules, values = all_rules(tau, level), grid("d", d)
-        batch = partial(self._batch, n=n, cov=cov, d=values, loss=h, rules=rules)
-        layout = self.layout(values, rules, n, h, truncate)
-        return run(batch, layout, reps=reps, seed=seed, chunk=CHUNK, **options)
+        trusted, shifts = len(self.loadings.trusted), self.shifts(values, n)
 
-    def layout(
-        self, d: Array, rules: Sequence[Rule], n: int, loss: Array, truncate: float | None
-    ) -> Layout:
-        names = ["conservative", "aggressive", *(rule.name for rule in rules)]
-        return Layout(pd.Index(d, name="d"), names, self.parameters, names[0], loss, n, truncate)
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            moments = self.draw_moments(rng, count, n, cov)
+            return Fits(moments, trusted, n, h).path(shifts).draws(rules)
+
+        labels = layout(values, rules, self.parameters, n, h, truncate)
+        return run(batch, labels, reps=reps, seed=seed, chunk=CHUNK, **options)
 
     def draw_moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
         if cov == "robust":
@@ -169,22 +167,6 @@ class DoubtfulInstruments:
         grams = second_moments.wishart(rng, len(self.loadings.error), n, count)
         return second_moments.homoskedastic_moments(self.loadings, grams, n)
 
-    def fit_batch(self, moments: SampleMoments, n: int, d: Array, loss: Array) -> Path:
-        return Fits(moments, len(self.loadings.trusted), n, loss).path(self.shifts(d, n))
-
     def shifts(self, d: Array, n: int) -> Array:
         """How much of ε each d adds to the doubtful instruments' scaled sum."""
         return d * np.sqrt(len(self.doubtful) / n)
-
-    def _batch(
-        self,
-        rng: np.random.Generator,
-        count: int,
-        *,
-        n: int,
-        cov: str,
-        d: Array,
-        loss: Array,
-        rules: Sequence[Rule],
-    ) -> Draws:
-        return self.fit_batch(self.draw_moments(rng, count, n, cov), n, d, loss).draws(rules)

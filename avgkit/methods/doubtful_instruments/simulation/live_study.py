@@ -6,19 +6,17 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments
+from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments, layout
 from avgkit.methods.doubtful_instruments.simulation.design import CHUNK, DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.real_data import Population
 from avgkit.methods.doubtful_instruments.simulation.second_moments import (
     homoskedastic_moments,
     wishart,
 )
-from avgkit.montecarlo.draws import Layout
 from avgkit.montecarlo.live_study import GrowingStudy
-from avgkit.montecarlo.runner import streams
+from avgkit.montecarlo.runner import stream, streams
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.risk import Rule
 
@@ -65,10 +63,8 @@ class MomentStudy(GrowingStudy[SampleMoments]):
             self._fits, loss.tobytes(), lambda: Fits(self._moments, self._trusted, self.n, loss), 1
         )
         path = _recall(self._paths, (fits, d.tobytes()), lambda: fits.path(self._shifts(d)))
-        draws = path.draws(rules)
-        names = ["conservative", "aggressive", *(rule.name for rule in rules)]
-        layout = Layout(pd.Index(d), names, self._parameters, names[0], loss, self.n, truncate)
-        return Simulation.of(draws, layout)
+        labels = layout(d, rules, self._parameters, self.n, loss, truncate)
+        return Simulation.of(path.draws(rules), labels)
 
     def _gather(self, parts: list[SampleMoments]) -> None:
         each = ([getattr(part, field.name) for part in parts] for field in fields(SampleMoments))
@@ -86,8 +82,7 @@ def _recall(kept: dict[Any, Value], key: object, make: Callable[[], Value], most
 
 class DoubtfulStudy(MomentStudy):
     def __init__(self, design: DoubtfulInstruments, n: int, cov: str, reps: int) -> None:
-        parts = (_robust if cov == "robust" else _homoskedastic)(design, n, reps)
-        trusted = len(design.loadings.trusted)
+        parts, trusted = _moments(design, n, cov, reps), len(design.loadings.trusted)
         super().__init__(parts, n, trusted, design.parameters, lambda d: design.shifts(d, n))
 
 
@@ -104,19 +99,17 @@ def resamples(units: int, n: int, reps: int) -> Iterator[Array]:
         yield rng.integers(units, size=(n, count)).T
 
 
-def _robust(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
-    for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // n))):
-        yield design.draw_moments(rng, count, n, "robust")
-
-
-def _homoskedastic(design: DoubtfulInstruments, n: int, reps: int) -> Iterator[SampleMoments]:
-    grams = normal_grams(len(design.loadings.error), n, reps)
-    for part in np.split(grams, [ROUGH] * (reps > ROUGH), axis=-1):
-        yield homoskedastic_moments(design.loadings, part, n)
+def _moments(design: DoubtfulInstruments, n: int, cov: str, reps: int) -> Iterator[SampleMoments]:
+    if cov == "robust":
+        for _, count, rng in streams(reps, 0, min(CHUNK, max(10, STEP_ROWS // n))):
+            yield design.draw_moments(rng, count, n, cov)
+    else:
+        grams = normal_grams(len(design.loadings.error), n, reps)
+        for part in np.split(grams, [ROUGH] * (reps > ROUGH), axis=-1):
+            yield homoskedastic_moments(design.loadings, part, n)
 
 
 @lru_cache(maxsize=2)
 def normal_grams(size: int, n: int, reps: int) -> Array:
     """The second moments of each sample's normals, which are the same at every strength."""
-    *_, rng = next(streams(reps, SEED, reps))
-    return wishart(rng, size, n, reps)
+    return wishart(stream(SEED), size, n, reps)

@@ -68,10 +68,8 @@ class WeakSamples:
 
     def _split(self, strength: float, endogeneity: float) -> tuple[Array, Array]:
         parts = np.tensordot(self.loadings(strength, endogeneity), self.lower, 1)
-        inside, outside = parts[:, :-2], parts[:, -2:]
-        return np.einsum("ikr,jkr->ijr", inside, inside), np.einsum(
-            "ikr,jkr->ijr", outside, outside
-        )
+        explained, left = (np.einsum("ikr,jkr->ijr", p, p) for p in (parts[:, :-2], parts[:, -2:]))
+        return explained, left
 
 
 def covers(intervals: Array) -> Array:

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 from typing import Unpack
 
@@ -70,7 +69,10 @@ class _Design(ABC):
         """
         check_count("n", n, least=4)
         taus = self._taus(tau)
-        batch = partial(self._batch, n=n, taus=taus)
+
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            return self.draw_batch(rng, count, n, taus).draws
+
         return run(batch, layout(taus, truncate), reps=reps, seed=seed, chunk=chunk(n), **options)
 
     def _taus(self, tau: int | Sequence[int]) -> list[int]:
@@ -88,9 +90,6 @@ class _Design(ABC):
 
     def draw_batch(self, rng: np.random.Generator, reps: int, n: int, taus: Sequence[int]) -> Paths:
         return paths(*self._draw(rng, reps, n), taus)
-
-    def _batch(self, rng: np.random.Generator, reps: int, *, n: int, taus: list[int]) -> Draws:
-        return self.draw_batch(rng, reps, n, taus).draws
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,8 @@
 """Three examples of Chen, Jacho-Chávez and Linton: 1P, heterogeneous effects (2.7), and 4."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,7 @@ from avgkit.methods.many_estimators.weights import inverse_variance_weights
 MEAN_EFFECT = 2.0  # θ₀ under heterogeneity
 
 
-@dataclass(frozen=True, eq=False)
-class PowerEstimates:
+class PowerEstimates(NamedTuple):
     """Example 1P: y = θx + ε with a normal x, and the instruments 1, x, x², ...
 
     The even powers are irrelevant. Each array is (estimators, reps), with own residuals.

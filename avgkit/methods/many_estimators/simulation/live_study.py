@@ -60,5 +60,4 @@ class PowerStudy(GrowingStudy[Array]):
 def _powers(sizes: Sequence[int], estimators: int, rng: np.random.Generator, count: int) -> Array:
     """(sizes, 3, estimators, reps)."""
     x, error = rng.standard_normal((2, count, max(sizes)))
-    each = [PowerEstimates.of(x[:, :n], error[:, :n], estimators) for n in sizes]
-    return np.array([[one.errors, one.variances, one.f_stats] for one in each])
+    return np.array([PowerEstimates.of(x[:, :n], error[:, :n], estimators) for n in sizes])

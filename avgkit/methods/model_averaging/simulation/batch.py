@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from avgkit._checks import Array, check_choice
-from avgkit.methods.model_averaging.estimator import VARIANCES
+from avgkit._checks import Array
 from avgkit.methods.model_averaging.linear_criterion import (
     LinearCriterion,
     average,
@@ -43,7 +42,6 @@ class BatchFit:
 
 def fit_batch(y: Array, x: Array, z: Array, included: Array, variance: str) -> BatchFit:
     """``y`` is (reps, outcomes, n), ``x`` is (reps, p, n) and ``z`` is (reps, r, n)."""
-    check_choice("variance", variance, VARIANCES)
     (p, n), r = x.shape[1:], z.shape[1]
     whitener = np.linalg.inv(np.linalg.cholesky(z @ z.mT / n))
     slope, target = whitener @ (z @ x.mT / n), (y @ z.mT / n) @ whitener.mT

@@ -1,7 +1,6 @@
 """Zhang's Designs I and II: one endogenous regressor, and six controls that may not matter."""
 
 from dataclasses import dataclass
-from functools import partial
 from numbers import Real
 from typing import ClassVar, NamedTuple, Unpack
 
@@ -15,7 +14,7 @@ from avgkit.methods.model_averaging.candidates import all_subsets
 from avgkit.methods.model_averaging.estimator import VARIANCES
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS, BatchFit, fit_batch
 from avgkit.montecarlo.draws import Draws, Layout
-from avgkit.montecarlo.runner import RunOptions, run, streams
+from avgkit.montecarlo.runner import RunOptions, run, stream
 from avgkit.montecarlo.simulation import Simulation
 
 THETA = np.array([1, 1, 0.2, -0.001, 1, 0.01, 0.2, 0.01])  # intercept, x, q1 to q6
@@ -63,7 +62,8 @@ class ManyModels:
     def sample(self, r2: float = 0.5, n: int = 150, seed: int = 0) -> pd.DataFrame:
         """The first sample of `simulate`. The column ``signal`` is y without its error."""
         check_probability("r2", r2)
-        y, x, z, signal = self.draw(np.array([r2]), n, next(streams(1, seed, 1))[2], 1)
+        check_count("seed", seed, least=0)
+        y, x, z, signal = self.draw(np.array([r2]), n, stream(seed), 1)
         values = np.vstack([y[0], x[0, 1:], z[0, 1:8], signal[0]])
         return pd.DataFrame(values.T, columns=["y", *self.parameters[1:], *INSTRUMENTS, "signal"])
 
@@ -88,9 +88,22 @@ class ManyModels:
             check_probability("r2", float(value))
         check_count("n", n, least=15)
         check_choice("variance", variance, VARIANCES)
-        batch = partial(self._batch, values, n, loss, variance)
+        check_choice("loss", loss, LOSSES)
+
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            samples = self.draw(values, n, rng, count)
+            fit = fit_batch(*samples[:3], INCLUDED, variance)
+            if loss == "endogenous":
+                errors = fit.estimates[..., 1:2] - THETA[1]
+            else:
+                errors = moment_errors(samples, fit, fit.estimates)
+            totals = zip(self.optional, (fit.weights @ SUBSETS).clip(max=1).T, strict=True)
+            return Draws(errors.transpose(0, 3, 2, 1), dict(totals))
+
+        names = ["x"] if loss == "endogenous" else [f"moment {j}" for j in range(1, 15)]
+        layout = Layout(pd.Index(values, name="r2"), ESTIMATORS, names, baseline="full")
         chunk = max(1, min(250, CHUNK_ROWS // n))
-        return run(batch, layout(values, loss), reps=reps, seed=seed, chunk=chunk, **options)
+        return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
 
     def draw(self, r2: Array, n: int, rng: np.random.Generator, count: int) -> Samples:
         """``count`` samples. Each R² scales the same errors."""
@@ -115,28 +128,6 @@ class ManyModels:
         """The σ that gives Design I this R²: var y = var x'θ + σ² + 2 × 0.5σ."""
         explained = 1 / (1 - self.strength) + THETA[2:] @ CORRELATION[:6, :6] @ THETA[2:]
         return np.sqrt(ENDOGENEITY**2 + explained * (1 / r2 - 1)) - ENDOGENEITY
-
-    def _batch(
-        self, r2: Array, n: int, loss: str, variance: str, rng: np.random.Generator, count: int
-    ) -> Draws:
-        samples = self.draw(r2, n, rng, count)
-        return draws(samples, fit_batch(*samples[:3], INCLUDED, variance), loss)
-
-
-def layout(r2: Array, loss: str) -> Layout:
-    check_choice("loss", loss, LOSSES)
-    names = ["x"] if loss == "endogenous" else [f"moment {j}" for j in range(1, 15)]
-    return Layout(pd.Index(r2, name="r2"), ESTIMATORS, names, baseline="full")
-
-
-def draws(samples: Samples, fit: BatchFit, loss: str) -> Draws:
-    """The errors that this loss squares, and each control's total weight."""
-    if loss == "endogenous":
-        errors = fit.estimates[..., 1:2] - THETA[1]
-    else:
-        errors = moment_errors(samples, fit, fit.estimates)
-    totals = (fit.weights @ SUBSETS).clip(max=1).T
-    return Draws(errors.transpose(0, 3, 2, 1), dict(zip(ManyModels.optional, totals, strict=True)))
 
 
 def moment_errors(samples: Samples, fit: BatchFit, estimates: Array) -> Array:

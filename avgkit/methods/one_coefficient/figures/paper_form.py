@@ -6,8 +6,8 @@ import ipywidgets as widgets
 
 from avgkit.core.report import html_table, html_text
 from avgkit.errors import AvgkitError
+from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.estimator import adapt_pair
-from avgkit.methods.one_coefficient.pair import Pair
 
 # It opens on Dobkin, Finkelstein, Kluender and Notowidigdo (2018), as MissAdapt gives them.
 FIELDS = {

@@ -88,7 +88,5 @@ def _candidates(women: pd.DataFrame, counts: Array) -> tuple[Array, Array]:
     residuals = y - fit(total(counts, z), 5)[0] @ x.T
     sums = (counts * residuals) @ z
     omega = total(counts * residuals**2, z) - sums[:, :, None] * sums[:, None, :] / rows
-    (safe, safe_variance), (restricted, restricted_variance) = fit(omega, 5), fit(omega, 6)
-    return np.array([safe[:, -1], restricted[:, -1]]), np.array(
-        [safe_variance, restricted_variance]
-    )
+    coefficients, variances = zip(fit(omega, 5), fit(omega, 6), strict=True)
+    return np.array(coefficients)[..., -1], np.array(variances)

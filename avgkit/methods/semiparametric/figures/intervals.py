@@ -9,11 +9,12 @@ import pandas as pd
 
 from avgkit.live.controls import Choice, Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.methods.semiparametric.simulation.limit_intervals import OneCoefficient, normal_density
+from avgkit.methods.semiparametric.simulation.limit_intervals import OneCoefficient
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel, ceiling
 from avgkit.plots.samples import INTERVALS, draw_intervals
 from avgkit.plots.style import AVERAGE, SAFE, SELECT
+from avgkit.risk.gaussian import normal_density
 
 MEANS = np.r_[0:2:0.1, np.linspace(2, 8, 25)]
 POINTS = np.linspace(-4, 4, 101)

@@ -1,4 +1,5 @@
-"""Both fits of Shi's design for every ρ, from one factorisation of each sample.
+"""Both fits of Shi's design for every ρ, from one factorisation of each sample, and Table 1's
+intervals for the first coefficient.
 
 The outcome is linear in ρ, so estimates and influence functions are too, and their covariance
 is quadratic. A replication keeps the coefficients of those polynomials.
@@ -10,14 +11,17 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 
 from avgkit._checks import Array
 from avgkit.methods.semiparametric.least_squares import inflation
-from avgkit.methods.semiparametric.weights import gain_and_noise
-from avgkit.risk import optimal_weight
+from avgkit.methods.semiparametric.weights import blocks, gain_and_noise
+from avgkit.risk import LimitExperiment, Rule, optimal_weight
+from avgkit.risk.intervals import naive_variance, two_step_margins
+from avgkit.risk.sampling import Observed
 
 K = 4  # coefficients of interest in Shi's design; the classes here take any number
+DRAWS = 2000  # in the two-step interval's second step; the paper uses 1,000
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,3 +112,39 @@ def averaged(estimates: Array, weights: Array) -> Array:
     """(..., K), from both estimates, (..., 2K), and the weight on the second, (...)."""
     series, parametric = np.split(estimates, 2, axis=-1)
     return series + weights[..., None] * (parametric - series)
+
+
+def rejections(
+    estimates: Array, joint: Array, n: int, truth: float, rng: np.random.Generator | None
+) -> dict[str, Array]:
+    """Sizes and powers of 5% tests, and lengths relative to the series estimator's interval,
+    each (settings, reps). The two-step interval is slow, and is left out without an ``rng``."""
+    weights = weights_from(estimates, joint, n)
+    series, parametric, cross = (part[..., 0, 0] for part in blocks(joint))
+    average, normal = averaged(estimates, weights)[..., 0], special.ndtri([0.025, 0.975])
+    naive = naive_variance(series, parametric, cross, weights)
+    margins = {
+        "series": np.sqrt(series)[..., None] * normal,
+        "naive": np.sqrt(naive)[..., None] * normal,
+    }
+    if rng is not None:
+        margins["two-step"] = _two_step(estimates, joint, n, rng)
+    table = {"naive s.e.": np.sqrt(naive / n).T}
+    for name, margin in margins.items():
+        centre = estimates[..., 0] if name == "series" else average
+        lower, upper = np.moveaxis(centre[..., None] + margin / np.sqrt(n), -1, 0)
+        for what, value in [("size", truth), ("power", 0)]:
+            table[f"{name} {what}"] = ((value < lower) | (value > upper)).T.astype(float)
+        table[f"{name} length"] = (np.diff(margin) / np.diff(margins["series"]))[..., 0].T
+    return table
+
+
+def _two_step(estimates: Array, joint: Array, n: int, rng: np.random.Generator) -> Array:
+    margins = np.empty((*estimates.shape[:2], 2))
+    seeds = rng.integers(2**32, size=len(estimates)).tolist()
+    for at in np.ndindex(*estimates.shape[:2]):
+        limit = LimitExperiment.from_covariances(*blocks(joint[at]), np.eye(K))
+        difference = np.sqrt(n) * (estimates[at][K:] - estimates[at][:K])
+        observed = Observed.of(limit, Rule.of("optimal"), difference)
+        margins[at] = two_step_margins(observed, [0], draws=DRAWS, seed=seeds[at[0]])[0]
+    return margins

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Unpack
 
 import numpy as np
@@ -19,9 +19,9 @@ from avgkit.methods.semiparametric.simulation.batch import (
     Replications,
     averaged,
     powers,
+    rejections,
     weights_from,
 )
-from avgkit.methods.semiparametric.simulation.intervals import rejections
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run
 from avgkit.montecarlo.simulation import Simulation
@@ -90,7 +90,26 @@ class PartiallyLinear:
         check_count("n", n, least=(2 if bootstrap else 1) * self.terms + 40)
         check_cap(cap)
         values = grid("rho", rho)
-        batch = partial(self._batch, values, n, cov, bootstrap, cap, two_step)
+
+        def batch(rng: np.random.Generator, count: int) -> Draws:
+            parts, resampled, (resampling, simulating) = [], [], rng.spawn(2)
+            for _ in range(count):
+                x, outcomes = draw_sample(rng, n)
+                regressions = self.regressions(x)
+                parts.append(Replications.of_sample(regressions, outcomes, cov))
+                if bootstrap:
+                    slopes = _resample(regressions, outcomes, bootstrap, resampling)
+                    resampled.append(_bootstrap_covariance(parts[-1], slopes, values, cap))
+            fits, second_step = Replications.join(parts), simulating if two_step else None
+            estimates, weights = fits.estimates(values), {"average": fits.weights(values)}
+            extras = rejections(estimates, fits.covariances(values), n, BETA[0], second_step)
+            if bootstrap:
+                joint = np.array(resampled)
+                weights["bootstrap"] = weights_from(estimates, joint, n)
+                tests = rejections(estimates, joint, n, BETA[0], second_step)
+                extras |= {f"bootstrap {name}": values for name, values in tests.items()}
+            return draws(estimates, weights, extras)
+
         layout = self.layout(values, ["average"] + ["bootstrap"] * bool(bootstrap))
         chunk = 5 if bootstrap or two_step else 100
         return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
@@ -114,35 +133,6 @@ class PartiallyLinear:
     def layout(self, rho: Array, averages: list[str]) -> Layout:
         names = ["series", "parametric", *averages]
         return Layout(pd.Index(rho, name="rho"), names, self.parameters, names[0])
-
-    def _batch(
-        self,
-        rho: Array,
-        n: int,
-        cov: str,
-        resamples: int,
-        cap: Cap,
-        two_step: bool,
-        rng: np.random.Generator,
-        count: int,
-    ) -> Draws:
-        parts, resampled, (resampling, simulating) = [], [], rng.spawn(2)
-        for _ in range(count):
-            x, outcomes = draw_sample(rng, n)
-            regressions = self.regressions(x)
-            parts.append(Replications.of_sample(regressions, outcomes, cov))
-            if resamples:
-                slopes = _resample(regressions, outcomes, resamples, resampling)
-                resampled.append(_bootstrap_covariance(parts[-1], slopes, rho, cap))
-        fits, second_step = Replications.join(parts), simulating if two_step else None
-        estimates, weights = fits.estimates(rho), {"average": fits.weights(rho)}
-        extras = rejections(estimates, fits.covariances(rho), n, BETA[0], second_step)
-        if resamples:
-            joint = np.array(resampled)
-            weights["bootstrap"] = weights_from(estimates, joint, n)
-            tests = rejections(estimates, joint, n, BETA[0], second_step)
-            extras |= {f"bootstrap {name}": values for name, values in tests.items()}
-        return draws(estimates, weights, extras)
 
 
 def draws(

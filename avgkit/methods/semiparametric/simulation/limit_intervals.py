@@ -10,7 +10,7 @@ from scipy import special
 
 from avgkit._checks import Array
 from avgkit.risk import LimitExperiment, Rule
-from avgkit.risk.gaussian import normal_points
+from avgkit.risk.gaussian import normal_density, normal_points
 from avgkit.risk.intervals import budget, naive_variance, variances
 from avgkit.risk.sampling import CoefficientErrors, Errors, Observed
 
@@ -99,7 +99,3 @@ class OneCoefficient:
     def _centres(self, means: Array) -> Array:
         """The error's mean given z, (g, z)."""
         return self._gap * (self.weights * Z - (Z - means[:, None]))
-
-
-def normal_density(x: Array) -> Array:
-    return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from avgkit.methods.one_coefficient.intervals import critical_value
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.oracle import bounded_mean_risk
 from avgkit.methods.one_coefficient.weights import OptimalWeight, PreTest, Rule, SoftThreshold
@@ -97,13 +96,13 @@ def test_tabulated_values(column):
 def test_tabulated_critical_values(column):
     rho = RHOS[column]
     for bound, row in {1: [1.887, 1.744, 1.542, 1.236], 9: [2.065, 2.276, 2.568, 3.268]}.items():
-        assert critical_value(best_rule(rho), 0.95, bound) == pytest.approx(row[column], abs=0.01)
+        assert best_rule(rho).critical_value(0.95, bound) == pytest.approx(row[column], abs=0.01)
     soft = best_soft_threshold(rho)
     expected = [2.022, 2.170, 2.414, 2.972][column]
-    assert critical_value(soft, 0.95, 9) == pytest.approx(expected, abs=1e-3)
+    assert soft.critical_value(0.95, 9) == pytest.approx(expected, abs=1e-3)
     for level in (0.5, 0.9, 0.999):
         exact = np.sqrt(stats.ncx2.ppf(level, 1, (rho * soft.threshold) ** 2))
-        assert critical_value(soft, level, np.inf) == pytest.approx(exact, abs=1e-5)
+        assert soft.critical_value(level, np.inf) == pytest.approx(exact, abs=1e-5)
 
 
 @pytest.mark.parametrize("bias", [0, 1.3, -4, 17])
