@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from avgkit._checks import unknown
+from avgkit._printing import printable
 from avgkit.errors import AvgkitWarning
 from avgkit.live.exercise import Exercise
 
@@ -29,7 +30,8 @@ def check(exercise: str, answer: Any) -> None:
         return
     with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
         fault = found.fault(answer)  # the student has seen any warning of weak instruments
-    print(f"Exercise {exercise}: {'right.' if fault is None else f'wrong. {fault}'}")
+    verdict = "right." if fault is None else f"wrong. {fault}"
+    print(printable(f"Exercise {exercise}: {verdict}"))
 
 
 def find(exercise: str) -> Exercise:

@@ -1,9 +1,12 @@
-"""Every summary can be written to a file in Windows's default encoding."""
+"""Every summary, and every exercise's hint, can be written in Windows's default encoding."""
+
+import io
 
 import numpy as np
 import pytest
 
 import avgkit as ak
+from avgkit.exercises import check
 from tests.methods.averages import AVERAGES, Linear, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
@@ -35,3 +38,10 @@ def test_the_notes_that_name_tau_are_plain(tmp_path):
     study = Linear(draw(1000, 0, invalid=0.2).assign(**controls), list(controls))
     blunt = ak.doubly_robust(study.model(["z1", "z2"]), study.model(["z3", "z4"]))
     assert "and chose tau = " in written(blunt, tmp_path)
+
+
+def test_a_hint_prints_where_output_is_not_utf_8(monkeypatch):
+    output = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr("sys.stdout", output)
+    check("3.1", [1, 2])
+    assert b"wrong. F's weight is 1 - W_f" in output.buffer.getvalue()

@@ -216,3 +216,13 @@ def test_failures_are_counted_and_explained():
 def test_bad_arguments_are_named(options):
     with pytest.raises(InputError, match=f"^{next(iter(options))} must"):
         DoubtfulInstruments().simulate(**{"d": 0} | options)
+
+
+def test_a_users_study_records_a_results_weight_and_names_a_missing_parameter():
+    def average(safe):
+        return ak.average_published(safe, 0, [[4, 1], [1, 1]])
+
+    study = ak.designs.simulate(lambda _, x: x, {"a": average}, {"b1": 0}, settings=[1, 3], reps=2)
+    assert_allclose(study.mean_weight["a"], [3 / (3 + 1), 3 / (3 + 9)])
+    with pytest.raises(ak.errors.InputError, match=r"'a' must return a value for each of \['c'\]"):
+        ak.designs.simulate(lambda _: 1, {"a": average}, {"c": 0}, reps=2)

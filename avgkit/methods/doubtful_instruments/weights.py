@@ -36,11 +36,5 @@ def aggressive_weight(
     rule: Rule, limit: LimitExperiment, difference: Array, j_test: ChiSquaredTest, nobs: int
 ) -> Array:
     """``difference`` is θ₂ − θ₁. The pre-test goes by ``j_test``, that of all the moments."""
-    return rule.weight(
-        gain=limit.gain,
-        noise=limit.noise,
-        largest=limit.largest,
-        distance=nobs * np.sum((loss_root(limit.loss) @ difference) ** 2),
-        j_stat=j_test.stat,
-        j_df=j_test.df,
-    )
+    distance = nobs * np.sum((loss_root(limit.loss) @ difference) ** 2)
+    return limit.weight(rule, distance, j_test.stat)

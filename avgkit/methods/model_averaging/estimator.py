@@ -132,7 +132,7 @@ def _moment_variance(model: Model, theta: Array, covariance: Covariance, varianc
     """
     covariance.check_clusters(model)
     fitted = len(theta) + covariance.absorbed(model.sample)
-    if isinstance(model, LinearModel) and covariance.clusters(model.sample):
+    if covariance.clusters(model.sample):
         fitted -= model.confined.sum()
     correction = model.nobs / (model.nobs - fitted)
     if not isinstance(model, LinearModel):

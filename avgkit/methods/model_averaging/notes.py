@@ -35,7 +35,7 @@ def warn_of_idle(
 
 def warn_if_free(model: Model, covariance: Covariance, included: Array) -> list[str]:
     """An optional dummy for one cluster or row, whose moment has no robust variance."""
-    if not isinstance(model, LinearModel) or covariance.kind == "homoskedastic":
+    if covariance.kind == "homoskedastic":
         return []
     names = np.array(model.param_names)[model.confined & ~included.all(axis=0)].tolist()
     message = (

@@ -5,7 +5,7 @@ from numbers import Real
 
 import numpy as np
 
-from avgkit._checks import check_choice, quoted, unknown
+from avgkit._checks import check_choice, chosen, quoted
 from avgkit.errors import InputError, WeakInstrumentsWarning, warn
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
@@ -60,12 +60,12 @@ def adapt_pair(
 ) -> Adapted:
     """`adapt`, once its arguments are checked."""
     soft = best_soft_threshold(pair.rho, cap)
-    chosen: Rule = soft
+    best: Rule = soft
     gap = None if rule == "soft" else 0.0  # where no move is allowed or useful, none is best
     remarks = _remarks(pair)
     if rule == "adaptive" and soft.threshold > 0:
-        chosen = best = best_rule(pair.rho, cap)
-        gap = max(best.duality_gap, 0.0)
+        best = solved = best_rule(pair.rho, cap)
+        gap = max(solved.duality_gap, 0.0)
         if gap > CERTIFIED:
             message = (
                 f"With max_risk={cap:g} it cannot be certified that no rule has less regret. The "
@@ -75,7 +75,7 @@ def adapt_pair(
     return Adapted(
         pair=pair,
         rule=rule,
-        chosen=chosen,
+        chosen=best,
         cap=cap,
         threshold=soft.threshold if rule == "soft" else None,
         duality_gap=gap,
@@ -88,9 +88,7 @@ def _one_name(param: object, names: list[str]) -> str:
         return names[0]
     if not isinstance(param, str):
         raise InputError(f"adapt is for one parameter at a time. Name one of {quoted(names)}.")
-    if param not in names:
-        raise unknown(param, names, "parameter")
-    return param
+    return chosen(param, names)[0]
 
 
 def _remarks(pair: Pair) -> list[str]:

@@ -84,10 +84,7 @@ class Weighting:
         limit = LimitExperiment.from_covariances(*blocks(joint), h)
         rule, remarks = self._rule(joint, limit)
         robust, restricted = estimates.to_numpy()
-        distance = n * np.sum((loss_root(h) @ (restricted - robust)) ** 2)
-        weight = rule.weight(
-            gain=limit.gain, noise=limit.noise, largest=limit.largest, distance=distance
-        )
+        weight = limit.weight(rule, n * np.sum((loss_root(h) @ (restricted - robust)) ** 2))
         labels = pd.MultiIndex.from_product([CANDIDATES, names])
         return AveragedFits(
             params=pd.Series((1 - weight) * robust + weight * restricted, names),
