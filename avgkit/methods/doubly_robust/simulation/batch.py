@@ -17,7 +17,7 @@ from avgkit.montecarlo.batched_linalg import cholesky, forward
 
 BASE = 6
 PAIRS = list(combinations_with_replacement(range(BASE), 2))
-MONOMIALS = list(combinations_with_replacement(range(BASE), 4))
+MONOMIALS: list[tuple[int, ...]] = list(combinations_with_replacement(range(BASE), 4))
 # For each monomial, its two halves among the pairs; for any two pairs, their monomial.
 HALVES = np.array([(PAIRS.index(each[:2]), PAIRS.index(each[2:])) for each in MONOMIALS]).T
 PRODUCTS = np.array([[MONOMIALS.index(tuple(sorted(p + q))) for q in PAIRS] for p in PAIRS])
