@@ -205,8 +205,10 @@ def test_frames_that_are_held_outlive_the_kernel(visit, server):
         assert visit.sentence() == sentence_at(d=10)
         visit.handle("strength").press("Home")
         expect(visit.figure().get_by_role("alert")).to_contain_text("reload the page")
+        expect(visit.picture()).to_have_css("opacity", "0.45")
     finally:
         for kernel in server.kernels():
             kernel.resume()
     says(visit, d=10, strength=0.2)
+    expect(visit.picture()).to_have_css("opacity", "1")
     expect(visit.figure().get_by_role("alert")).to_have_count(0)
