@@ -39,11 +39,10 @@ class Candidates(ABC):
     sample: Sample
     covariance: Covariance
     own: bool
-
-    @property
-    @abstractmethod
-    def focus(self) -> list[int]:
-        """The parameters that screening tests: those in which the estimators differ."""
+    focus: list[int]  # the parameters that screening tests: those in which the estimators differ
+    dummies: tuple[str, ...] = ()  # those to which the clusters leave no variance of their own
+    correction: float = 1.0  # the small-sample factor on a variance
+    df: float = np.inf
 
     @property
     @abstractmethod
@@ -81,23 +80,9 @@ class Candidates(ABC):
         return None
 
     @property
-    def dummies(self) -> tuple[str, ...]:
-        """The parameters to which the clusters leave no variance of their own."""
-        return ()
-
-    @property
     def mended(self) -> bool:
         """Whether a two-way V had to be made positive. A `pooled` model tells that itself."""
         return False
-
-    @property
-    def correction(self) -> float:
-        """The small-sample factor on a variance."""
-        return 1.0
-
-    @property
-    def df(self) -> float:
-        return np.inf
 
     @property
     def clustered(self) -> bool:

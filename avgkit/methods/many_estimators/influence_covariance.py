@@ -103,10 +103,6 @@ class GeneralCandidates(Candidates):
 
     members: Sequence[Member]
 
-    @property
-    def focus(self) -> list[int]:
-        return [j for j, name in enumerate(self.param_names) if name != "Intercept"] or [0]
-
     @cached_property
     def pilot(self) -> Array:
         return (inverse_variance_weights(variances(self.own_blocks)) * self.estimates).sum(axis=0)

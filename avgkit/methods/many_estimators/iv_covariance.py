@@ -9,7 +9,6 @@ estimator's β make up the distinct estimates, b = (Q, levers)'y / n.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -33,22 +32,6 @@ class LinearCandidates(Candidates):
     levers: Array  # q of the equation's columns for each estimator
     groups: list[list[int]]  # each estimator's instruments
     first_step: str | None
-
-    @property
-    def focus(self) -> list[int]:
-        return list(range(self.equation.k, len(self.param_names)))
-
-    @property
-    def dummies(self) -> tuple[str, ...]:
-        return tuple(compress(self.param_names, self.equation.model.dummies))
-
-    @property
-    def correction(self) -> float:
-        return self.covariance.correction(self.equation.model)
-
-    @property
-    def df(self) -> float:
-        return self.covariance.df(self.equation.model)
 
     @cached_property
     def pilot(self) -> Array:

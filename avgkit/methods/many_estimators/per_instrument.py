@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from numbers import Integral
 
 import numpy as np
@@ -99,21 +100,25 @@ def per_instrument(
             "from the controls. Add a relevant instrument, or make the groups larger."
         )
 
-    columns = np.hstack(list(levers.values()))
+    strength = pd.Series(_effective_f(equation, stages, covariance), list(levers))
+    model, columns = equation.model, np.hstack(list(levers.values()))
     betas = equation.products(columns, equation.outcome).reshape(-1, equation.q)
     candidates = LinearCandidates(
         names=tuple(levers),
-        param_names=equation.model.param_names,
+        param_names=model.param_names,
         estimates=equation.parameters(betas),
-        sample=equation.model.sample,
+        sample=model.sample,
         covariance=covariance,
         own=own,
+        focus=list(range(equation.k, len(model.param_names))),
+        dummies=tuple(compress(model.param_names, model.dummies)),
+        correction=covariance.correction(model),
+        df=covariance.df(model),
         equation=equation,
         levers=columns,
         groups=[groups[name] for name in levers],
         first_step=first_step,
     )
-    strength = pd.Series(_effective_f(equation, stages, covariance), list(levers))
     return candidates, strength.reindex(list(groups), fill_value=0.0)
 
 

@@ -106,6 +106,7 @@ def per_model(
         sample=next(iter(items.values())).sample,
         covariance=covariance,
         own=own or not whole or not all(member.influence_at for member in members.values()),
+        focus=[j for j, name in enumerate(names) if name != "Intercept"] or [0],
         members=list(members.values()),
     )
     doubts = (f"In {quoted(where, 6)}: {note}" for note, where in notes.items())

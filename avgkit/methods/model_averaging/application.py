@@ -34,7 +34,7 @@ class HousingStudy:
     def __init__(self) -> None:
         model = housing_model()
         self.y, self.x, self.z = model.y, model.x.T, model.z.T
-        self.included = choose_subsets(model, OPTIONAL, "all").included
+        _, self.included = choose_subsets(model, OPTIONAL, "all")
         self.estimates = self._fit(self.y[None, None], self.x[None], self.z[None])[:, 0, 0]
         first = np.delete(self.z, model.moment_names.index("pcturban"), axis=0)  # (6.2)
         self.first_residuals = self.x[-1] - np.linalg.lstsq(first.T, self.x[-1])[0] @ first

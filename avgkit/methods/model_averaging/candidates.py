@@ -1,7 +1,6 @@
 """Which models are candidates: subsets of the optional terms."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -18,18 +17,11 @@ MOST_LINEAR = 16_384  # all subsets of 14 terms
 MOST_NONLINEAR = 256  # all subsets of 8 parameters: each needs an optimiser
 
 
-@dataclass(frozen=True, eq=False)
-class Subsets:
-    """The optional terms that each candidate has, and the coefficients that follow from them."""
-
-    terms: pd.DataFrame  # True or False, candidates × optional terms
-    included: Array  # True or False, (M, p)
-
-
 def choose_subsets(
     model: Model, optional: Names | None, candidates: str | Sequence[Names]
-) -> Subsets:
-    """Read `average_models`' arguments. A term that the model dropped as collinear is ignored."""
+) -> tuple[pd.DataFrame, Array]:
+    """The optional terms that each candidate has, and so its coefficients, (M, p), both as True
+    or False. A term that the model dropped as collinear is ignored."""
     linear = isinstance(model, LinearModel)
     most = MOST_LINEAR if linear else MOST_NONLINEAR
     owners = model.regressors.terms if isinstance(model, LinearModel) else model.param_names
@@ -50,7 +42,7 @@ def choose_subsets(
     included = np.ones((len(table), len(owners)), dtype=bool)
     for name, column in zip(names, table.T, strict=True):
         included[:, [owner == name for owner in owners]] = column[:, None]
-    return Subsets(pd.DataFrame(table, _labels(names, table), pd.Index(names)), included)
+    return pd.DataFrame(table, _labels(names, table), pd.Index(names)), included
 
 
 def all_subsets(count: int) -> Array:

@@ -62,7 +62,7 @@ def average_models(
     check_model(model)
     check_choice("variance", variance, VARIANCES)
     check_choice("weighting", weighting, ("one-step", "two-step"))
-    subsets = choose_subsets(model, optional, candidates)
+    terms, included = choose_subsets(model, optional, candidates)
     linear = isinstance(model, LinearModel)
     if cov is None:
         cov = "homoskedastic" if linear and model.sample.cluster is None else "robust"
@@ -81,18 +81,18 @@ def average_models(
     if isinstance(model, LinearModel):
         zero = np.zeros_like(full)
         slope, target = -root @ model.jacobian(zero), root @ model.mean(zero)
-        criterion = linear_criterion(slope, target, noise, subsets.included)
+        criterion = linear_criterion(slope, target, noise, included)
     else:
-        criterion = NonlinearCriterion(model, root, full, noise, subsets.included)
+        criterion = NonlinearCriterion(model, root, full, noise, included)
     weights = criterion.minimise()
 
-    strength, names = first_stage(model, covariance), subsets.terms.index
+    strength, names = first_stage(model, covariance), terms.index
     j_test = _j_test(model, covariance, full)
     cov_full, mended = covariance.of_estimates(model, full, sensitivity(root, model.jacobian(full)))
     notes = (
         *model.notes,
         *warn_of_idle(model, covariance, variance, weighting, first_step),
-        *warn_if_free(model, covariance, subsets.included),
+        *warn_if_free(model, covariance, included),
         *note_if_units_matter(model, first_step),
         *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
         *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
@@ -112,7 +112,7 @@ def average_models(
         dummies=tuple(compress(model.param_names, model.dummies)),
         notes=(*notes, NO_ERRORS),
         full=model.labelled(full),
-        included=subsets.terms,
+        included=terms,
         scores=pd.Series(criterion.scores(), names),
         first_stage=strength,
         _full=Column(model.labelled(full), errors, first_stage=strength, j_test=j_test),

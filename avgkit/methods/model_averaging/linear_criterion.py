@@ -4,7 +4,7 @@ Moments are whitened here: multiplied by the root of the weighting matrix Ω, so
 least squares of ``target`` (the sample moments μ̂) on ``slope`` (μ(θ) = slope @ θ).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +50,6 @@ class LinearCriterion:
                 for values in vars(self).values()
             )
         )
-
-    def with_noise_times(self, factor: Array) -> "LinearCriterion":
-        return replace(self, penalty=self.penalty * factor[..., None])
 
 
 def average(weights: Array, values: Array) -> Array:

@@ -155,7 +155,7 @@ def _resampled(
         renamed = [units.free(partial(estimate, j), estimates.iloc[j].to_numpy()) for j in (0, 1)]
         for resample in resamples(groups, reps, seed):
             try:
-                both = [estimate(j, units.frame(resample, renamed[j])) for j in (0, 1)]
+                both = [estimate(j, units.frame(*resample, renamed[j])) for j in (0, 1)]
                 rows.append(np.concatenate(both))
             except Exception as error:  # the user's code may fail in any way on an odd resample
                 causes.append(f"{type(error).__name__}: {error}")

@@ -1,7 +1,6 @@
 """Resamples of a DataFrame in which a cluster drawn twice is two clusters."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,21 +9,19 @@ from pandas.api import types
 from avgkit._checks import Array
 
 
-@dataclass(frozen=True, eq=False)
-class Resample:
-    rows: Array  # positions in the data: each drawn cluster's rows together, in their own order
-    draw: Array  # for each of those rows, which draw of a cluster brought it
+def resamples(groups: Array, reps: int, seed: int) -> Iterator[tuple[Array, Array]]:
+    """Draws with replacement of as many clusters as ``groups``, (n,), numbers from 0.
 
-
-def resamples(groups: Array, reps: int, seed: int) -> Iterator[Resample]:
-    """Draws with replacement of as many clusters as ``groups``, (n,), numbers from 0."""
+    Each is the rows, by position and with every drawn cluster's together in their own order,
+    and for each of those rows, which draw of a cluster brought it.
+    """
     rng, sizes = np.random.default_rng(seed), np.bincount(groups)
     order, starts, count = np.argsort(groups, kind="stable"), sizes.cumsum() - sizes, len(sizes)
     for _ in range(reps):
         drawn = np.sort(rng.integers(count, size=count))
         draw = np.repeat(np.arange(count), sizes[drawn])
         within = np.arange(len(draw)) - (sizes[drawn].cumsum() - sizes[drawn])[draw]
-        yield Resample(order[starts[drawn][draw] + within], draw)
+        yield order[starts[drawn][draw] + within], draw
 
 
 class Identifiers:
@@ -70,12 +67,12 @@ class Identifiers:
             return list(shuffled)
         return [name for name, labels in shuffled.items() if same({name: labels})]
 
-    def frame(self, resample: Resample, renamed: list[Hashable]) -> pd.DataFrame:
+    def frame(self, rows: Array, draw: Array, renamed: list[Hashable]) -> pd.DataFrame:
         """The resampled rows, with new labels in the ``renamed`` identifiers."""
-        frame, labels = self.data.take(resample.rows), {}
+        frame, labels = self.data.take(rows), {}
         for name in renamed:
             codes = self.codes[name]
-            labels[name] = pd.factorize(resample.draw * (codes.max() + 1) + codes[resample.rows])[0]
+            labels[name] = pd.factorize(draw * (codes.max() + 1) + codes[rows])[0]
         return self._labelled(frame if self.keeps_index else frame.reset_index(drop=True), labels)
 
     def _values(self, name: Hashable) -> pd.Series | pd.Index:

@@ -356,3 +356,9 @@ def test_bad_models(iv_data, model):
     ]:
         with pytest.raises(InputError, match=message):
             ak.combine(bad)
+
+
+def test_one_cluster_is_refused_before_the_small_sample_correction_divides_by_zero(iv_data):
+    model = ak.iv("y ~ w + [x ~ z1 + z2]", iv_data.assign(one=1), cluster="one")
+    with pytest.raises(ak.errors.IdentificationError, match="single cluster"):
+        ak.combine(model, small_sample=True)

@@ -16,13 +16,14 @@ from avgkit.methods.doubly_robust import weights as rule
 from avgkit.montecarlo.batched_linalg import cholesky, forward
 
 BASE = 6
-PAIRS = list(combinations_with_replacement(range(BASE), 2))
+PAIRS: list[tuple[int, ...]] = list(combinations_with_replacement(range(BASE), 2))
 MONOMIALS: list[tuple[int, ...]] = list(combinations_with_replacement(range(BASE), 4))
 # For each monomial, its two halves among the pairs; for any two pairs, their monomial.
 HALVES = np.array([(PAIRS.index(each[:2]), PAIRS.index(each[2:])) for each in MONOMIALS]).T
 PRODUCTS = np.array([[MONOMIALS.index(tuple(sorted(p + q))) for q in PAIRS] for p in PAIRS])
 ROWS, COLUMNS = np.array(PAIRS).T
 INSTRUMENTS = ([0, 1, 2], [0, 3, 4], [0, 1, 2, 3, 4])  # of G, H and F, among (1, R₁, R₂, Q₁, Q₂)
+DF = [len(chosen) - 2 for chosen in INSTRUMENTS]  # of their J tests
 BLOCK = 10_000  # rows whose products are held at once
 
 
@@ -81,15 +82,9 @@ class RivalFits:
         joint = np.einsum("apir,bpir->abpr", influence, spread)
         return cls(n, np.array(errors), n * np.array(j_stats), joint, np.sum(white**2, axis=(0, 1)))
 
-    @property
-    def df(self) -> list[int]:
-        return [len(chosen) - 2 for chosen in INSTRUMENTS]
-
     def weights(self, tau: float | str) -> tuple[Array, Array, Array]:
         """W_g, W_f and τ, each (reps,)."""
-        q = np.array(
-            [rule.objective(*test, self.n) for test in zip(self.j_stats, self.df, strict=True)]
-        )
+        q = np.array([rule.objective(*test, self.n) for test in zip(self.j_stats, DF, strict=True)])
         exponent = rule.exponent(tau, self.wald, 2)
         return rule.model_weights(q[:2])[1], rule.doubt_in_union(q[2], self.n, exponent), exponent
 

@@ -12,7 +12,7 @@ from scipy import special
 from avgkit._checks import Array, check_choice, check_count, finite, grid
 from avgkit.core.notes import LEVEL
 from avgkit.errors import InputError
-from avgkit.methods.doubly_robust.simulation.batch import BASE, RivalFits, fourth_moments
+from avgkit.methods.doubly_robust.simulation.batch import BASE, DF, RivalFits, fourth_moments
 from avgkit.methods.doubly_robust.weights import check_tau, gdr_weights
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run
@@ -127,7 +127,7 @@ def averaged(settings: Sequence[RivalFits], tau: float | str) -> Draws:
         for name, variance in variances.items()
         for parameter, values in zip(RivalInstruments.parameters, variance, strict=True)
     }
-    critical = special.chdtri(settings[0].df[:2], LEVEL)[:, None]
+    critical = special.chdtri(DF[:2], LEVEL)[:, None]
     extras |= {
         "coverage": np.abs(gdr[1]) <= special.ndtri(0.975) * extras["s.e. GDR w"],
         "both rejected": np.array([(fits.j_stats[:2] > critical).all(axis=0) for fits in settings]),

@@ -1,6 +1,6 @@
 """`average_models` on a stack of samples at once, with 2SLS and a homoskedastic V̂."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,5 +48,5 @@ def fit_batch(y: Array, x: Array, z: Array, included: Array, variance: str) -> B
     criterion = linear_criterion(slope[:, None], target, np.eye(r) / n, included)
     if variance == "projected":
         x = slope.mT @ whitener @ z
-    squares = np.sum((y - criterion.full @ x) ** 2, axis=-1)
-    return BatchFit(criterion.with_noise_times(squares / (n - p)), whitener)
+    sigma2 = np.sum((y - criterion.full @ x) ** 2, axis=-1) / (n - p)
+    return BatchFit(replace(criterion, penalty=criterion.penalty * sigma2[..., None]), whitener)
