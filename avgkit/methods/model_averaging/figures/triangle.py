@@ -15,7 +15,7 @@ from avgkit.methods.model_averaging.figures.shared import STYLES
 from avgkit.methods.model_averaging.simulation.batch import BatchFit, fit_batch
 from avgkit.methods.model_averaging.simulation.design import ManyModels, Samples, moment_errors
 from avgkit.methods.model_averaging.weights import simplex_weights
-from avgkit.montecarlo.runner import streams
+from avgkit.montecarlo.runner import stream
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import INK, RIVAL, Style
@@ -108,8 +108,7 @@ def _fitted(design: ManyModels, r2: float, n: int) -> tuple[BatchFit, Array, Arr
 
     Sample j is the one that `ManyModels.sample` draws from seed j.
     """
-    seeds = (next(streams(1, seed, 1))[2] for seed in range(1, COUNT + 1))
-    each = [design.draw(np.array([r2]), n, rng, 1) for rng in seeds]
+    each = [design.draw(np.array([r2]), n, stream(seed), 1) for seed in range(1, COUNT + 1)]
     samples = Samples(*map(np.concatenate, zip(*each, strict=True)))
     fit = fit_batch(*samples[:3], INCLUDED, "structural")
     errors = moment_errors(samples, fit, fit.criterion.estimates[:, 0])
