@@ -73,16 +73,23 @@ class ForkProvisioner(LocalProvisioner):
         # In a thread, because the first kernels wait for the imports.
         forked: Any = await asyncio.to_thread(_Forked, options, environment, folder)
         self.process, self.pid = forked, forked.pid
-        _give_way()
+        _give_way(forked.pid)
         return self.connection_info
 
 
-def _give_way() -> None:
-    """The more kernels, the lower their priority: the server and a lecturer's browser go first."""
+def _give_way(newest: int) -> None:
+    """The more kernels, the lower their priority: the server and a lecturer's browser go first.
+
+    Many systems share the cores out by session, and a process's priority then counts only within
+    its own. So that of the kernels' session falls too, though not so far that they could starve.
+    """
     kernels = multiprocessing.active_children()
     for kernel in kernels:
         with suppress(OSError):  # it has only just started, or its priority is lower already
             os.setpriority(os.PRIO_PGRP, int(kernel.pid or 0), min(19, len(kernels) // 5))
+    with suppress(OSError):
+        if os.getsid(newest) != os.getsid(0):
+            Path(f"/proc/{newest}/autogroup").write_text(str(min(10, len(kernels) // 5)))
 
 
 class _Forked:
@@ -115,9 +122,7 @@ def _run_kernel(options: list[str], environment: dict[str, str], folder: str | N
     from ipykernel.kernelapp import IPKernelApp
     from ipywidgets import register_comm_target
 
-    # Ctrl-C is for the server, which then stops its kernels in order. Not a new session: Linux
-    # shares the cores out by session, and a class would leave nothing for anything else.
-    os.setpgid(0, 0)
+    os.setpgid(0, 0)  # not a session each, or a class would leave nothing for anything else
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.setswitchinterval(0.0005)  # the threads that carry messages must not wait for a drawing
     os.environ.update(environment)

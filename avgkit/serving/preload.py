@@ -1,8 +1,11 @@
 """Imported once, by the process that page kernels are forked from. It holds no visitor's state."""
 
 import gc
+import os
 import sys
 from importlib import import_module
+
+os.setsid()  # one session for all the kernels: see `kernels._give_way`
 
 for unwanted in ("debugpy", "jedi"):  # the debugger and code completion: a page has no use for them
     sys.modules[unwanted] = None  # type: ignore[assignment]
