@@ -1,6 +1,7 @@
 """The commands that serve the lessons: ports, kernels and connections."""
 
 import errno
+import os
 import signal
 import socket
 import time
@@ -107,6 +108,8 @@ def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop, starte
     with Server("demo") as server:  # in the first case, the other kernels are still starting
         wait_until(lambda: len(server.kernels()) >= (started or len(lessons.notebooks())))
         assert {kernel.environ()["OPENBLAS_NUM_THREADS"] for kernel in server.kernels()} == {"1"}
+        sessions = {os.getsid(kernel.pid) for kernel in server.kernels()}
+        assert len(sessions) == 1 and os.getsid(server.process.pid) not in sessions
         family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(stop)
         assert server.process.wait(90) == (-stop if stop == signal.SIGKILL else 0)
