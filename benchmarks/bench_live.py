@@ -120,24 +120,30 @@ def far_away(browser):
                 report("  on the wire, for each frame", size, "kB", at_most=10)
 
 
-def unseen(browser):
+def unseen_steps(browser, url):
     """Steps of the other sliders in turn, none in focus: nothing has guessed at these settings."""
-    with Server("demo", "--preheat", "0") as server:
+    with Visit(browser, url, timed=True) as visit:
+        visit.page.wait_for_timeout(4000)
+        times = {label: [] for label in labels(visit)[1:]}
+        ends = {label: int(visit.share(label) < 0.5) for label in times}  # never back
+        for label in [*times] * STEPS:
+            if abs(visit.share(label) - ends[label]) > 0.02:
+                times[label].append(visit.move(label, ["ArrowLeft", "ArrowRight"][ends[label]]))
+                visit.settle()
+                visit.page.wait_for_timeout(500)
+    return {label: statistics.median(each) for label, each in times.items()}
+
+
+def unseen(browser):
+    with Server("demo", "--preheat", "0") as server, released_server() as released:
         for lesson in LESSONS:
-            with Visit(browser, server.url(lesson), timed=True) as visit:
-                visit.page.wait_for_timeout(4000)
-                times = {label: [] for label in labels(visit)[1:]}
-                ends = {label: int(visit.share(label) < 0.5) for label in times}  # never back
-                for label in [*times] * 3:
-                    if abs(visit.share(label) - ends[label]) < 0.02:
-                        continue
-                    times[label].append(visit.move(label, ["ArrowLeft", "ArrowRight"][ends[label]]))
-                    visit.settle()
-                    visit.page.wait_for_timeout(500)
-                for label, each in times.items():
-                    draws = "Sample size" in label or lesson[:2] in NEW_DRAWS
-                    what = f"{lesson[:2]} unseen{', with new draws' * draws}: {label}"
-                    report(what, statistics.median(each), "ms", at_most=300 if draws else 100)
+            for label, time in unseen_steps(browser, server.url(lesson)).items():
+                draws = "Sample size" in label or lesson[:2] in NEW_DRAWS
+                what = f"{lesson[:2]} unseen{', with new draws' * draws}: {label}"
+                report(what, time, "ms", at_most=300 if draws else 100)
+            if lesson[:2] not in (*NEW_DRAWS, "08"):
+                for label, time in unseen_steps(browser, released.url(lesson)).items():
+                    report(f"  released mechanism: {label}", time, "ms")
 
 
 def memory(browser):

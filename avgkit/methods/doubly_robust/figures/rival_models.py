@@ -123,11 +123,12 @@ def _draw(
 ) -> str:
     (left, middle, right), slider = canvas.panels, f"rho_{settings['axis']}"
     design, at = shared.design_of(settings["strength"], settings["equal"]), settings[slider]
+    grid = RHO[::2] if reps else RHO  # a rough picture makes do with fewer points too
     along = [
         study.slopes(
             design, *_invalidities({**settings, slider: rho}), shared.exponent(settings), reps
         )
-        for rho in [*RHO.tolist(), at]
+        for rho in [*grid.tolist(), at]
     ]
     here, best = along[-1], 1 / (study.n * design.strength**2 * np.square(design.first_stage).sum())
 
@@ -141,8 +142,8 @@ def _draw(
     axis: dict[str, Any] = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
     shared.risk_frame(middle, "1 = pooling, both right", **axis)
     losses = np.minimum(np.square([each.errors for each in along]), TRUNCATION) / best
-    risk = shared.draw_curves(middle, RHO, at, losses)
-    shared.draw_weights(right, RHO, at, along, **axis)
+    risk = shared.draw_curves(middle, grid, at, losses)
+    shared.draw_weights(right, grid, at, along, **axis)
     for panel in (middle, right):
         panel.cursor(slider, at)
     canvas.footnote(f"{shared.LATEST} Curves: {losses.shape[-1]:,} samples, ±2 s.e.")
