@@ -16,9 +16,9 @@ from avgkit.live.frames import Frame
 from avgkit.live.sketch import LOCK
 
 MOST_TASKS = 64
-SLICE = 0.008  # CPU seconds after which what is ready goes out, and the kernel listens again
+SLICE = 0.012  # CPU seconds after which what is ready goes out, and the kernel listens again
 # Seconds between slices. The kernel's other threads carry its messages, and drawing holds them up.
-PAUSE, AFTER_WANTED = 0.004, 0.03
+PAUSE, AFTER_WANTED = 0.002, 0.012
 BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
