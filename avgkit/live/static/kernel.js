@@ -31,6 +31,7 @@ class Kernel {
       this.inbox = this.inbox.then(() => this.heard(message, buffers)).catch(console.error);
     });
     model.on("change:edition", () => this.startAfresh());
+    this.keepThroughReconnection(model.widget_manager);
     this.adoptControls();
     this.clock = setInterval(() => this.tick(), 250);
     this.heardAt = performance.now();
@@ -51,6 +52,19 @@ class Kernel {
     clearInterval(this.clock);
     for (const [widget, listener] of this.listeners) widget.off(null, listener);
     this.figure.end();
+  }
+
+  // On reconnecting, widgets go back to the kernel's values, which lack a move lost on the way.
+  keepThroughReconnection({ kernel, restored }) {
+    let kept = null;
+    const connected = (_, status) => status === "connected" && (kept = this.figure.settings);
+    const reset = () => (kept && this.figure.set(kept), (kept = null));
+    kernel?.connectionStatusChanged.connect(connected);
+    restored?.connect(reset);
+    this.figure.ended.signal.addEventListener("abort", () => {
+      kernel?.connectionStatusChanged.disconnect(connected);
+      restored?.disconnect(reset);
+    });
   }
 
   // The widgets' views may appear after this one.
