@@ -35,6 +35,7 @@ def draw_estimates(
     panel.vline(truth, TRUTH)
     latest = np.clip([estimates[-1] for estimates in rows.values()], *xlim)
     if joined:
+        # In the average's colour, so that a lecture step that hides the average hides this too.
         middle = list(rows)[len(rows) // 2]
         panel.line(latest, -np.arange(len(rows)), GUIDE.but(color=middle.color))
     for row, (style, estimates) in enumerate(rows.items()):

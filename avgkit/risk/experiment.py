@@ -1,6 +1,6 @@
 """Risk curves, weight distributions and risk bounds for a pair of estimators."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -42,6 +42,10 @@ class WeightDistribution:
     def density(self) -> Array:
         """The average density in each bin. With the two atoms, it integrates to one."""
         return self.mass * len(self.mass)
+
+    def in_bins(self, bins: int) -> Self:
+        """With fewer bins, each made of equally many of these."""
+        return replace(self, mass=self.mass.reshape(bins, -1).sum(axis=1))
 
 
 def bin_of(weights: Array, bins: int) -> Array:

@@ -139,8 +139,7 @@ def _draw(
     thin = middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
     thin.set_zorder(2.9)  # on top of the curve that it should match
 
-    simulated = here.weight_distribution(rules[shown].name)
-    simulated = replace(simulated, mass=simulated.mass.reshape(BINS, -1).sum(axis=1))
+    simulated = here.weight_distribution(rules[shown].name).in_bins(BINS)
     limiting = limit.weight_distribution(design.along(d), rules[shown], bins=BINS)
     latest = here.draws.weights[rules[shown].name][0, : settings["samples"]][-1]
     rows = {STYLES[shown]: simulated, LIMIT.named("Its limit"): limiting}

@@ -91,10 +91,7 @@ def draw_samples(
     """The first ``samples`` at the simulation's one setting, with errors measured in ``unit``."""
     errors = _errors(simulation, samples)[:, list(simulation.layout.parameters).index(coefficient)]
     rows = {STYLES[name]: truth + row[0] / unit for name, row in zip(ROWS, errors, strict=True)}
-    draw_estimates(panel, truth, rows, xlim, joined=False, title="Estimates", xlabel=xlabel)
-    # In the average's colour, so that a lecture step that hides the average hides this too.
-    latest = np.clip([estimates[-1] for estimates in rows.values()], *xlim)
-    panel.line(latest, -np.arange(len(rows)), STYLES["optimal"].but(width=1.4, label=""))
+    draw_estimates(panel, truth, rows, xlim, title="Estimates", xlabel=xlabel)
 
 
 def draw_their_risks(panel: Panel, simulation: Simulation, samples: int) -> None:

@@ -1,6 +1,5 @@
 """What lesson 5's figures share: the estimators' names, and the panels of samples and weights."""
 
-from dataclasses import replace
 from typing import Any
 
 from avgkit.montecarlo.simulation import Simulation
@@ -33,9 +32,8 @@ def draw_samples(
 
 def draw_weights(panel: Panel, result: Simulation, latest: int) -> float:
     """The distribution at a study's one setting, and one sample's weight. Returns the mean."""
-    fine = result.weight_distribution("average")
-    style = AVERAGE.named(f"Mean {fine.mean:.2f}")
-    rows = {style: replace(fine, mass=fine.mass.reshape(BINS, -1).sum(axis=1))}
+    simulated = result.weight_distribution("average").in_bins(BINS)
+    style = AVERAGE.named(f"Mean {simulated.mean:.2f}")
     own = result.draws.weights["average"][0, latest]
-    weights.draw_weights(panel, rows, {style: own}, "Weight on the line")
-    return fine.mean
+    weights.draw_weights(panel, {style: simulated}, {style: own}, "Weight on the line")
+    return simulated.mean
