@@ -46,7 +46,7 @@ def press(visit, name):
 def server(browser):
     with Server("demo", "--preheat", "0") as running:
         yield running
-        assert "Traceback" not in running.log
+        assert "Traceback" not in running.log, running.log
 
 
 @pytest.fixture(scope="module")

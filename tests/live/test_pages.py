@@ -15,7 +15,7 @@ FIRST = LESSONS[0]
 def server(browser):
     with Server("demo", "--preheat", "0") as running:
         yield running
-        assert "Traceback" not in running.log
+        assert "Traceback" not in running.log, running.log
 
 
 def inside(box, width, height):
