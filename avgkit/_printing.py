@@ -1,6 +1,8 @@
 """Text that can be printed anywhere: on Windows, output sent to a file or a pipe is not UTF-8."""
 
 import codecs
+import html
+import re
 import sys
 import unicodedata
 
@@ -13,6 +15,11 @@ def printable(text: str) -> str:
     """The text, with whatever standard output cannot encode spelled in ASCII."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL).decode(encoding)
+
+
+def html_text(text: object) -> str:
+    """Escaped for HTML, with what MathJax takes for a delimiter fenced off."""
+    return re.sub(r"([$\\])", r"<span>\1</span>", html.escape(str(text)))
 
 
 def spelling(character: str) -> str:

@@ -14,11 +14,10 @@ import numpy as np
 from scipy import linalg, special
 
 from avgkit._checks import Array, check_probability, quoted
-from avgkit._printing import printable
+from avgkit._printing import html_text, printable
 from avgkit.core.covariance import SINGULAR, Covariance
 from avgkit.core.linear import LinearModel
 from avgkit.core.model import Model
-from avgkit.core.report import html_text
 from avgkit.errors import IdentificationError, InputError
 
 

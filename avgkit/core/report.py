@@ -1,7 +1,5 @@
 """A result as text, HTML and LaTeX. Names from the user's data stay text in all three."""
 
-import html
-import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._printing import printable, spelling
+from avgkit._printing import html_text, printable, spelling
 
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -25,11 +23,6 @@ for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦ�
     LATEX[letter] = f"$\\{spelling(letter)}$"
 LATEX |= {chr(ord("₀") + j): f"$_{j}$" for j in range(10)}
 LATEX |= dict.fromkeys(map(chr, [*range(32), 127]), " ")
-
-
-def html_text(text: object) -> str:
-    """Escaped for HTML, with what MathJax takes for a delimiter fenced off."""
-    return re.sub(r"([$\\])", r"<span>\1</span>", html.escape(str(text)))
 
 
 def latex_text(text: object) -> str:

@@ -4,7 +4,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from avgkit.core.report import html_table, html_text
+from avgkit._printing import html_text
+from avgkit.core.report import html_table
 from avgkit.errors import AvgkitError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.estimator import adapt_pair
