@@ -2,8 +2,6 @@
 
 from avgkit import datasets, designs, errors, risk
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import iv, iv_from_columns
-from avgkit.core.nonlinear import moments
 from avgkit.files.reader import read_table
 from avgkit.methods.doubly_robust import pairs
 from avgkit.methods.doubly_robust.estimator import doubly_robust
@@ -15,6 +13,8 @@ from avgkit.methods.one_coefficient.estimator import adapt
 from avgkit.methods.semiparametric.bootstrap import average_bootstrap
 from avgkit.methods.semiparametric.estimator import average_fits, average_published
 from avgkit.methods.semiparametric.partially_linear import partially_linear
+from avgkit.models.linear import iv, iv_from_columns
+from avgkit.models.nonlinear import moments
 
 __version__ = "0.1.0"
 __all__ = [

@@ -21,7 +21,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"errors"},
     {"_checks", "_printing", "_running"},
-    {"core", "risk", "plots", "files"},
+    {"models", "risk", "plots", "files"},
+    {"core"},
     {"datasets", "results", "montecarlo", "live"},
     {"methods"},
     {"own_data", "designs", "explorers", "exercises"},

@@ -16,9 +16,9 @@ from scipy import linalg, special
 from avgkit._checks import Array, check_probability, quoted
 from avgkit._printing import html_text, printable
 from avgkit.core.covariance import SINGULAR, Covariance
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)

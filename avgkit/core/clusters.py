@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from avgkit._checks import Array
-from avgkit.core.linalg import BLOCK_ROWS
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError
+from avgkit.models.linalg import BLOCK_ROWS
+from avgkit.models.sample import Sample
 
 Block = Callable[[slice], Array]  # gives those rows of an (n, k) array
 

@@ -7,11 +7,11 @@ from scipy.linalg.lapack import dpotrf
 
 from avgkit._checks import Array, check_choice, check_count
 from avgkit.core.clusters import MENDED, Block, one_way, two_way
-from avgkit.core.linalg import triangular_inverse
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.models.linalg import triangular_inverse
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 # A moment has no variance of its own if the moments before it leave less than this share.
 SINGULAR = 1e-13

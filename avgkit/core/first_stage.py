@@ -8,10 +8,10 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.core.anderson_rubin import anderson_rubin
 from avgkit.core.covariance import Covariance
-from avgkit.core.linalg import left_inverse
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.errors import AvgkitError, WeakInstrumentsWarning, warn
+from avgkit.models.linalg import left_inverse
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
 
 WEAK = 10  # Staiger and Stock's rule of thumb
 COLUMNS = ["f_stat", "effective_f", "conditional_f", "partial_r2"]

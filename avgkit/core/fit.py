@@ -19,13 +19,13 @@ from avgkit.core.inference import (
     standard_errors,
     wald_test,
 )
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.core.paper_table import Column
 from avgkit.core.report import Report
-from avgkit.core.sample import Sample
 from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,9 +10,6 @@ from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
-from avgkit.core.linalg import left_inverse
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, check_model
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -23,6 +20,9 @@ from avgkit.core.notes import (
     warn_if_thin,
 )
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
+from avgkit.models.linalg import left_inverse
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, check_model
 
 MAX_ITERATIONS = 500
 SETTLED = 1e-7  # iterated GMM stops when θ moves by less than this many standard errors

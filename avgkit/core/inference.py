@@ -12,8 +12,8 @@ from formulaic.utils.constraints import LinearConstraints
 from scipy import special
 
 from avgkit._checks import Array, check_probability, finite, quoted
-from avgkit.core.linalg import independent_columns
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.linalg import independent_columns
 
 ROUNDING = 1e-13  # a standard error under this share of its estimate is zero
 Restrictions: TypeAlias = str | Sequence[str] | Mapping[str, float] | Array | pd.DataFrame

@@ -9,12 +9,12 @@ import numpy as np
 
 from avgkit._checks import Array, quoted
 from avgkit.core.covariance import Covariance
-from avgkit.core.design import set_sizes
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.errors import warn
+from avgkit.models.design import set_sizes
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 LEVEL = 0.05  # of the J test
 CLUSTERS_PER_MOMENT = 5

@@ -8,14 +8,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.formula import Specification, label, terms_of
 from avgkit.core.gmm import first_root
-from avgkit.core.linalg import RANK_TOLERANCE, independent_columns, triangle
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, on_common_rows
-from avgkit.core.nonlinear import MomentFunction, MomentModel, independent_moments, note_repeats
-from avgkit.core.optimise import gauss_newton, minimise
-from avgkit.core.sample import Sample
 from avgkit.errors import (
     ConvergenceError,
     IdentificationError,
@@ -23,6 +16,13 @@ from avgkit.errors import (
     RedundantColumnWarning,
     warn,
 )
+from avgkit.models.formula import Specification, label, terms_of
+from avgkit.models.linalg import RANK_TOLERANCE, independent_columns, triangle
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, on_common_rows
+from avgkit.models.nonlinear import MomentFunction, MomentModel, independent_moments, note_repeats
+from avgkit.models.optimise import gauss_newton, minimise
+from avgkit.models.sample import Sample
 
 RootOf = Callable[[Model], Array]
 Named = Mapping[str, Array]  # columns, (n,), by name

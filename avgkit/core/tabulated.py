@@ -9,7 +9,7 @@ import pandas as pd
 from avgkit._checks import Names, chosen, quoted
 from avgkit.core.paper_table import Column, PaperTable
 from avgkit.core.report import Reportable
-from avgkit.core.sample import Sample
+from avgkit.models.sample import Sample
 
 
 class Tabulated(Reportable):

@@ -7,7 +7,6 @@ from typing import Any
 
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import LinearModel, iv_from_columns
 from avgkit.errors import InputError
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
@@ -15,6 +14,7 @@ from avgkit.methods.many_estimators.estimator import combine
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.semiparametric.estimator import average_fits
 from avgkit.methods.semiparametric.partially_linear import partially_linear
+from avgkit.models.linear import LinearModel, iv_from_columns
 from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices
 from avgkit.own_data.script import Script

@@ -11,9 +11,9 @@ from scipy import special
 from avgkit._checks import Names, chosen, quoted
 from avgkit.core.paper_table import Column
 from avgkit.core.report import Report
-from avgkit.core.sample import Sample
 from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError
+from avgkit.models.sample import Sample
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas

@@ -169,7 +169,7 @@ def test_moments_without_a_solution_are_reported(iv_data):
 
 
 def test_an_optimiser_cut_short_is_reported(iv_data, monkeypatch):
-    monkeypatch.setattr("avgkit.core.optimise.MAX_EVALUATIONS", 2)
+    monkeypatch.setattr("avgkit.models.optimise.MAX_EVALUATIONS", 2)
     model = ak.moments(lambda t, d: np.exp(t["a"]) - d["w"] ** 2, iv_data, start={"a": 9})
     with pytest.raises(ConvergenceError, match="did not converge"):
         ak.gmm(model)

@@ -9,13 +9,13 @@ import pandas as pd
 from avgkit._checks import quoted
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import LinearModel, iv_from_columns
 from avgkit.datasets import read_table
 from avgkit.errors import InputError, WeakInstrumentsWarning
 from avgkit.methods.doubly_robust import weights as rule
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity
 from avgkit.methods.doubly_robust.result import DoublyRobust
+from avgkit.models.linear import LinearModel, iv_from_columns
 
 CONTROLS = ["age", "age2", "agesp", "agesp2", "spwork", "s1", "s2", "s3", "washer", "gasheat",
             "onecar", "twocars"]  # fmt: skip

@@ -11,10 +11,10 @@ from avgkit._checks import Array, quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, on_common_rows
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.methods.doubly_robust.weights import objective
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, on_common_rows
 
 Transform = Callable[[float], float]
 

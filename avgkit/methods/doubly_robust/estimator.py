@@ -10,14 +10,14 @@ from avgkit._checks import Names, chosen, quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, check_model
 from avgkit.core.stacking import union
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust import weights as rule
 from avgkit.methods.doubly_robust.notes import rejected, warn_if_nested, warn_of_rivals
 from avgkit.methods.doubly_robust.result import DoublyRobust
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, check_model
 
 FLAT = 1e-12  # G and H cannot differ where their gap has less than this share of their variance
 

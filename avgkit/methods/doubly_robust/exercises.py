@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from avgkit.core.linear import iv
 from avgkit.datasets import load
 from avgkit.live.exercise import Exercise
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubly_robust.weights import doubt_in_union
+from avgkit.models.linear import iv
 
 
 def _bias_left() -> list[float]:

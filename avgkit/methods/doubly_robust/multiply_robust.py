@@ -10,12 +10,12 @@ from avgkit._checks import Array, check_choice
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import first_root
-from avgkit.core.model import Model
 from avgkit.errors import ConvergenceError, InputError
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust.notes import warn_of_rivals
 from avgkit.methods.doubly_robust.result import RULES, MultiplyRobust
 from avgkit.methods.doubly_robust.weights import model_weights
+from avgkit.models.model import Model
 
 
 def multiply_robust(

@@ -10,8 +10,6 @@ from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root, sensitivity
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.model import Model, check_model
-from avgkit.core.nonlinear import MomentFunction
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -27,6 +25,8 @@ from avgkit.methods.doubtful_instruments.weights import (
     efficient_variance,
     limit_experiment,
 )
+from avgkit.models.model import Model, check_model
+from avgkit.models.nonlinear import MomentFunction
 from avgkit.risk import Rule
 from avgkit.risk.loss import Loss, describe_loss, loss_without
 

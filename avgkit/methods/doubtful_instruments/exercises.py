@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import iv
 from avgkit.datasets import load
 from avgkit.live.exercise import Exercise
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
+from avgkit.models.linear import iv
 
 DESIGN = DoubtfulInstruments(model=1, strength=0.5)
 

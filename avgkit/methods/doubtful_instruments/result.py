@@ -9,8 +9,8 @@ from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.model import Model
 from avgkit.core.paper_table import Column
+from avgkit.models.model import Model
 from avgkit.results.two_candidates import PairResult
 
 

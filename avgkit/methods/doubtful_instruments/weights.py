@@ -12,7 +12,7 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linalg import left_inverse, triangular_inverse
+from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.risk import LimitExperiment, Rule
 from avgkit.risk.loss import loss_root
 

@@ -9,10 +9,10 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.core.covariance import Covariance
 from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
-from avgkit.core.linear import LinearModel
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError
 from avgkit.methods.many_estimators.weights import diagonal, inverse_variance_weights
+from avgkit.models.linear import LinearModel
+from avgkit.models.sample import Sample
 
 VANISHED = 1e-12  # a variance under this share of the best single estimator's is zero
 

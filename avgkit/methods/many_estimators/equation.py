@@ -13,9 +13,9 @@ from scipy.linalg import block_diag
 
 from avgkit._checks import Array
 from avgkit.core.covariance import Covariance
-from avgkit.core.linalg import RANK_TOLERANCE, triangle, triangular_inverse
-from avgkit.core.linear import LinearModel
 from avgkit.core.stacking import linear_model, named
+from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse
+from avgkit.models.linear import LinearModel
 
 
 class Equation:

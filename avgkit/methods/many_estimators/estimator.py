@@ -11,8 +11,6 @@ from avgkit._checks import check_choice
 from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage
 from avgkit.core.fit import Fit
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.errors import InputError
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.equation import Equation
@@ -22,6 +20,8 @@ from avgkit.methods.many_estimators.per_model import Step, named, per_model, sam
 from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.screening import diagnose, screened
 from avgkit.methods.many_estimators.weights import RULES, diagonal, given_weights
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
 
 
 def combine(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from avgkit import datasets
-from avgkit.core.linear import iv
 from avgkit.live.exercise import Exercise
 from avgkit.methods.many_estimators.estimator import combine
 from avgkit.methods.many_estimators.simulation.design import ManyInstruments
 from avgkit.methods.many_estimators.simulation.examples import quantile_models
+from avgkit.models.linear import iv
 
 
 def _screened_returns() -> list[float]:

@@ -11,9 +11,6 @@ from scipy.linalg import block_diag
 from avgkit._checks import Array
 from avgkit.core.clusters import two_way
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linalg import left_inverse
-from avgkit.core.model import Model
-from avgkit.core.optimise import describe
 from avgkit.errors import AvgkitError, ConvergenceError
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.weights import (
@@ -22,6 +19,9 @@ from avgkit.methods.many_estimators.weights import (
     rank,
     standardised,
 )
+from avgkit.models.linalg import left_inverse
+from avgkit.models.model import Model
+from avgkit.models.optimise import describe
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,11 +17,11 @@ from scipy.linalg import block_diag
 from avgkit._checks import Array
 from avgkit.core.gmm import first_root
 from avgkit.core.inference import ChiSquaredTest
-from avgkit.core.linalg import left_inverse
-from avgkit.core.linear import LinearModel
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.weights import optimal_weights, rank
+from avgkit.models.linalg import left_inverse
+from avgkit.models.linear import LinearModel
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.core.model import Model
-from avgkit.core.optimise import describe
 from avgkit.errors import ConvergenceError, InputError
+from avgkit.models.model import Model
+from avgkit.models.optimise import describe
 
 # A default step changes the moments by WIDTH × n^(−1/5) of their size. A narrower one gives
 # noisier slopes, which optimal weights mistake for precision.

@@ -10,11 +10,11 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, quoted, unknown
 from avgkit.core.covariance import Covariance
-from avgkit.core.linalg import RANK_TOLERANCE, triangle, triangular_inverse
-from avgkit.core.linear import LinearModel
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.iv_covariance import LinearCandidates
+from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse
+from avgkit.models.linear import LinearModel
 
 Groups = int | Sequence[str | Sequence[str]] | Mapping[str, str | Sequence[str]] | None
 

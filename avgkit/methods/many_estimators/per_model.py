@@ -11,10 +11,6 @@ from avgkit._checks import Array, chosen, finite, quoted
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, on_common_rows
-from avgkit.core.nonlinear import MomentModel
-from avgkit.core.sample import common_rows
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
 from avgkit.methods.many_estimators import nonsmooth
 from avgkit.methods.many_estimators.influence_covariance import (
@@ -22,6 +18,10 @@ from avgkit.methods.many_estimators.influence_covariance import (
     Member,
     influence_at,
 )
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, on_common_rows
+from avgkit.models.nonlinear import MomentModel
+from avgkit.models.sample import common_rows
 
 Step = float | Mapping[str, float] | None
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from avgkit import datasets
 from avgkit._checks import Array
-from avgkit.core.linear import LinearModel, iv_from_columns
 from avgkit.methods.model_averaging.candidates import choose_subsets
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS, fit_batch
+from avgkit.models.linear import LinearModel, iv_from_columns
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import run
 from avgkit.montecarlo.simulation import Simulation

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice, unknown
-from avgkit.core.formula import label, terms_of
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.errors import InputError
+from avgkit.models.formula import label, terms_of
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
 
 Names = str | Sequence[str]
 MOST_LINEAR = 16_384  # all subsets of 14 terms

@@ -11,8 +11,6 @@ from avgkit.core.covariance import Covariance
 from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root, j_statistic, sensitivity
 from avgkit.core.inference import ChiSquaredTest, standard_errors
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model, check_model
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -26,6 +24,8 @@ from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, lin
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
 from avgkit.methods.model_averaging.notes import warn_if_free, warn_of_idle
 from avgkit.methods.model_averaging.result import NO_ERRORS, AveragedModels
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, check_model
 
 VARIANCES = ("structural", "projected")
 

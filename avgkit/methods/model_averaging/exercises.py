@@ -1,11 +1,11 @@
 """The answers to lesson 4's exercises."""
 
 from avgkit.core.gmm import gmm
-from avgkit.core.linear import iv
 from avgkit.live.exercise import Exercise
 from avgkit.methods.model_averaging.application import housing_model
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.design import ManyModels
+from avgkit.models.linear import iv
 
 
 def _weight_on_west() -> float:

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.core.model import Model
-from avgkit.core.optimise import minimise
 from avgkit.errors import AvgkitError, ConvergenceError
 from avgkit.methods.model_averaging.weights import simplex_weights
+from avgkit.models.model import Model
+from avgkit.models.optimise import minimise
 
 MAX_ROUNDS = 500
 SETTLED = 1e-12  # the search ends when it can lower C by less than this share

@@ -4,9 +4,9 @@ import numpy as np
 
 from avgkit._checks import Array, quoted
 from avgkit.core.covariance import Covariance
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
 from avgkit.errors import warn
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
 
 
 def warn_of_idle(

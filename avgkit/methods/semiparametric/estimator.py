@@ -11,10 +11,10 @@ from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
 from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.notes import warn_if_data_differ, warn_if_few_clusters
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
+from avgkit.models.sample import Sample
 from avgkit.risk.loss import Loss
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg
 
 from avgkit._checks import Array
-from avgkit.core.linalg import independent_columns, triangle
-from avgkit.core.sample import Sample
+from avgkit.models.linalg import independent_columns, triangle
+from avgkit.models.sample import Sample
 
 COVARIANCES = ("HC0", "HC1", "HC2", "HC3")
 EXACT = 1e-9  # a row whose leverage is this close to 1 is fitted exactly

@@ -11,11 +11,11 @@ from avgkit.core.clusters import MENDED, two_way
 from avgkit.core.covariance import Covariance
 from avgkit.core.inference import ROUNDING
 from avgkit.core.notes import warn_if_few_clusters
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
 from avgkit.methods.semiparametric.result import SeriesAndRival, SeriesFit
+from avgkit.models.sample import Sample
 
 HIGHEST_DEGREE = 20
 MAX_DEGREE = 5  # of cross-validation, by default

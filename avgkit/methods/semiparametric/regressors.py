@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from avgkit._checks import Array, check_choice, finite, quoted, unknown
-from avgkit.core.effects import SOLVER_ERROR, Absorber
-from avgkit.core.formula import INTERCEPT, Specification, terms_of
-from avgkit.core.frames import column
-from avgkit.core.linear import LinearModel
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.semiparametric.least_squares import Projection
+from avgkit.models.effects import SOLVER_ERROR, Absorber
+from avgkit.models.formula import INTERCEPT, Specification, terms_of
+from avgkit.models.frames import column
+from avgkit.models.linear import LinearModel
+from avgkit.models.sample import Sample
 
 Monomial = tuple[int, ...]  # the variables multiplied, in order: (0, 0, 2) is x₀² x₂
 MOST_TERMS = 2000

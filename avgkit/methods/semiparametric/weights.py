@@ -10,8 +10,8 @@ import pandas as pd
 from avgkit._checks import Array, check_choice
 from avgkit.core.fit import Fit
 from avgkit.core.inference import check_varies, standard_errors
-from avgkit.core.sample import Sample
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
+from avgkit.models.sample import Sample
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 from avgkit.risk.canonical import TIE
 from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root

@@ -7,10 +7,10 @@ import statsmodels.formula.api as smf
 from scipy.special import expit
 
 import avgkit as ak
-from avgkit.core.optimise import numerical_jacobian
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning
 from avgkit.methods.doubly_robust import pairs
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
+from avgkit.models.optimise import numerical_jacobian
 
 pytestmark = pytest.mark.filterwarnings("ignore:The weights have not", "ignore:A model that its J")
 SMOKING = {"outcome": "wt82_71", "treatment": "qsmk"}

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from avgkit.core.formula import terms_of
-from avgkit.core.linalg import first_dependent, triangle
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.core.stacking import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names
+from avgkit.models.formula import terms_of
+from avgkit.models.linalg import first_dependent, triangle
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 
 def additive_iv(

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.linalg import independent_columns, triangle, triangular_inverse
-from avgkit.core.model import Model
-from avgkit.core.optimise import gauss_newton
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.linalg import independent_columns, triangle, triangular_inverse
+from avgkit.models.model import Model
+from avgkit.models.optimise import gauss_newton
+from avgkit.models.sample import Sample
 
 Arrays = Mapping[str, Array]
 

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import finite, unknown
-from avgkit.core.columns import Columns
-from avgkit.core.formula import terms_of
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import Names
+from avgkit.models.columns import Columns
+from avgkit.models.formula import terms_of
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 PREFERENCES = {"discount": 0.95, "risk aversion": 1.0}
 

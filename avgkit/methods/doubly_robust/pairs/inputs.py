@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.columns import Columns, materialise
-from avgkit.core.formula import INTERCEPT, Terms, terms_of
-from avgkit.core.linalg import independent_columns, left_inverse, triangle
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
+from avgkit.models.columns import Columns, materialise
+from avgkit.models.formula import INTERCEPT, Terms, terms_of
+from avgkit.models.linalg import independent_columns, left_inverse, triangle
+from avgkit.models.sample import Sample
 
 Names = str | Sequence[str]  # a formula fragment, or a list of column names
 Clusters = str | Sequence[str] | None  # one column, or two

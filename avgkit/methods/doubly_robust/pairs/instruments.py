@@ -6,10 +6,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice, unknown
-from avgkit.core.formula import Specification, terms_of
-from avgkit.core.linear import LinearModel
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.core.stacking import linear_model, named
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
@@ -20,6 +16,10 @@ from avgkit.methods.doubly_robust.pairs.inputs import (
     least_squares,
     with_constant,
 )
+from avgkit.models.formula import Specification, terms_of
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 
 def alternative_instruments(

@@ -5,17 +5,17 @@ import pandas as pd
 from scipy.special import expit
 
 from avgkit._checks import Array
-from avgkit.core.columns import Columns
 from avgkit.core.fit import GMMFit
-from avgkit.core.formula import terms_of
 from avgkit.core.gmm import gmm
-from avgkit.core.linalg import first_dependent, triangle
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names
+from avgkit.models.columns import Columns
+from avgkit.models.formula import terms_of
+from avgkit.models.linalg import first_dependent, triangle
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 THIN, NONE = 1e-3, 1e-10  # propensities this close to 0 or 1 mean thin overlap, or none
 

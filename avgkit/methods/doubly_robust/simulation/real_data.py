@@ -7,10 +7,10 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.core.gmm import gmm
-from avgkit.core.linalg import left_inverse
-from avgkit.core.linear import iv_from_columns
 from avgkit.datasets import load
 from avgkit.methods.doubly_robust.simulation.batch import RivalFits
+from avgkit.models.linalg import left_inverse
+from avgkit.models.linear import iv_from_columns
 
 CONTROLS = ["age", "black", "south", "smsa"]
 SETS = {"g": ["motheduc", "fatheduc"], "h": ["libcrd14", "momdad14"]}

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
-from avgkit.core.linalg import triangular_inverse
 from avgkit.errors import IdentificationError, InputError
 from avgkit.methods.doubtful_instruments.simulation import second_moments
 from avgkit.methods.doubtful_instruments.simulation.batch import Fits, SampleMoments, layout
 from avgkit.methods.doubtful_instruments.simulation.second_moments import THETA, Loadings, loadings
+from avgkit.models.linalg import triangular_inverse
 from avgkit.montecarlo.draws import Draws
 from avgkit.montecarlo.runner import RunOptions, run
 from avgkit.montecarlo.simulation import Simulation

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.linear import iv
 from avgkit.datasets import load
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.methods.doubtful_instruments.simulation.batch import SampleMoments
+from avgkit.models.linear import iv
 from avgkit.risk.loss import Loss
 
 

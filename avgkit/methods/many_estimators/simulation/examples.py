@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import Array, check_count, grid
-from avgkit.core.nonlinear import MomentModel, moments
 from avgkit.methods.many_estimators.weights import inverse_variance_weights
+from avgkit.models.nonlinear import MomentModel, moments
 
 MEAN_EFFECT = 2.0  # θ₀ under heterogeneity
 

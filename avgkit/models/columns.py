@@ -13,11 +13,11 @@ from formulaic.materializers.types import FactorValues
 from formulaic.parser.types import Factor, Term
 
 from avgkit._checks import Array, quoted
-from avgkit.core.expressions import Evaluated, current_variables, evaluate
-from avgkit.core.formula import INTERCEPT, Terms, label
-from avgkit.core.frames import is_plain, is_single_precision, tame
-from avgkit.core.sample import Sample
 from avgkit.errors import InputError
+from avgkit.models.expressions import Evaluated, current_variables, evaluate
+from avgkit.models.formula import INTERCEPT, Terms, label
+from avgkit.models.frames import is_plain, is_single_precision, tame
+from avgkit.models.sample import Sample
 
 SINGLE = 2 * float(np.finfo(np.float32).eps)  # allows for a few operations in single precision
 # formulaic holds several copies of what it builds, so it gets a block at a time.

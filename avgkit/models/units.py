@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from avgkit._checks import Array
-from avgkit.core.panel import DATES
+from avgkit.models.panel import DATES
 
 PLAIN = ("integer", "floating", "string", "categorical")
 TIME_WORDS = (

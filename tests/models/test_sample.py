@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import avgkit as ak
 from avgkit.core.covariance import Covariance
 from avgkit.errors import AvgkitWarning, IdentificationError, InputError, RedundantColumnWarning
-from tests.core.panels import panel
+from tests.models.panels import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 

@@ -16,8 +16,9 @@ from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-from avgkit.core.formula_cautions import call_cautions, hidden_shifts
-from avgkit.core.frames import (
+from avgkit.errors import AvgkitError, InputError
+from avgkit.models.formula_cautions import call_cautions, hidden_shifts
+from avgkit.models.frames import (
     column,
     date_cautions,
     has_column,
@@ -26,9 +27,8 @@ from avgkit.core.frames import (
     refuse_mixed,
     tame,
 )
-from avgkit.core.missing import Tracer, called, gaps
-from avgkit.core.sample import Sample
-from avgkit.errors import AvgkitError, InputError
+from avgkit.models.missing import Tracer, called, gaps
+from avgkit.models.sample import Sample
 
 ARRAYS = (np.ndarray, pd.Series)
 LABELLING = {"C", "groupby", "isin", "map", "astype"}  # these take numbers as labels

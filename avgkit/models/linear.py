@@ -9,11 +9,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names, quoted
-from avgkit.core.design import Design
-from avgkit.core.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
-from avgkit.core.linalg import left_inverse, triangular_inverse
-from avgkit.core.model import Model
-from avgkit.core.sample import Sample
 from avgkit.errors import (
     AvgkitWarning,
     IdentificationError,
@@ -21,6 +16,11 @@ from avgkit.errors import (
     RedundantColumnWarning,
     warn,
 )
+from avgkit.models.design import Design
+from avgkit.models.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
+from avgkit.models.linalg import left_inverse, triangular_inverse
+from avgkit.models.model import Model
+from avgkit.models.sample import Sample
 
 
 def iv(

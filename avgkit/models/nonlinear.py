@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names, finite, quoted
-from avgkit.core.linalg import independent_columns, triangle
-from avgkit.core.model import Model
-from avgkit.core.optimise import describe, minimise, numerical_jacobian
-from avgkit.core.sample import Sample
 from avgkit.errors import ConvergenceError, InputError, RedundantColumnWarning, warn
+from avgkit.models.linalg import independent_columns, triangle
+from avgkit.models.model import Model
+from avgkit.models.optimise import describe, minimise, numerical_jacobian
+from avgkit.models.sample import Sample
 
 MomentFunction = Callable[[pd.Series, pd.DataFrame], Any]
 

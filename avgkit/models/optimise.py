@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.core.linalg import first_dependent, left_inverse
-from avgkit.core.model import Model
 from avgkit.errors import ConvergenceError
+from avgkit.models.linalg import first_dependent, left_inverse
+from avgkit.models.model import Model
 
 TARGET_CHANGE = 1e-5  # about the cube root of machine precision, as suits central differences
 MAX_EVALUATIONS = 500

@@ -10,8 +10,8 @@ import pandas as pd
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from avgkit._checks import Array
-from avgkit.core.missing import SHIFTS, TESTS, TRUSTED, Tracer, called, gaps, has_rows
-from avgkit.core.sample import Sample
+from avgkit.models.missing import SHIFTS, TESTS, TRUSTED, Tracer, called, gaps, has_rows
+from avgkit.models.sample import Sample
 
 SKIP_GAPS = TRUSTED | {"median", "min", "max", "std", "var", "count", "quantile", "rank", "len"}
 ACROSS = (

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names, quoted
-from avgkit.core import effects
-from avgkit.core.frames import as_frame, column, column_names, label_codes, weight_values
-from avgkit.core.panel import Panel
-from avgkit.core.units import likely_units
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models import effects
+from avgkit.models.frames import as_frame, column, column_names, label_codes, weight_values
+from avgkit.models.panel import Panel
+from avgkit.models.units import likely_units
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import avgkit as ak
 from avgkit.errors import AvgkitWarning, InputError, RedundantColumnWarning
-from tests.core.panels import panel
+from tests.models.panels import panel
 
 
 def values(term, data, **options):
@@ -155,8 +155,8 @@ def test_booleans_are_both_logic_and_numbers(iv_data):
 def test_dummies_are_the_same_when_built_a_block_at_a_time(gappy, monkeypatch):
     formula = "y ~ C(group, contr.sum) + kind:z1 + poly(z2, 2) + C(w > 0)"
     whole = ak.iv(formula, gappy)
-    monkeypatch.setattr("avgkit.core.columns.BLOCK_ROWS", 31)  # too few to hold every level
-    monkeypatch.setattr("avgkit.core.columns.BLOCK_CELLS", 0)
+    monkeypatch.setattr("avgkit.models.columns.BLOCK_ROWS", 31)  # too few to hold every level
+    monkeypatch.setattr("avgkit.models.columns.BLOCK_CELLS", 0)
     blocks = ak.iv(formula, gappy)
     assert blocks.param_names == whole.param_names
     assert_allclose(blocks.x, whole.x)

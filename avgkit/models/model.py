@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.linalg import first_dependent
-from avgkit.core.sample import Sample, common_rows
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.linalg import first_dependent
+from avgkit.models.sample import Sample, common_rows
 
 
 class Model(ABC):

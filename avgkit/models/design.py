@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.core.columns import Columns, materialise
-from avgkit.core.effects import Absorber
-from avgkit.core.expressions import current_variables
-from avgkit.core.formula import INTERCEPT, Specification, label
-from avgkit.core.frames import column
-from avgkit.core.linalg import independent_columns, triangle
-from avgkit.core.sample import Sample
 from avgkit.errors import IdentificationError, InputError
+from avgkit.models.columns import Columns, materialise
+from avgkit.models.effects import Absorber
+from avgkit.models.expressions import current_variables
+from avgkit.models.formula import INTERCEPT, Specification, label
+from avgkit.models.frames import column
+from avgkit.models.linalg import independent_columns, triangle
+from avgkit.models.sample import Sample
 
 NEARLY = 5e-8  # about what single precision, or seven digits in a text file, leaves as rounding
 MANY_DUMMIES = 300

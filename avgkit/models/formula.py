@@ -9,8 +9,8 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import Factor, Term, Token
 
 from avgkit._checks import quoted
-from avgkit.core.expressions import callers_variables
 from avgkit.errors import InputError, warn
+from avgkit.models.expressions import callers_variables
 
 Terms = tuple[Term, ...]
 INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
