@@ -22,6 +22,7 @@ LAYERS = [
     {"errors"},
     {"_checks", "_printing", "_running"},
     {"models", "risk", "plots", "files"},
+    {"inference"},
     {"core"},
     {"datasets", "results", "montecarlo", "live"},
     {"methods"},

@@ -9,9 +9,13 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
-from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
-from avgkit.core.covariance import Covariance
-from avgkit.core.inference import (
+from avgkit.core.paper_table import Column
+from avgkit.core.report import Report
+from avgkit.core.tabulated import Tabulated
+from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.hypotheses import (
     ChiSquaredTest,
     FTest,
     Restrictions,
@@ -19,10 +23,6 @@ from avgkit.core.inference import (
     standard_errors,
     wald_test,
 )
-from avgkit.core.paper_table import Column
-from avgkit.core.report import Report
-from avgkit.core.tabulated import Tabulated
-from avgkit.errors import IdentificationError, InputError
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample

@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.fit import GMMFit
-from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -20,6 +17,9 @@ from avgkit.core.notes import (
     warn_if_thin,
 )
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import first_stage, warn_if_weak
+from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_errors
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.errors import warn
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.models.design import set_sizes
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model

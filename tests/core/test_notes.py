@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import avgkit as ak
-from avgkit.core.clusters import MENDED
 from avgkit.errors import AvgkitWarning, InputError, WeakInstrumentsWarning
+from avgkit.inference.clusters import MENDED
 from tests.methods.averages import AVERAGES, G, H, Linear, draw
 
 FORMULA = "y ~ w + [x ~ z1 + z2]"

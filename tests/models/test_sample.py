@@ -9,8 +9,8 @@ from linearmodels.iv import IV2SLS, IVGMM
 from numpy.testing import assert_allclose
 
 import avgkit as ak
-from avgkit.core.covariance import Covariance
 from avgkit.errors import AvgkitWarning, IdentificationError, InputError, RedundantColumnWarning
+from avgkit.inference.covariance import Covariance
 from tests.models.panels import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")

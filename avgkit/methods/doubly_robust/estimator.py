@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
-from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.stacking import union
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust import weights as rule
 from avgkit.methods.doubly_robust.notes import rejected, warn_if_nested, warn_of_rivals

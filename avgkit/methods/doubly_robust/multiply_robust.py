@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.covariance import Covariance
 from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import first_root
 from avgkit.errors import ConvergenceError, InputError
+from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust.notes import warn_of_rivals
 from avgkit.methods.doubly_robust.result import RULES, MultiplyRobust

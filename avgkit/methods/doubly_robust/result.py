@@ -7,9 +7,9 @@ import pandas as pd
 
 from avgkit._checks import quoted
 from avgkit.core.fit import GMMFit
-from avgkit.core.inference import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.core.paper_table import Column
 from avgkit.errors import warn
+from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.results.average import AveragingResult
 
 if TYPE_CHECKING:

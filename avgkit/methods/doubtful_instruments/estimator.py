@@ -6,10 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root, sensitivity
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -19,6 +16,9 @@ from avgkit.core.notes import (
     warn_if_thin,
 )
 from avgkit.core.stacking import extend
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import first_stage, warn_if_weak
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.doubtful_instruments.result import AveragedGMM
 from avgkit.methods.doubtful_instruments.weights import (
     aggressive_weight,

@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import pandas as pd
 
-from avgkit.core.anderson_rubin import AndersonRubinSet, anderson_rubin
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import first_stage
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.paper_table import Column
+from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import first_stage
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.models.model import Model
 from avgkit.results.two_candidates import PairResult
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.core.inference import ChiSquaredTest
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.risk import LimitExperiment, Rule
 from avgkit.risk.loss import loss_root

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ChiSquaredTest, check_varies, standard_errors
 from avgkit.errors import IdentificationError
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_errors
 from avgkit.methods.many_estimators.weights import diagonal, inverse_variance_weights
 from avgkit.models.linear import LinearModel
 from avgkit.models.sample import Sample

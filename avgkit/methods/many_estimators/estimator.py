@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import check_choice
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import first_stage
 from avgkit.core.fit import Fit
 from avgkit.errors import InputError
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import first_stage
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.notes import inherited, warn_of_all, warn_of_each, warn_of_idle

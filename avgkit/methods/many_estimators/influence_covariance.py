@@ -9,9 +9,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from avgkit._checks import Array
-from avgkit.core.clusters import two_way
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.errors import AvgkitError, ConvergenceError
+from avgkit.inference.clusters import two_way
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.weights import (
     inverse_variance_weights,

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 from avgkit._checks import Array
 from avgkit.core.gmm import first_root
-from avgkit.core.inference import ChiSquaredTest
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.weights import optimal_weights, rank

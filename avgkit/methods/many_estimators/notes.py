@@ -7,12 +7,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.clusters import MENDED
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import WEAK, warn_if_weak
 from avgkit.core.fit import Fit
 from avgkit.core.gmm import sensitivity
-from avgkit.core.inference import ChiSquaredTest
 from avgkit.core.notes import (
     note_if_rejected,
     warn_if_confined,
@@ -23,6 +19,10 @@ from avgkit.core.notes import (
     warn_if_thin,
 )
 from avgkit.errors import WeakInstrumentsWarning, warn
+from avgkit.inference.clusters import MENDED
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import WEAK, warn_if_weak
+from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.screening import IMPRECISE, IRRELEVANT
 

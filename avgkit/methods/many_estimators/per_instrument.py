@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_count, quoted, unknown
-from avgkit.core.covariance import Covariance
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.covariance import Covariance
 from avgkit.methods.many_estimators.equation import Equation
 from avgkit.methods.many_estimators.iv_covariance import LinearCandidates
 from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse

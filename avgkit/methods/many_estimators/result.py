@@ -9,9 +9,9 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, grid
 from avgkit.core.fit import Fit
-from avgkit.core.inference import ChiSquaredTest, standard_errors
 from avgkit.core.paper_table import Column
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.many_estimators.candidates import Candidates, Combination
 from avgkit.models.linalg import first_dependent
 from avgkit.results.average import AveragingResult

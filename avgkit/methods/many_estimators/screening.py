@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice, check_count
-from avgkit.core.first_stage import WEAK
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.first_stage import WEAK
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 
 IRRELEVANT = 3.84  # under this F, one instrument's first stage is not significant at 5%

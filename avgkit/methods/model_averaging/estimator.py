@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.covariance import Covariance
-from avgkit.core.first_stage import first_stage, warn_if_weak
 from avgkit.core.gmm import first_root, j_statistic, sensitivity
-from avgkit.core.inference import ChiSquaredTest, standard_errors
 from avgkit.core.notes import (
     note_if_rejected,
     note_if_units_matter,
@@ -19,6 +16,9 @@ from avgkit.core.notes import (
 )
 from avgkit.core.paper_table import Column
 from avgkit.errors import AvgkitError, InputError
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import first_stage, warn_if_weak
+from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, linear_criterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion

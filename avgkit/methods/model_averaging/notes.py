@@ -3,8 +3,8 @@
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.core.covariance import Covariance
 from avgkit.errors import warn
+from avgkit.inference.covariance import Covariance
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 

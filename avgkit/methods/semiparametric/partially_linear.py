@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, check_choice, check_count
-from avgkit.core.clusters import MENDED, two_way
-from avgkit.core.covariance import Covariance
-from avgkit.core.inference import ROUNDING
 from avgkit.core.notes import warn_if_few_clusters
 from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.inference.clusters import MENDED, two_way
+from avgkit.inference.covariance import Covariance
+from avgkit.inference.hypotheses import ROUNDING
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
 from avgkit.methods.semiparametric.result import SeriesAndRival, SeriesFit

@@ -9,7 +9,7 @@ import pandas as pd
 
 from avgkit._checks import Array, check_choice
 from avgkit.core.fit import Fit
-from avgkit.core.inference import check_varies, standard_errors
+from avgkit.inference.hypotheses import check_varies, standard_errors
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.models.sample import Sample
 from avgkit.risk import LimitExperiment, Rule, optimal_weight

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.anderson_rubin import anderson_rubin
-from avgkit.core.covariance import Covariance
 from avgkit.errors import AvgkitError, WeakInstrumentsWarning, warn
+from avgkit.inference.anderson_rubin import anderson_rubin
+from avgkit.inference.covariance import Covariance
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model

@@ -9,9 +9,9 @@ from scipy import stats
 from statsmodels.formula.api import ols
 
 import avgkit as ak
-from avgkit.core.anderson_rubin import anderson_rubin
-from avgkit.core.covariance import Covariance
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.anderson_rubin import anderson_rubin
+from avgkit.inference.covariance import Covariance
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
 

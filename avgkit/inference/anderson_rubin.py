@@ -15,8 +15,8 @@ from scipy import linalg, special
 
 from avgkit._checks import Array, check_probability, quoted
 from avgkit._printing import html_text, printable
-from avgkit.core.covariance import SINGULAR, Covariance
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.covariance import SINGULAR, Covariance
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from avgkit._checks import Array, check_choice, check_count
-from avgkit.core.clusters import MENDED, Block, one_way, two_way
 from avgkit.errors import IdentificationError, InputError, warn
+from avgkit.inference.clusters import MENDED, Block, one_way, two_way
 from avgkit.models.linalg import triangular_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
