@@ -23,6 +23,7 @@ LAYERS = [
     {"_checks", "_printing", "_running"},
     {"models", "risk", "plots", "files"},
     {"inference"},
+    {"checks"},
     {"core"},
     {"datasets", "results", "montecarlo", "live"},
     {"methods"},

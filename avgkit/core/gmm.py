@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.fit import GMMFit
-from avgkit.core.notes import (
+from avgkit.checks.notes import (
     note_if_rejected,
     note_if_units_matter,
     warn_if_confined,
@@ -16,6 +15,7 @@ from avgkit.core.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
+from avgkit.core.fit import GMMFit
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak

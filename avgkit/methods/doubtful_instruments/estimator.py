@@ -6,8 +6,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from avgkit.core.gmm import first_root, sensitivity
-from avgkit.core.notes import (
+from avgkit.checks.notes import (
     note_if_rejected,
     note_if_units_matter,
     warn_if_confined,
@@ -15,6 +14,7 @@ from avgkit.core.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
+from avgkit.core.gmm import first_root, sensitivity
 from avgkit.core.stacking import extend
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak

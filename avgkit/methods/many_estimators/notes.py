@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.fit import Fit
-from avgkit.core.gmm import sensitivity
-from avgkit.core.notes import (
+from avgkit.checks.notes import (
     note_if_rejected,
     warn_if_confined,
     warn_if_data_differ,
@@ -18,6 +16,8 @@ from avgkit.core.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
+from avgkit.core.fit import Fit
+from avgkit.core.gmm import sensitivity
 from avgkit.errors import WeakInstrumentsWarning, warn
 from avgkit.inference.clusters import MENDED
 from avgkit.inference.covariance import Covariance

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.gmm import first_root, j_statistic, sensitivity
-from avgkit.core.notes import (
+from avgkit.checks.notes import (
     note_if_rejected,
     note_if_units_matter,
     warn_if_several_series,
     warn_if_thin,
 )
+from avgkit.core.gmm import first_root, j_statistic, sensitivity
 from avgkit.core.paper_table import Column
 from avgkit.errors import AvgkitError, InputError
 from avgkit.inference.covariance import Covariance

@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, Names, check_count, chosen, finite, grid, quoted
+from avgkit.checks.notes import warn_if_data_differ, warn_if_few_clusters
 from avgkit.core.fit import Fit, GMMFit
-from avgkit.core.notes import warn_if_data_differ, warn_if_few_clusters
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.inference.clusters import MENDED, two_way
 from avgkit.inference.covariance import Covariance

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, check_choice, check_count
-from avgkit.core.notes import warn_if_few_clusters
+from avgkit.checks.notes import warn_if_few_clusters
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.inference.clusters import MENDED, two_way
 from avgkit.inference.covariance import Covariance
