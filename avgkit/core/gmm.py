@@ -15,7 +15,6 @@ from avgkit.checks.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.fit import GMMFit
 from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak
@@ -23,6 +22,7 @@ from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_e
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model
+from avgkit.results.fit import GMMFit
 
 MAX_ITERATIONS = 500
 SETTLED = 1e-7  # iterated GMM stops when θ moves by less than this many standard errors

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from avgkit.core.report import cell
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.style import SAFE, Style
+from avgkit.results.report import cell
 
 
 def read_printed(method: str) -> pd.DataFrame:

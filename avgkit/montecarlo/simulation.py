@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, unknown
-from avgkit.core.report import Report, Reportable
 from avgkit.errors import InputError
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.tally import Tally, losses
+from avgkit.results.report import Report, Reportable
 from avgkit.risk.experiment import WeightDistribution
 
 

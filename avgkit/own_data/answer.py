@@ -11,8 +11,6 @@ from typing import Any
 import pandas as pd
 
 from avgkit._running import one_thread
-from avgkit.core.paper_table import PaperTable
-from avgkit.core.report import Report, shared_format
 from avgkit.errors import AvgkitError, AvgkitWarning, InputError
 from avgkit.own_data import checks, headline
 from avgkit.own_data.choices import Choices
@@ -22,6 +20,8 @@ from avgkit.own_data.questions import question_of
 from avgkit.own_data.script import Script
 from avgkit.own_data.wording import about_model
 from avgkit.plots.canvas import Canvas
+from avgkit.results.paper_table import PaperTable
+from avgkit.results.report import Report, shared_format
 from avgkit.results.two_candidates import PairResult
 
 PLOTTED = 3

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from avgkit.core.report import html_table
 from avgkit.files.reader import MAX_BYTES
 from avgkit.own_data import limits
 from avgkit.own_data import reading_options as reading
@@ -16,6 +15,7 @@ from avgkit.own_data.preparation import FILTERS, TESTS
 from avgkit.own_data.questions import MORE, QUESTIONS
 from avgkit.own_data.state import PageState
 from avgkit.own_data.wording import about_reading
+from avgkit.results.report import html_table
 
 PREVIEW_ROWS = 5
 TOTALS_KEPT = "The file has rows that look like totals, and they have not been left out."

@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import pandas as pd
 
-from avgkit.core.report import shared_format
 from avgkit.errors import AvgkitError
 from avgkit.methods.one_coefficient.estimator import adapt
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.preparation import Preparation
 from avgkit.own_data.script import Script
+from avgkit.results.report import shared_format
 from avgkit.results.two_candidates import PairResult
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from math import comb
 from typing import Any
 
-from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.errors import InputError
 from avgkit.methods.doubly_robust.estimator import doubly_robust
@@ -18,6 +17,7 @@ from avgkit.models.linear import LinearModel, iv_from_columns
 from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices
 from avgkit.own_data.script import Script
+from avgkit.results.fit import GMMFit
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""What every average returns."""
+"""What fits and averages return, and how they print."""

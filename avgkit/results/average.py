@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Names, chosen, quoted
-from avgkit.core.paper_table import Column
-from avgkit.core.report import Report
-from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError
 from avgkit.models.sample import Sample
+from avgkit.results.paper_table import Column
+from avgkit.results.report import Report
+from avgkit.results.tabulated import Tabulated
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas

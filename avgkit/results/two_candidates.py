@@ -11,9 +11,9 @@ from scipy import special
 
 from avgkit._checks import Names, check_count, check_probability, chosen, unknown
 from avgkit._running import one_thread
-from avgkit.core.paper_table import Column
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval
 from avgkit.results.average import AveragingResult
+from avgkit.results.paper_table import Column
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
 from avgkit.risk.bounds import guaranteed, risk_range, what_counts
 from avgkit.risk.sampling import Observed

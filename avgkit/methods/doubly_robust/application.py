@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import quoted
-from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.datasets import read_table
 from avgkit.errors import InputError, WeakInstrumentsWarning
@@ -16,6 +15,7 @@ from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity
 from avgkit.methods.doubly_robust.result import DoublyRobust
 from avgkit.models.linear import LinearModel, iv_from_columns
+from avgkit.results.fit import GMMFit
 
 CONTROLS = ["age", "age2", "agesp", "agesp2", "spwork", "s1", "s2", "s3", "washer", "gasheat",
             "onecar", "twocars"]  # fmt: skip

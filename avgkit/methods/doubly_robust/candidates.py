@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust.weights import objective
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, on_common_rows
+from avgkit.results.fit import GMMFit
 
 Transform = Callable[[float], float]
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
-from avgkit.core.fit import GMMFit
 from avgkit.core.stacking import union
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.covariance import Covariance
@@ -18,6 +17,7 @@ from avgkit.methods.doubly_robust.notes import rejected, warn_if_nested, warn_of
 from avgkit.methods.doubly_robust.result import DoublyRobust
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model
+from avgkit.results.fit import GMMFit
 
 FLAT = 1e-12  # G and H cannot differ where their gap has less than this share of their variance
 

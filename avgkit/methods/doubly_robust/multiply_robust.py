@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import first_root
 from avgkit.errors import ConvergenceError, InputError
 from avgkit.inference.covariance import Covariance
@@ -16,6 +15,7 @@ from avgkit.methods.doubly_robust.notes import warn_of_rivals
 from avgkit.methods.doubly_robust.result import RULES, MultiplyRobust
 from avgkit.methods.doubly_robust.weights import model_weights
 from avgkit.models.model import Model
+from avgkit.results.fit import GMMFit
 
 
 def multiply_robust(

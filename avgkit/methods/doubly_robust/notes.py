@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from avgkit.checks.notes import LEVEL, note_if_rejected, warn_if_data_differ
-from avgkit.core.fit import GMMFit
 from avgkit.errors import warn
 from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
+from avgkit.results.fit import GMMFit
 
 
 def warn_of_rivals(

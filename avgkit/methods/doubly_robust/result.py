@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, ClassVar
 import pandas as pd
 
 from avgkit._checks import quoted
-from avgkit.core.fit import GMMFit
-from avgkit.core.paper_table import Column
 from avgkit.errors import warn
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.results.average import AveragingResult
+from avgkit.results.fit import GMMFit
+from avgkit.results.paper_table import Column
 
 if TYPE_CHECKING:
     from avgkit.plots.style import Style

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import pandas as pd
 
-from avgkit.core.paper_table import Column
 from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.models.model import Model
+from avgkit.results.paper_table import Column
 from avgkit.results.two_candidates import PairResult
 
 

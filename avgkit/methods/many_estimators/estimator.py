@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import check_choice
-from avgkit.core.fit import Fit
 from avgkit.errors import InputError
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage
@@ -22,6 +21,7 @@ from avgkit.methods.many_estimators.screening import diagnose, screened
 from avgkit.methods.many_estimators.weights import RULES, diagonal, given_weights
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
+from avgkit.results.fit import Fit
 
 
 def combine(

@@ -16,7 +16,6 @@ from avgkit.checks.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.fit import Fit
 from avgkit.core.gmm import sensitivity
 from avgkit.errors import WeakInstrumentsWarning, warn
 from avgkit.inference.clusters import MENDED
@@ -25,6 +24,7 @@ from avgkit.inference.first_stage import WEAK, warn_if_weak
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.screening import IMPRECISE, IRRELEVANT
+from avgkit.results.fit import Fit
 
 
 def inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:

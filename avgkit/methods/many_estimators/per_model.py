@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, chosen, finite, quoted
-from avgkit.core.fit import Fit, GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
 from avgkit.inference.covariance import Covariance
@@ -22,6 +21,7 @@ from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, on_common_rows
 from avgkit.models.nonlinear import MomentModel
 from avgkit.models.sample import common_rows
+from avgkit.results.fit import Fit, GMMFit
 
 Step = float | Mapping[str, float] | None
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_count, grid
-from avgkit.core.fit import Fit
-from avgkit.core.paper_table import Column
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.many_estimators.candidates import Candidates, Combination
 from avgkit.models.linalg import first_dependent
 from avgkit.results.average import AveragingResult
+from avgkit.results.fit import Fit
+from avgkit.results.paper_table import Column
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas

@@ -14,7 +14,6 @@ from avgkit.checks.notes import (
     warn_if_thin,
 )
 from avgkit.core.gmm import first_root, j_statistic, sensitivity
-from avgkit.core.paper_table import Column
 from avgkit.errors import AvgkitError, InputError
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak
@@ -26,6 +25,7 @@ from avgkit.methods.model_averaging.notes import warn_if_free, warn_of_idle
 from avgkit.methods.model_averaging.result import NO_ERRORS, AveragedModels
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model
+from avgkit.results.paper_table import Column
 
 VARIANCES = ("structural", "projected")
 

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import finite, unknown
-from avgkit.core.paper_table import Column
 from avgkit.errors import InputError
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
 from avgkit.results.average import AveragingResult
+from avgkit.results.paper_table import Column
 
 if TYPE_CHECKING:
     from avgkit.plots.style import Style

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import check_probability, grid
-from avgkit.core.report import Report, Reportable
 from avgkit.errors import InputError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.weights import Rule, rivals
+from avgkit.results.report import Report, Reportable
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas

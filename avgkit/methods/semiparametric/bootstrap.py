@@ -10,13 +10,13 @@ import pandas as pd
 
 from avgkit._checks import Array, Names, check_count, finite
 from avgkit._running import progress_bar
-from avgkit.core.fit import Fit
 from avgkit.errors import ConvergenceError, InputError, warn
 from avgkit.methods.semiparametric.estimator import check_clusters, labelled, side_by_side
 from avgkit.methods.semiparametric.resampling import Identifiers, resamples
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.models.sample import Sample
+from avgkit.results.fit import Fit
 from avgkit.risk.loss import Loss, loss_matrix
 
 Estimator = Callable[[pd.DataFrame], Any]

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, Names, check_count, chosen, finite, grid, quoted
 from avgkit.checks.notes import warn_if_data_differ, warn_if_few_clusters
-from avgkit.core.fit import Fit, GMMFit
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.inference.clusters import MENDED, two_way
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.models.sample import Sample
+from avgkit.results.fit import Fit, GMMFit
 from avgkit.risk.loss import Loss
 
 

@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.fit import Fit
-from avgkit.core.paper_table import Column
-from avgkit.core.report import Report
+from avgkit.results.fit import Fit
+from avgkit.results.paper_table import Column
+from avgkit.results.report import Report
 from avgkit.results.two_candidates import PairResult
 
 CANDIDATES = ["robust", "restricted"]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.fit import Fit
 from avgkit.inference.hypotheses import check_varies, standard_errors
 from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
 from avgkit.models.sample import Sample
+from avgkit.results.fit import Fit
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 from avgkit.risk.canonical import TIE
 from avgkit.risk.loss import Loss, describe_loss, loss_matrix, loss_root

@@ -5,7 +5,6 @@ import pandas as pd
 from scipy.special import expit
 
 from avgkit._checks import Array
-from avgkit.core.fit import GMMFit
 from avgkit.core.gmm import gmm
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.methods.doubly_robust.pairs import inputs
@@ -16,6 +15,7 @@ from avgkit.models.formula import terms_of
 from avgkit.models.linalg import first_dependent, triangle
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
+from avgkit.results.fit import GMMFit
 
 THIN, NONE = 1e-3, 1e-10  # propensities this close to 0 or 1 mean thin overlap, or none
 

@@ -5,10 +5,10 @@ from typing import Any
 import ipywidgets as widgets
 
 from avgkit._printing import html_text
-from avgkit.core.report import html_table
 from avgkit.errors import AvgkitError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.estimator import adapt_pair
+from avgkit.results.report import html_table
 
 # It opens on Dobkin, Finkelstein, Kluender and Notowidigdo (2018), as MissAdapt gives them.
 FIELDS = {

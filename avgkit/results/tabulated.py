@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
-from avgkit.core.paper_table import Column, PaperTable
-from avgkit.core.report import Reportable
 from avgkit.models.sample import Sample
+from avgkit.results.paper_table import Column, PaperTable
+from avgkit.results.report import Reportable
 
 
 class Tabulated(Reportable):

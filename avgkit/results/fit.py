@@ -9,9 +9,6 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
-from avgkit.core.paper_table import Column
-from avgkit.core.report import Report
-from avgkit.core.tabulated import Tabulated
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.inference.covariance import Covariance
@@ -26,6 +23,9 @@ from avgkit.inference.hypotheses import (
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
+from avgkit.results.paper_table import Column
+from avgkit.results.report import Report
+from avgkit.results.tabulated import Tabulated
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import check_count
-from avgkit.core.report import latex_text, shared_format, text_table
 from avgkit.inference.hypotheses import ChiSquaredTest
+from avgkit.results.report import latex_text, shared_format, text_table
 
 PARTS = ("", " (std. error)", " (lower 95%)", " (upper 95%)")  # a coefficient's rows in a CSV
 
