@@ -1,7 +1,7 @@
 """Averaging estimators: several estimates of one thing, and a rule that weights them."""
 
 from avgkit import datasets, designs, errors, risk
-from avgkit.core.gmm import gmm
+from avgkit.estimation.gmm import gmm
 from avgkit.files.reader import read_table
 from avgkit.methods.doubly_robust import pairs
 from avgkit.methods.doubly_robust.estimator import doubly_robust

@@ -25,7 +25,7 @@ LAYERS = [
     {"inference", "datasets", "live"},
     {"checks"},
     {"results"},
-    {"core", "montecarlo"},
+    {"estimation", "montecarlo"},
     {"methods"},
     {"own_data", "designs", "explorers", "exercises"},
     {"serving"},

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from math import comb
 from typing import Any
 
-from avgkit.core.gmm import gmm
 from avgkit.errors import InputError
+from avgkit.estimation.gmm import gmm
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.methods.many_estimators.estimator import combine

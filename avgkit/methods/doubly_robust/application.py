@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import quoted
-from avgkit.core.gmm import gmm
 from avgkit.datasets import read_table
 from avgkit.errors import InputError, WeakInstrumentsWarning
+from avgkit.estimation.gmm import gmm
 from avgkit.methods.doubly_robust import weights as rule
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity

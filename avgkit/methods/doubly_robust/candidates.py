@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.gmm import gmm
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
+from avgkit.estimation.gmm import gmm
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust.weights import objective
 from avgkit.models.linear import LinearModel

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
-from avgkit.core.stacking import union
 from avgkit.errors import IdentificationError, InputError
+from avgkit.estimation.stacking import union
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.doubly_robust import candidates as rivals

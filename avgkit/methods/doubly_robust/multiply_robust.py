@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.core.gmm import first_root
 from avgkit.errors import ConvergenceError, InputError
+from avgkit.estimation.gmm import first_root
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust.notes import warn_of_rivals

@@ -14,8 +14,8 @@ from avgkit.checks.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.gmm import first_root, sensitivity
-from avgkit.core.stacking import extend
+from avgkit.estimation.gmm import first_root, sensitivity
+from avgkit.estimation.stacking import extend
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak
 from avgkit.inference.hypotheses import ChiSquaredTest

@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from avgkit.core.gmm import gmm
 from avgkit.datasets import load
+from avgkit.estimation.gmm import gmm
 from avgkit.live.exercise import Exercise
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.models.linear import iv

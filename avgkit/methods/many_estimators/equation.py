@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from avgkit._checks import Array
-from avgkit.core.stacking import linear_model, named
+from avgkit.estimation.stacking import linear_model, named
 from avgkit.inference.covariance import Covariance
 from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse
 from avgkit.models.linear import LinearModel

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from avgkit._checks import Array
-from avgkit.core.gmm import first_root
+from avgkit.estimation.gmm import first_root
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.equation import Equation

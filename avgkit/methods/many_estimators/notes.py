@@ -16,8 +16,8 @@ from avgkit.checks.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.gmm import sensitivity
 from avgkit.errors import WeakInstrumentsWarning, warn
+from avgkit.estimation.gmm import sensitivity
 from avgkit.inference.clusters import MENDED
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import WEAK, warn_if_weak

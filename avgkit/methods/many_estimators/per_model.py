@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, chosen, finite, quoted
-from avgkit.core.gmm import gmm
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
+from avgkit.estimation.gmm import gmm
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.many_estimators import nonsmooth
 from avgkit.methods.many_estimators.influence_covariance import (

@@ -13,8 +13,8 @@ from avgkit.checks.notes import (
     warn_if_several_series,
     warn_if_thin,
 )
-from avgkit.core.gmm import first_root, j_statistic, sensitivity
 from avgkit.errors import AvgkitError, InputError
+from avgkit.estimation.gmm import first_root, j_statistic, sensitivity
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage, warn_if_weak
 from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors

@@ -1,6 +1,6 @@
 """The answers to lesson 4's exercises."""
 
-from avgkit.core.gmm import gmm
+from avgkit.estimation.gmm import gmm
 from avgkit.live.exercise import Exercise
 from avgkit.methods.model_averaging.application import housing_model
 from avgkit.methods.model_averaging.estimator import average_models

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice, unknown
-from avgkit.core.stacking import linear_model, named
 from avgkit.errors import IdentificationError, InputError
+from avgkit.estimation.stacking import linear_model, named
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import (
     Clusters,

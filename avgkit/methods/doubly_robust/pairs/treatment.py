@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import expit
 
 from avgkit._checks import Array
-from avgkit.core.gmm import gmm
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
+from avgkit.estimation.gmm import gmm
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.core.gmm import gmm
 from avgkit.datasets import load
+from avgkit.estimation.gmm import gmm
 from avgkit.methods.doubly_robust.simulation.batch import RivalFits
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import iv_from_columns

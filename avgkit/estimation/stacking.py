@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.core.gmm import first_root
 from avgkit.errors import (
     ConvergenceError,
     IdentificationError,
@@ -16,6 +15,7 @@ from avgkit.errors import (
     RedundantColumnWarning,
     warn,
 )
+from avgkit.estimation.gmm import first_root
 from avgkit.models.formula import Specification, label, terms_of
 from avgkit.models.linalg import RANK_TOLERANCE, independent_columns, triangle
 from avgkit.models.linear import LinearModel

@@ -1,1 +1,0 @@
-"""Models, moment covariances, GMM and its fit."""

@@ -1,0 +1,1 @@
+"""GMM itself, on one model or on several stacked."""
