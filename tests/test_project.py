@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 # A part may import itself and the layers before its own.
 LAYERS = [
     {"errors"},
-    {"_checks", "_printing", "_running"},
+    {"_checks", "_printing", "_running", "notes"},
     {"models", "risk", "plots", "files"},
     {"inference", "datasets", "live"},
     {"checks"},

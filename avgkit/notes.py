@@ -1,0 +1,84 @@
+"""What a result has to say about itself. A note is text, and code reads only its ``kind``."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from avgkit.errors import AvgkitWarning, RedundantColumnWarning, WeakInstrumentsWarning, warn
+
+
+@dataclass(frozen=True)
+class NoteKind:
+    """``caution`` is what a paper's footnote says. Only a kind that doubts the answer has one."""
+
+    caution: str | None = None
+    warning: type[Warning] | None = AvgkitWarning
+
+
+KINDS = {
+    # From the checks that every estimate gets.
+    "weak-instruments": NoteKind(
+        "The instruments are weak: standard errors and intervals do not hold.",
+        WeakInstrumentsWarning,
+    ),
+    "rejected": NoteKind("The J test rejects the moment conditions at 5%.", None),
+    "few-clusters": NoteKind("Few clusters carry the estimate: intervals may be too short."),
+    "ignored-clusters": NoteKind("The standard errors ignore the clusters."),
+    "many-parameters": NoteKind("Parameters are many for the rows: intervals may be too short."),
+    "many-instruments": NoteKind("Instruments are many: the estimate may be biased."),
+    "uneven-weights": NoteKind("The weights are very uneven: intervals may be too short."),
+    "dominant-rows": NoteKind("A few rows dominate the covariance: intervals may be too short."),
+    "persistent": NoteKind("The series are persistent: intervals may be too short."),
+    "several-series": NoteKind("The standard errors take what may be a panel for one series."),
+    "mended-covariance": NoteKind("The two-way covariance was not positive, and was adjusted."),
+    "singular-covariance": NoteKind("The moments' covariance is singular: there is no J test."),
+    "units-matter": NoteKind("The estimates depend on the units of the moments.", None),
+    "data-differ": NoteKind("The estimates may rest on different data."),
+    "lone-dummy": NoteKind(),
+    "idle-option": NoteKind(),
+    # From building a model.
+    "dropped-column": NoteKind(warning=RedundantColumnWarning),
+    "dropped-rows": NoteKind(),
+    # From one method.
+    "remark": NoteKind(warning=None),
+}
+
+
+class Note(str):
+    """Reads as the ``finding``, which suits any reader, and then the ``advice``, which is for
+    the program that made the call."""
+
+    kind: str
+    finding: str
+    advice: str
+
+    def __new__(cls, kind: str, finding: str, advice: str = "") -> "Note":
+        if kind not in KINDS:
+            raise KeyError(f"{kind!r} is not a kind of note. Add it to KINDS.")
+        note = super().__new__(cls, f"{finding} {advice}".strip())
+        note.kind, note.finding, note.advice = kind, finding, advice
+        return note
+
+    def __getnewargs__(self) -> tuple[str, str, str]:  # type: ignore[override]
+        return self.kind, self.finding, self.advice
+
+    @property
+    def doubts(self) -> bool:
+        """Whether it doubts the answer, and does not only inform."""
+        return KINDS[self.kind].caution is not None
+
+    def about(self, whose: str) -> "Note":
+        """The note, as one on a candidate such as ``"Model G"``."""
+        return Note(self.kind, f"{whose}: {self.finding}", self.advice)
+
+
+def announce(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """The notes, each once, with a warning for those whose kind has one."""
+    distinct = tuple(dict.fromkeys(notes))
+    for note in distinct:
+        if category := KINDS[note.kind].warning:
+            warn(note, category)
+    return distinct
+
+
+def of_kind(notes: Iterable[Note], *kinds: str) -> tuple[Note, ...]:
+    return tuple(note for note in notes if note.kind in kinds)
