@@ -38,6 +38,11 @@ KINDS = {
     # From building a model.
     "dropped-column": NoteKind(warning=RedundantColumnWarning),
     "dropped-rows": NoteKind(),
+    "misread-formula": NoteKind(),
+    "many-dummies": NoteKind(),
+    "doubtful-lag": NoteKind("A lag may reach across units, or over a gap in time."),
+    "endogenous-control": NoteKind("A control is built from an endogenous regressor."),
+    "nearly-collinear": NoteKind("Some regressors are collinear to seven digits."),
     # From one method.
     "remark": NoteKind(warning=None),
 }

@@ -8,13 +8,7 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.errors import (
-    ConvergenceError,
-    IdentificationError,
-    InputError,
-    RedundantColumnWarning,
-    warn,
-)
+from avgkit.errors import ConvergenceError, IdentificationError, InputError
 from avgkit.estimation.gmm import first_root
 from avgkit.models.formula import Specification, label, terms_of
 from avgkit.models.linalg import RANK_TOLERANCE, independent_columns, triangle
@@ -23,6 +17,7 @@ from avgkit.models.model import Model, on_common_rows
 from avgkit.models.nonlinear import MomentFunction, MomentModel, independent_moments, note_repeats
 from avgkit.models.optimise import gauss_newton, minimise
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 
 RootOf = Callable[[Model], Array]
 Named = Mapping[str, Array]  # columns, (n,), by name
@@ -102,9 +97,7 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
         model, other = on_common_rows([model, added])
         larger: Model = Extended(model, other)
         names = list(other.moment_names)
-        for note in larger.notes:
-            warn(note, RedundantColumnWarning)
-        larger.notes = model.notes + other.notes + larger.notes
+        larger.notes = model.notes + other.notes + announce(larger.notes)
     elif isinstance(model, LinearModel):
         terms = terms_of(extra)
         larger = model.respecified(instruments=(*dict.fromkeys(model.spec.instruments + terms),))
@@ -113,8 +106,8 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
             model = LinearModel(model.spec, larger.sample, model.notes + larger.notes)
         repeated = [label(term) for term in terms if term in model.spec.instruments]
         if repeated:
-            note = f"Dropped {quoted(repeated)} from the doubtful instruments: already trusted."
-            larger.notes += (warn(note, RedundantColumnWarning),)
+            finding = f"Dropped {quoted(repeated)} from the doubtful instruments: already trusted."
+            larger.notes += announce([Note("dropped-column", finding)])
     else:
         raise InputError(
             "For a model from moments(), give the extra moments as a function of (theta, data)."

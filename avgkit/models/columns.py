@@ -18,6 +18,7 @@ from avgkit.models.expressions import Evaluated, current_variables, evaluate
 from avgkit.models.formula import INTERCEPT, Terms, label
 from avgkit.models.frames import is_plain, is_single_precision, tame
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 
 SINGLE = 2 * float(np.finfo(np.float32).eps)  # allows for a few operations in single precision
 # formulaic holds several copies of what it builds, so it gets a block at a time.
@@ -33,7 +34,7 @@ class Columns:
     names: tuple[str, ...]
     terms: tuple[str, ...]
     rounded: frozenset[str] = frozenset()  # terms known to single precision only
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def take(self, positions: Sequence[int]) -> "Columns":
         chosen = list(positions)
@@ -77,7 +78,7 @@ def _complete(found: Mapping[str, Evaluated], sample: Sample) -> Sample:
     if unknown[sample.rows].all():
         counts = {name: np.sum(each.unknown) for name, each in found.items()}
         worst = sorted(filter(counts.__getitem__, counts), key=lambda name: -counts[name])
-        lags = " In a panel, lag() goes back by 1 in the time column." * bool(sample.panel)
+        lags = " In a panel, lag() goes back by 1 in the time column." if sample.panel else ""
         raise InputError(
             f"No row is complete: each has a missing value in {quoted(worst, 4)}. Leave out the "
             f"emptiest column, or drop its missing rows before center() or scale().{lags}"

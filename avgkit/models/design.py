@@ -15,6 +15,7 @@ from avgkit.models.formula import INTERCEPT, Specification, label
 from avgkit.models.frames import column
 from avgkit.models.linalg import independent_columns, triangle
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 
 NEARLY = 5e-8  # about what single precision, or seven digits in a text file, leaves as rounding
 MANY_DUMMIES = 300
@@ -33,7 +34,7 @@ class Design:
         (outcome, x, z), self.sample = materialise(parts, sample)
         if len(outcome.names) != 1 or outcome.names != outcome.terms:
             outcome = _coded_outcome(label(spec.outcome), self.sample)
-        self.dropped: list[str] = []
+        self.dropped: list[Note] = []
         self.cautions = [*outcome.notes, *x.notes, *z.notes, *_endogenous_controls(spec, sample)]
         lone = [name for name in map(label, parts[1] + excluded) if name not in x.terms + z.terms]
         if sample.absorb and INTERCEPT in spec.controls:  # it only had to take a level off dummies
@@ -43,10 +44,9 @@ class Design:
         self._check_rows(len(x.names))
         sparse, confined = _dummy_patterns(x.values[:, :k], self.sample)
         if sparse.sum() > MANY_DUMMIES:
-            self.cautions.append(
-                f"{sparse.sum():,} dummies are slow to fit. Naming their column in absorb= "
-                "gives the same estimates far faster."
-            )
+            finding = f"{sparse.sum():,} dummies are slow to fit."
+            advice = "Naming their column in absorb= gives the same estimates far faster."
+            self.cautions.append(Note("many-dummies", finding, advice))
         self.y = outcome.values[:, 0]
         in_x = self._keep_independent(outcome, x, z, k)
         kept = [j for j in in_x if j < k]
@@ -60,11 +60,10 @@ class Design:
     def _check_rows(self, regressors: int) -> None:
         n, absorbed = self.sample.nobs, self.sample.absorbed
         if n <= regressors + absorbed:
+            effects = f" and {absorbed} effects" if absorbed else ""
             raise IdentificationError(
-                f"{n} complete rows are too few for {regressors} regressors"
-                + f" and {absorbed} effects" * bool(absorbed)
-                + ". Use more rows, or fewer regressors (a text column counts once for each of "
-                "its levels)."
+                f"{n} complete rows are too few for {regressors} regressors{effects}. Use more "
+                "rows, or fewer regressors (a text column counts once for each of its levels)."
             )
 
     def _keep_independent(self, outcome: Columns, x: Columns, z: Columns, k: int) -> list[int]:
@@ -104,7 +103,7 @@ class Design:
 
     def _drop(self, names: Sequence[str], why: str) -> None:
         if names:
-            self.dropped.append(f"Dropped {quoted(names)}{why}")
+            self.dropped.append(Note("dropped-column", f"Dropped {quoted(names)}{why}"))
 
     def _degenerate(self, sparse: Array) -> Array:
         """The dummies, (p,), where clusters or rows are too few to give them a covariance."""
@@ -134,8 +133,10 @@ def _coded_outcome(name: str, sample: Sample) -> Columns:
         values = column(sample.data, name).iloc[sample.rows].astype(object).map(codes)
         if values.notna().all():
             return Columns(np.array(values, dtype=float)[:, None], (name,), (name,))
-    hint = f" To use its codes, read it with read_table(..., number_columns=[{name!r}])."
-    raise InputError(f"The outcome {name!r} must be one numeric column.{hint * bool(codes)}")
+    message = f"The outcome {name!r} must be one numeric column."
+    if codes:
+        message += f" To use its codes, read it with read_table(..., number_columns=[{name!r}])."
+    raise InputError(message)
 
 
 def _transform(matrices: Sequence[Columns], sample: Sample) -> Array:
@@ -165,25 +166,30 @@ def _dummy_patterns(controls: Array, sample: Sample) -> tuple[Array, Array]:
     return sparse, confined
 
 
-def _nearly_collinear(upper: Array, names: Sequence[str]) -> list[str]:
+def _nearly_collinear(upper: Array, names: Sequence[str]) -> list[Note]:
     kept = independent_columns(upper, errors=NEARLY * np.linalg.norm(upper, axis=0))
     close = [name for j, name in enumerate(names) if j not in kept]
-    message = (
+    if not close:
+        return []
+    finding = (
         f"{quoted(close)}: collinear with the other regressors to seven digits. If the rest is "
         "rounding in the data, the coefficients mean nothing: drop it. If not, centre it."
     )
-    return [message] * bool(close)
+    return [Note("nearly-collinear", finding)]
 
 
-def _endogenous_controls(spec: Specification, sample: Sample) -> list[str]:
+def _endogenous_controls(spec: Specification, sample: Sample) -> list[Note]:
     sources = [current_variables(term, sample.data) for term in spec.endogenous]
     built = [
         label(term)
         for term in spec.controls
         if any(names and names <= current_variables(term, sample.data) for names in sources)
     ]
-    message = (
+    if not built:
+        return []
+    finding = (
         f"{quoted(built)}: built from an endogenous regressor, but taken as exogenous, which "
-        "biases every estimate. Move it inside the brackets, and add instruments for it."
+        "biases every estimate."
     )
-    return [message] * bool(built)
+    advice = "Move it inside the brackets, and add instruments for it."
+    return [Note("endogenous-control", finding, advice)]

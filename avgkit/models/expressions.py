@@ -29,6 +29,7 @@ from avgkit.models.frames import (
 )
 from avgkit.models.missing import Tracer, called, gaps
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 
 ARRAYS = (np.ndarray, pd.Series)
 LABELLING = {"C", "groupby", "isin", "map", "astype"}  # these take numbers as labels
@@ -40,7 +41,7 @@ class Evaluated:
 
     values: Any
     unknown: Any
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 class Scope(dict[str, Any]):
@@ -95,8 +96,8 @@ def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
 
 
 def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
-    notes: list[str] = []
-    cautions: list[str] = []
+    notes: list[Note] = []
+    cautions: list[Note] = []
 
     def on_call(call: ast.Call, operands: list[Any], result: Any) -> None:
         cautions.extend(call_cautions(code, call, operands, result, sample))
@@ -112,7 +113,7 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
         for name in re.findall(r"`([^`]+)`", code) + re.findall(r"\w+", code):
             if has_column(sample.data, name):
                 refuse_mixed(name, column(sample.data, name))
-        hint = " A power is written **, not ^." * ("^" in code)
+        hint = " A power is written **, not ^." if "^" in code else ""
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None
     if not cautions and any(_is_users(node, scope, names) for node in ast.walk(tree)):
@@ -137,7 +138,11 @@ def _parsed(code: str) -> tuple[ast.expr, dict[str, str]]:
 
 
 def _names(
-    tree: ast.expr, aliases: dict[str, str], scope: dict[str, Any], sample: Sample, notes: list[str]
+    tree: ast.expr,
+    aliases: dict[str, str],
+    scope: dict[str, Any],
+    sample: Sample,
+    notes: list[Note],
 ) -> dict[str, Any]:
     """What each name means: a column, else one of formulaic's functions, else the caller's."""
     nodes, data = list(ast.walk(tree)), sample.data
@@ -150,7 +155,8 @@ def _names(
         name, own = aliases.get(word, word), scope.get(word)
         if word in functions and word in names:
             if inspect.isfunction(own) and not own.__module__.startswith(("formulaic", "patsy")):
-                notes.append(f"{word}() in a formula is formulaic's, not yours. Rename yours.")
+                finding = f"{word}() in a formula is formulaic's, not yours."
+                notes.append(Note("misread-formula", finding, "Rename yours."))
         elif word in aliases or (word not in functions and has_column(data, name)):
             names[word] = tame(column(data, name), levels=levels, ids=word in ids)
         elif word in scope and word not in ("np", "contr"):

@@ -9,8 +9,9 @@ from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.types import Factor, Term, Token
 
 from avgkit._checks import quoted
-from avgkit.errors import InputError, warn
+from avgkit.errors import InputError
 from avgkit.models.expressions import callers_variables
+from avgkit.notes import Note, announce
 
 Terms = tuple[Term, ...]
 INTERCEPT = Term([Factor("1e0", eval_method="literal")])  # not "1", which can name a column
@@ -40,7 +41,7 @@ class Specification:
         if not self.controls + self.endogenous:
             raise InputError(f"The model has no regressor. {EXAMPLE}")
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What reading the formula warned of."""
         terms = (self.outcome, *self.controls, *self.endogenous, *self.instruments)
         factors = (factor for term in terms for factor in term.factors)
@@ -57,7 +58,7 @@ def parse(formula: str) -> Specification:
     parsed = _parse(formula)
     outcome, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", None)
     if not isinstance(outcome, SimpleFormula) or len(outcome) != 1 or isinstance(right, tuple):
-        hint = " Fixed effects go in absorb=, not after a '|'." * isinstance(right, tuple)
+        hint = " Fixed effects go in absorb=, not after a '|'." if isinstance(right, tuple) else ""
         raise InputError(f"{formula!r} needs one outcome, '~', and one right side. {EXAMPLE}{hint}")
     if isinstance(right, SimpleFormula):
         return Specification(outcome[0], _intercept_first(right))
@@ -121,10 +122,12 @@ def _nonconstant(terms: Iterable[Term]) -> Terms:
 
 def _intercept_first(terms: Iterable[Term]) -> Terms:
     terms = list(terms)
-    return (INTERCEPT,) * any(term.degree == 0 for term in terms) + _nonconstant(terms)
+    if any(term.degree == 0 for term in terms):
+        return (INTERCEPT, *_nonconstant(terms))
+    return tuple(terms)
 
 
-def _warn_of_arithmetic(tokens: Sequence[Token]) -> tuple[str, ...]:
+def _warn_of_arithmetic(tokens: Sequence[Token]) -> tuple[Note, ...]:
     """Warn of ``x^2``, ``x*x``, ``x/z`` and ``x - z``, which only cross, nest or remove terms."""
     words = [str(token) for token in tokens]
     variables = [token.kind in (Token.Kind.NAME, Token.Kind.PYTHON) for token in tokens]
@@ -132,10 +135,10 @@ def _warn_of_arithmetic(tokens: Sequence[Token]) -> tuple[str, ...]:
         f"`{word}`" if token.kind is Token.Kind.NAME and not word.isidentifier() else word
         for word, token in zip(words, tokens, strict=True)
     ]
-    return tuple(map(warn, dict.fromkeys(_misread(words, variables, code))))
+    return announce(_misread(words, variables, code))
 
 
-def _misread(words: list[str], variables: list[bool], code: list[str]) -> Iterator[str]:
+def _misread(words: list[str], variables: list[bool], code: list[str]) -> Iterator[Note]:
     """For each token: its text, whether it is a variable, and how it is written inside I()."""
     for j in range(1, len(words) - 1):
         sign, right = words[j], words[j + 1]
@@ -145,19 +148,22 @@ def _misread(words: list[str], variables: list[bool], code: list[str]) -> Iterat
         left, raised = words[place], sign in ("^", "**") and right != "1"
         if raised or (sign in ("*", ":") and right in _crossed(words, place)):
             name, shown = (left, code[place]) if raised else (right, code[j + 1])
-            yield (
-                f"{name}{sign}{right} fits no power: in a formula it means {name} alone. "
-                f"Write I({shown}**{right if raised else 2})."
+            yield Note(
+                "misread-formula",
+                f"{name}{sign}{right} fits no power: in a formula it means {name} alone.",
+                f"Write I({shown}**{right if raised else 2}).",
             )
         elif sign == "/" and variables[j + 1] and not left.startswith("C("):
-            yield (
-                f"{left}/{right} fits no ratio: in a formula it means {left} + {left}:{right}. "
-                f"Write that, or I({code[place]}/{code[j + 1]})."
+            yield Note(
+                "misread-formula",
+                f"{left}/{right} fits no ratio: in a formula it means {left} + {left}:{right}.",
+                f"Write that, or I({code[place]}/{code[j + 1]}).",
             )
         elif sign == "-" and variables[j + 1] and not _is_removed(words, j + 1):
-            yield (
-                f"{left} - {right} fits no difference: in a formula it only leaves {right} out. "
-                f"Write I({code[place]} - {code[j + 1]})."
+            yield Note(
+                "misread-formula",
+                f"{left} - {right} fits no difference: in a formula it only leaves {right} out.",
+                f"Write I({code[place]} - {code[j + 1]}).",
             )
 
 

@@ -12,21 +12,31 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 from avgkit._checks import Array
 from avgkit.models.missing import SHIFTS, TESTS, TRUSTED, Tracer, called, gaps, has_rows
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 
 SKIP_GAPS = TRUSTED | {"median", "min", "max", "std", "var", "count", "quantile", "rank", "len"}
-ACROSS = (
-    "{} takes values from the row before, across {!r} and over any gap in time. To stay within a "
-    "unit, use lag() and give panel=(unit, time)."
-)
-BY_ROWS = (
-    "{} goes by the order of the rows, but some of {!r} skip a period or are out of order. "
-    "lag() goes by the panel's time."
-)
+
+
+def _across_units(code: str, unit: str | None) -> Note:
+    return Note(
+        "doubtful-lag",
+        f"{code} takes values from the row before, across {unit!r} and over any gap in time.",
+        "To stay within a unit, use lag() and give panel=(unit, time).",
+    )
+
+
+def _by_rows(code: str, unit: str) -> Note:
+    return Note(
+        "doubtful-lag",
+        f"{code} goes by the order of the rows, but some of {unit!r} skip a period or are out of "
+        "order.",
+        "lag() goes by the panel's time.",
+    )
 
 
 def call_cautions(
     code: str, call: ast.Call, operands: list[Any], result: Any, sample: Sample
-) -> list[str]:
+) -> list[Note]:
     """For one call within ``code``, judged by its name."""
     if operands and isinstance(operands[0], SeriesGroupBy | DataFrameGroupBy):
         return _group_cautions(call, operands, result, sample)
@@ -34,15 +44,18 @@ def call_cautions(
         return []
     if called(call) == "lag" and sample.panel:
         count = sample.panel.skipped
-        message = (
-            f"The panel's time jumps by more than 1 in {count} place{'s' * (count > 1)}, and lag() "
-            "counts the periods that no unit has. To lag by waves, number them 1, 2, 3 and so on."
+        if not count:
+            return []
+        places = "1 place" if count == 1 else f"{count} places"
+        finding = (
+            f"The panel's time jumps by more than 1 in {places}, and lag() counts the periods "
+            "that no unit has."
         )
-        return [message] * bool(count)
-    return [ACROSS.format(code, sample.unit)] if sample.unit else []
+        return [Note("doubtful-lag", finding, "To lag by waves, number them 1, 2, 3 and so on.")]
+    return [_across_units(code, sample.unit)] if sample.unit else []
 
 
-def _group_cautions(call: ast.Call, operands: list[Any], result: Any, sample: Sample) -> list[str]:
+def _group_cautions(call: ast.Call, operands: list[Any], result: Any, sample: Sample) -> list[Note]:
     """After ``groupby`` pandas works unwatched. The first of the ``operands`` is the groups."""
     groups, *arguments = operands
     nodes = [node for part in (*call.args, *call.keywords) for node in ast.walk(part)]
@@ -50,21 +63,25 @@ def _group_cautions(call: ast.Call, operands: list[Any], result: Any, sample: Sa
     named = {called(call), *(each for each in arguments if isinstance(each, str))}
     code, rows, notes = ast.unparse(call), len(sample.data), []
     if (inner | named) & SHIFTS and sample.panel and not sample.panel.in_order:
-        notes.append(BY_ROWS.format(code, sample.panel.unit))
+        notes.append(_by_rows(code, sample.panel.unit))
     if any(map(callable, arguments)) and not inner & (TESTS | {"fillna", "dropna"}):
         compares = any(isinstance(node, ast.Compare) for node in nodes)
         seen = any(isinstance(node, ast.Lambda) for node in nodes) and inner <= SKIP_GAPS
         filled = np.any(gaps(groups.obj, rows) & np.logical_not(gaps(result, rows)))
         if (filled and (compares or not seen)) or (compares and inner & SHIFTS):
-            notes.append(
+            finding = (
                 f"{code} keeps rows in which its function meets a missing value, which a "
-                "comparison counts as 0. To drop them, compare outside the function, as in "
+                "comparison counts as 0."
+            )
+            advice = (
+                "To drop them, compare outside the function, as in "
                 "I(x > x.groupby(g).transform('mean')). To keep them, use fillna inside it."
             )
+            notes.append(Note("misread-formula", finding, advice))
     return notes
 
 
-def hidden_shifts(code: str, tree: ast.expr, names: dict[str, Any], sample: Sample) -> list[str]:
+def hidden_shifts(code: str, tree: ast.expr, names: dict[str, Any], sample: Sample) -> list[Note]:
     """For code that calls the user's own functions, judged by how it behaves.
 
     Shuffling some rows among themselves leaves the others' values alone if the code works row by
@@ -84,9 +101,9 @@ def hidden_shifts(code: str, tree: ast.expr, names: dict[str, Any], sample: Samp
     try:
         with warnings.catch_warnings(action="ignore"):
             if sample.units and all(map(crosses, sample.units.values())):
-                return [ACROSS.format(code, sample.unit)]
+                return [_across_units(code, sample.unit)]
             if sample.panel and not sample.panel.in_order and crosses(np.arange(rows)):
-                return [BY_ROWS.format(code, sample.panel.unit)]
+                return [_by_rows(code, sample.panel.unit)]
     except Exception:  # the user's function need not work on shuffled rows
         pass
     return []

@@ -10,6 +10,7 @@ from pandas.api import types
 
 from avgkit._checks import Array, Names, unknown
 from avgkit.errors import InputError
+from avgkit.notes import Note
 
 NUMBERS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
 DATES = {"date", "datetime", "datetime64", "time", "timedelta", "period"}
@@ -142,15 +143,17 @@ def is_single_precision(values: Array, rows: Array) -> bool:
     return bool((single == some).all() and (single[~exact].view(np.uint32) & 3).any())
 
 
-def date_cautions(name: str, values: object) -> tuple[str, ...]:
+def date_cautions(name: str, values: object) -> tuple[Note, ...]:
     """Python's own dates and times have no numeric type, so they are taken as categories."""
     if not isinstance(values, pd.Series) or isinstance(values, FactorValues) or values.dtype != "O":
         return ()
-    message = (
+    if types.infer_dtype(values.dropna()) not in DATES:
+        return ()
+    finding = (
         f"{name!r} holds dates or times, and gets a dummy for each. For a trend, turn it into "
-        "numbers first. If dummies are meant, write C(...) or use absorb=."
+        "numbers first."
     )
-    return (message,) * (types.infer_dtype(values.dropna()) in DATES)
+    return (Note("misread-formula", finding, "If dummies are meant, write C(...) or use absorb=."),)
 
 
 def refuse_misread(name: str, values: pd.Series) -> None:

@@ -9,18 +9,13 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names, quoted
-from avgkit.errors import (
-    AvgkitWarning,
-    IdentificationError,
-    InputError,
-    RedundantColumnWarning,
-    warn,
-)
+from avgkit.errors import IdentificationError, InputError
 from avgkit.models.design import Design
 from avgkit.models.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
 from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 
 
 def iv(
@@ -83,7 +78,7 @@ class LinearModel(Model):
     instruments made orthonormal, so the identity weighting matrix gives 2SLS.
     """
 
-    def __init__(self, spec: Specification, sample: Sample, known: tuple[str, ...] = ()) -> None:
+    def __init__(self, spec: Specification, sample: Sample, known: tuple[Note, ...] = ()) -> None:
         """``known`` holds notes that the user was already warned of."""
         design = Design(spec, sample)
         self.spec, self.sample, self.outcome = spec, design.sample, label(spec.outcome)
@@ -94,17 +89,16 @@ class LinearModel(Model):
         self.confined, self.dummies = design.confined, design.dummies
         self.compact = design.upper / np.sqrt(self.nobs)  # [z, x, y] in a few rows
         self.basis = self.compact[: len(self.moment_names), : len(self.moment_names)]
-        notes: dict[str, type[Warning]] = dict.fromkeys(design.dropped, RedundantColumnWarning)
-        notes |= dict.fromkeys(design.cautions, AvgkitWarning)
+        notes = [*design.dropped, *design.cautions]
         if count := self.sample.singletons:
-            rows = f"{count:,} singleton row" + "s" * (count > 1)
-            note = f"Dropped {rows}, alone in a level of {quoted(sample.absorb)}."
-            notes[note], known = AvgkitWarning, known + (note,) * (count == sample.singletons)
-        self.notes = (*spec.notes(), *notes)
+            rows = "1 singleton row" if count == 1 else f"{count:,} singleton rows"
+            finding = f"Dropped {rows}, alone in a level of {quoted(sample.absorb)}."
+            notes.append(Note("dropped-rows", finding))
+            if count == sample.singletons:  # an earlier model dropped them, and said so
+                known += (notes[-1],)
+        self.notes = (*spec.notes(), *dict.fromkeys(notes))
         self._check_roles()
-        for note, category in notes.items():
-            if note not in known:
-                warn(note, category)
+        announce(note for note in notes if note not in known)
 
     def same_equation(self, other: Model) -> TypeGuard["LinearModel"]:
         """Whether the other model has this outcome and these regressors, in any order."""

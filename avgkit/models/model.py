@@ -12,6 +12,7 @@ from avgkit._checks import Array, quoted
 from avgkit.errors import IdentificationError, InputError
 from avgkit.models.linalg import first_dependent
 from avgkit.models.sample import Sample, common_rows
+from avgkit.notes import Note
 
 
 class Model(ABC):
@@ -27,7 +28,7 @@ class Model(ABC):
     moment_names: tuple[str, ...]
     start: Array  # (p,)
     basis: Array  # (r, r)
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     outcome: str | None = None
     n_controls: int = 0  # the leading moments, each of which has a parameter to fit it
 
@@ -84,7 +85,7 @@ class Model(ABC):
                 f"parameters ({quoted(self.param_names)}). Add instruments or moments."
             )
         if self.nobs <= r + self.sample.absorbed:
-            effects = f" and {self.sample.absorbed} effects" * bool(self.sample.absorb)
+            effects = f" and {self.sample.absorbed} effects" if self.sample.absorb else ""
             raise IdentificationError(
                 f"{self.nobs} complete rows are too few for {r} moments{effects}. "
                 "Use more rows, or fewer instruments."

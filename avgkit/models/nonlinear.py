@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names, finite, quoted
-from avgkit.errors import ConvergenceError, InputError, RedundantColumnWarning, warn
+from avgkit.errors import ConvergenceError, InputError
 from avgkit.models.linalg import independent_columns, triangle
 from avgkit.models.model import Model
 from avgkit.models.optimise import describe, minimise, numerical_jacobian
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 
 MomentFunction = Callable[[pd.Series, pd.DataFrame], Any]
 
@@ -82,8 +83,8 @@ class MomentModel(Model):
         self.width, self.kept = len(names), independent_moments(self._evaluate, self.start)
         self.moment_names = tuple(names[j] for j in self.kept)
         self.basis, self.notes = np.eye(len(self.kept)), note_repeats(names, self.kept)
-        if self.notes and not quiet:
-            warn(self.notes[0], RedundantColumnWarning)
+        if not quiet:
+            announce(self.notes)
 
     def _call(self, theta: Array) -> Any:
         with np.errstate(all="ignore"):  # the optimiser steps back from overflow by itself
@@ -173,9 +174,11 @@ def independent_moments(evaluate: Callable[[Array], Array], start: Array) -> lis
     return independent_columns(triangle(values / np.maximum(excess, 1)))
 
 
-def note_repeats(names: Sequence[str], kept: Sequence[int]) -> tuple[str, ...]:
+def note_repeats(names: Sequence[str], kept: Sequence[int]) -> tuple[Note, ...]:
     gone = [name for j, name in enumerate(names) if j not in kept]
-    return (f"Dropped {quoted(gone)}: collinear with the other moments.",) * bool(gone)
+    if not gone:
+        return ()
+    return (Note("dropped-column", f"Dropped {quoted(gone)}: collinear with the other moments."),)
 
 
 def _complete_rows(values: Array, names: list[str], sample: Sample) -> Sample:

@@ -183,13 +183,14 @@ class Sample:
         gone = ", ".join(f"{count:,} dropped {cause}" for cause, count in causes.items() if count)
         pairs = zip(self.cluster_counts, self.clusters, strict=True)
         clusters = " and ".join(f"{count:,} clusters of {name}" for count, name in pairs)
-        return (
-            f"{self.nobs:,}"
-            + f" ({gone})" * bool(gone)
-            + f", in {clusters}" * bool(clusters)
-            + f", weighted by {self.weight}" * (self.weight is not None)
-            + f", with effects of {' and '.join(self.absorb)}" * bool(self.absorb)
-        )
+        parts = [f"{self.nobs:,} ({gone})" if gone else f"{self.nobs:,}"]
+        if clusters:
+            parts.append(f"in {clusters}")
+        if self.weight is not None:
+            parts.append(f"weighted by {self.weight}")
+        if self.absorb:
+            parts.append(f"with effects of {' and '.join(self.absorb)}")
+        return ", ".join(parts)
 
 
 def common_rows(samples: Sequence[Sample]) -> list[Array]:
