@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import re
 import subprocess
 import sys
 import tracemalloc
@@ -203,7 +204,10 @@ def test_formulas_are_not_computed():
     data = xlsx(data=[["a", "b"], [1, "=1+1"], [2, 5]])
     with pytest.warns(AvgkitWarning, match="cell B2"):
         assert read_table(data)["b"].isna().tolist() == [True, False]
-    saved = edited(data, b"<f>1+1</f><v />", b"<f>1+1</f><v>7</v>")
+    # openpyxl writes the empty value as <v/>, <v /> or <v></v>, by which XML library it finds.
+    with zipfile.ZipFile(io.BytesIO(data)) as workbook:
+        empty = re.search(rb"<v ?/>|<v></v>", workbook.read("xl/worksheets/sheet1.xml"))[0]
+    saved = edited(data, b"<f>1+1</f>" + empty, b"<f>1+1</f><v>7</v>")
     assert read_table(saved)["b"].tolist() == [7, 5]
 
 
