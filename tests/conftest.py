@@ -12,6 +12,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_itemcollected(item):
+    if "browser" in getattr(item, "fixturenames", ()):  # a notebook's cell has no fixtures
+        item.add_marker("browser")
+
+
 @pytest.fixture
 def mroz():
     return ak.datasets.load("mroz")
