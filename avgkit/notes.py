@@ -1,6 +1,6 @@
 """What a result has to say about itself. A note is text, and code reads only its ``kind``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from avgkit.errors import AvgkitWarning, RedundantColumnWarning, WeakInstrumentsWarning, warn
@@ -87,3 +87,32 @@ def announce(notes: Iterable[Note]) -> tuple[Note, ...]:
 
 def of_kind(notes: Iterable[Note], *kinds: str) -> tuple[Note, ...]:
     return tuple(note for note in notes if note.kind in kinds)
+
+
+def merged(notes_of: Mapping[str, Iterable[Note]]) -> tuple[Note, ...]:
+    """Several candidates' notes, with each thing said once.
+
+    A note that they all have stands as it is. Otherwise it names those that have it, and a
+    caution that they have in different words is given in the first one's.
+    """
+    found: dict[str, dict[str, Note]] = {}
+    for name, notes in notes_of.items():
+        for note in notes:
+            found.setdefault(note.kind if note.doubts else note, {}).setdefault(name, note)
+    said = []
+    for owners in found.values():
+        first = next(iter(owners.values()))
+        same = [name for name, note in owners.items() if note == first]
+        others = [name for name in owners if name not in same]
+        if len(same) == len(notes_of):
+            said.append(first)
+        elif others:
+            said.append(first.about(f"{_listed(same)} (and likewise {_listed(others)})"))
+        else:
+            said.append(first.about(_listed(same)))
+    return tuple(said)
+
+
+def _listed(names: list[str], most: int = 4) -> str:
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

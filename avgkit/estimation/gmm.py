@@ -1,31 +1,32 @@
-"""The generalised method of moments (Hansen, 1982)."""
+"""The generalised method of moments (Hansen, 1982).
 
+    θ̂ minimises ḡ(θ)' W ḡ(θ),
+
+where ḡ is the average of the moments. The efficient W is the inverse of their covariance Ω,
+which is estimated at a first step's θ.
+"""
+
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_choice
-from avgkit.checks.notes import (
-    note_if_rejected,
-    note_if_units_matter,
-    warn_if_confined,
-    warn_if_dominated,
-    warn_if_persistent,
-    warn_if_several_series,
-    warn_if_thin,
-)
-from avgkit.errors import ConvergenceError, IdentificationError, InputError, warn
-from avgkit.inference.covariance import Covariance
-from avgkit.inference.first_stage import first_stage, warn_if_weak
+from avgkit.checks.estimate import Estimate
+from avgkit.checks.review import review
+from avgkit.errors import ConvergenceError, IdentificationError, InputError
+from avgkit.estimation.first_step import FirstStep, first_root, first_step_name
+from avgkit.inference.covariance import Covariance, sensitivity
 from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_errors
-from avgkit.models.linalg import left_inverse
-from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model
+from avgkit.notes import Note, announce
 from avgkit.results.fit import GMMFit
 
 MAX_ITERATIONS = 500
 SETTLED = 1e-7  # iterated GMM stops when θ moves by less than this many standard errors
+# The options that most methods share with `gmm`, and that a note's advice may therefore name.
+OPTIONS = ("cov", "first_step", "lags", "small_sample")
 
 
 def gmm(
@@ -34,7 +35,7 @@ def gmm(
     weighting: str = "two-step",
     cov: str = "robust",
     center: bool = True,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
     small_sample: bool = False,
 ) -> GMMFit:
@@ -45,79 +46,78 @@ def gmm(
         ``"hac"``. It serves both the weighting matrix and the standard errors.
     center: subtract the moments' mean in their covariance. Stata and linearmodels do not.
     first_step: ``"2sls"`` (linear models' default), ``"identity"`` (general moments'
-        default) or ``"scaled"``, which divides each moment by its size at the start.
+        default), ``"scaled"``, which divides each moment by its size at the start, or a
+        weighting matrix: a DataFrame labelled by ``model.moment_names``, or an array in
+        their order.
     lags: the Bartlett kernel's lags for ``"hac"``.
     small_sample: make Stata's corrections for degrees of freedom, and use t for the normal.
     """
     check_model(model)
     check_choice("weighting", weighting, ("2sls", "two-step", "iterated"))
     covariance = Covariance(cov, center, lags, small_sample)
-    if weighting == "2sls" and first_step not in (None, "2sls"):
+    if weighting == "2sls" and first_step_name(first_step) not in (None, "2sls"):
         raise InputError("weighting='2sls' has one step only. Leave first_step out.")
+    fit = fit_gmm(model, covariance, weighting, first_step, options=(*OPTIONS, "weighting"))
+    announce(note for note in fit.notes if note not in model.notes)
+    return fit
+
+
+def fit_gmm(
+    model: Model,
+    covariance: Covariance,
+    weighting: str = "two-step",
+    first_step: FirstStep = None,
+    *,
+    options: Collection[str] = OPTIONS,
+) -> GMMFit:
+    """`gmm` for a method's candidate: the fit has its notes, but warns of none.
+
+    options: those that the user's call takes, so that advice names no other.
+    """
     root = first_root(model, "2sls" if weighting == "2sls" else first_step)
-    theta = model.minimise(root, model.start)
-    notes, iterations = model.notes, 0
-    j_test: ChiSquaredTest | str
+    theta, iterations = model.minimise(root, model.start), 0
     if weighting == "2sls" or len(model.moment_names) == len(theta):
-        j_test, doubts = _one_step_test(model, covariance, theta)
-        notes += doubts
+        j_test = _one_step_test(model, covariance, theta)
     else:
         theta, root, iterations = _reweight(model, covariance, theta, weighting == "iterated")
         j_test = j_statistic(model, root, theta)
-        notes += warn_if_dominated(model, root, theta) if cov == "robust" else ()
     gamma = sensitivity(root, model.jacobian(theta))
-    variance, mended = covariance.of_estimates(model, theta, gamma)
+    variance, mended = covariance.sandwich(model, theta, gamma)
     if iterations:  # weights and a J test from an Ω of pure rounding would mean nothing
         check_varies("GMM", model.param_names, theta, standard_errors(variance))
-    if not isinstance(j_test, str):
-        if small_sample:  # the residuals have lost the effects' share of their variance
-            kept = 1 - covariance.absorbed(model.sample) / model.nobs
-            j_test = replace(j_test, stat=kept * j_test.stat)
-        notes += note_if_rejected(j_test)
-    notes += warn_if_thin(model, covariance)
-    if weighting == "two-step":
-        notes += note_if_units_matter(model, first_step)
-    if first_step is not None and (weighting == "iterated" or len(model.basis) == len(theta)):
-        notes += ("first_step has no effect on an iterated or exactly identified fit.",)
-    strength = first_stage(model, covariance)
-    notes += mended + warn_if_confined(model, covariance)
-    notes += warn_if_weak(strength, model, covariance)
-    if cov == "hac":
-        notes += warn_if_several_series(model.sample, covariance)
-        notes += warn_if_persistent(model.moments(theta) @ gamma.T, covariance)
+    if covariance.small_sample and not isinstance(j_test, str):
+        # The residuals have lost the effects' share of their variance.
+        kept = 1 - covariance.absorbed(model.sample) / model.nobs
+        j_test = replace(j_test, stat=kept * j_test.stat)
+
+    estimate = Estimate.of_model(
+        model,
+        covariance,
+        theta,
+        options=options,
+        efficient=iterations > 0,
+        j_test=None if isinstance(j_test, str) else j_test,
+        first_step=first_step_name(first_step),
+        two_step=weighting == "two-step",
+        mended=mended,
+    )
     names = list(model.param_names)
     return GMMFit(
         params=model.labelled(theta),
         cov=pd.DataFrame(variance, index=names, columns=names),
         sample=model.sample,
         covariance=covariance,
-        notes=notes,
+        notes=(*model.notes, *review(estimate), *_own_notes(estimate, weighting)),
         outcome=model.outcome,
         df=covariance.df(model),
+        effective_clusters=estimate.effective_clusters,
         model=model,
         weighting=weighting,
-        first_stage=strength,
+        first_stage=estimate.first_stage,
         iterations=iterations,
         sensitivity=gamma,
         _j_test=j_test,
     )
-
-
-def first_root(model: Model, first_step: str | None) -> Array:
-    """The root of the first step's weighting matrix, for the model's working moments."""
-    check_choice("first_step", first_step, (None, "2sls", "identity", "scaled"))
-    model.check_counts()
-    linear = isinstance(model, LinearModel)
-    if first_step == "2sls" and not linear:
-        raise InputError("2SLS needs a linear model. General moments start from the identity.")
-    if first_step == "scaled":
-        return model.basis.T / model.sizes()[:, None]
-    return np.eye(len(model.basis)) if linear and first_step != "identity" else model.basis.T
-
-
-def sensitivity(root: Array, jacobian: Array) -> Array:
-    """Γ = −(G'WG)⁻¹G'W, (p, r): how the estimate moves with the average moments."""
-    return -left_inverse(root @ jacobian) @ root
 
 
 def j_statistic(model: Model, root: Array, theta: Array) -> ChiSquaredTest:
@@ -139,18 +139,30 @@ def _reweight(
     )
 
 
-def _one_step_test(
-    model: Model, covariance: Covariance, theta: Array
-) -> tuple[ChiSquaredTest | str, tuple[str, ...]]:
-    """J is the efficient criterion's minimum. A one-step fit survives when it does not exist."""
-    exact = ChiSquaredTest(0.0, 0) if len(model.moment_names) == len(theta) else None
+def _one_step_test(model: Model, covariance: Covariance, theta: Array) -> ChiSquaredTest | str:
+    """J is the efficient criterion's minimum. Where that does not exist, this says why."""
     if model.sample.n_clusters == 1:
         covariance.of_moments(model, theta)  # refuses a single cluster
+    if len(model.moment_names) == len(theta):
+        return ChiSquaredTest(0.0, 0)
     try:
-        covariance.check_clusters(model)
-        if exact:
-            return exact, ()
         root = covariance.weighting_root(model, theta)
     except IdentificationError as error:
-        return exact or str(error), (warn(f"Standard errors may be too small. {error}"),)
-    return j_statistic(model, root, model.minimise(root, theta)), ()
+        return str(error)
+    return j_statistic(model, root, model.minimise(root, theta))
+
+
+def _own_notes(estimate: Estimate, weighting: str) -> list[Note]:
+    notes = []
+    too_few_clusters = estimate.clusters and estimate.clusters <= estimate.moments
+    if estimate.j_test is None and not too_few_clusters:  # the review has told of those
+        finding = (
+            "The moments' covariance is singular, so there is no J test, and standard errors may "
+            "be too small. The fit may be exact, or an instrument may vary in too few rows or "
+            "clusters."
+        )
+        notes.append(Note("singular-covariance", finding))
+    if estimate.first_step is not None and (weighting == "iterated" or not estimate.spare):
+        finding = "first_step has no effect on an iterated or exactly identified fit."
+        notes.append(Note("idle-option", finding))
+    return notes

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf
 from avgkit._checks import Array, check_choice, check_count
 from avgkit.errors import IdentificationError, InputError, warn
 from avgkit.inference.clusters import MENDED, Block, one_way, two_way
-from avgkit.models.linalg import triangular_inverse
+from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
@@ -20,7 +20,7 @@ RIDGE = 1e-8  # the share of the moments' variance that is added to singular con
 
 @dataclass(frozen=True)
 class Covariance:
-    """How Ω is estimated. Only `of_estimates` makes the small-sample correction."""
+    """How Ω is estimated. Only `sandwich` makes the small-sample correction."""
 
     kind: str = "robust"
     center: bool = True
@@ -48,26 +48,31 @@ class Covariance:
         residuals = model.sample.centred(residuals) if self.center else residuals
         return np.mean(residuals**2) * np.eye(len(model.moment_names))
 
-    def of_estimates(
-        self, model: Model, theta: Array, sensitivity: Array
-    ) -> tuple[Array, tuple[str, ...]]:
+    def sandwich(self, model: Model, theta: Array, sensitivity: Array) -> tuple[Array, bool]:
         """The sandwich ΓΩΓ'/n, (p, p), with the small-sample `correction`.
 
-        The note says if it, or the Ω behind the weights and the J test, had to be made positive.
+        The flag says if it, or the Ω behind the weights and the J test, had to be made positive.
         """
         sample, mended = model.sample, False
         if self.kind == "homoskedastic":
             middle = sensitivity @ self.of_moments(model, theta) @ sensitivity.T
         else:
-            block = _mixed_moments(model, theta, sensitivity)
+            block = mixed_moments(model, theta, sensitivity)
             if self.is_two_way(sample):
                 middle, mended = two_way(block, sample, self.center, model.dummies)
                 if not mended and len(model.basis) > len(theta):
-                    block = _mixed_moments(model, theta, np.eye(len(model.basis)))
+                    block = mixed_moments(model, theta, np.eye(len(model.basis)))
                     mended = two_way(block, sample, self.center, _controls(model))[1]
             else:
                 middle = self.of_blocks(block, sample)
         variance = self.correction(model) * (middle + middle.T) / (2 * model.nobs)
+        return variance, mended
+
+    def of_estimates(
+        self, model: Model, theta: Array, sensitivity: Array
+    ) -> tuple[Array, tuple[str, ...]]:
+        """`sandwich`, with a warning in place of its flag."""
+        variance, mended = self.sandwich(model, theta, sensitivity)
         return variance, (warn(MENDED),) if mended else ()
 
     def of_products(self, model: LinearModel, errors: Array) -> Array:
@@ -145,9 +150,11 @@ class Covariance:
         kind = self.kind
         if kind == "hac":
             kind = f"HAC (Bartlett, {self.bandwidth(sample.nobs)} lags)"
-        elif kind == "robust" and sample.cluster is not None:
-            kind = "two-way " * (len(sample.clusters) > 1) + "cluster-robust"
-        small = ", small-sample corrected" * self.small_sample
+        elif self.is_two_way(sample):
+            kind = "two-way cluster-robust"
+        elif self.clusters(sample):
+            kind = "cluster-robust"
+        small = ", small-sample corrected" if self.small_sample else ""
         return f"{kind}, {'centred' if self.center else 'uncentred'}{small}"
 
     def weighting_root(self, model: Model, theta: Array) -> Array:
@@ -186,7 +193,13 @@ class Covariance:
             )
 
 
-def _mixed_moments(model: Model, theta: Array, mix: Array) -> Block:
+def sensitivity(root: Array, jacobian: Array) -> Array:
+    """Γ = −(G'WG)⁻¹G'W, (p, r): how the estimate moves with the average moments."""
+    return -left_inverse(root @ jacobian) @ root
+
+
+def mixed_moments(model: Model, theta: Array, mix: Array) -> Block:
+    """Gives any rows of the combinations ``mix``, (m, r), of the working moments."""
     if isinstance(model, LinearModel):
         return model.products(model.residuals(theta), mix)
     return (model.moments(theta) @ mix.T).__getitem__

@@ -50,6 +50,11 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
     return pd.DataFrame(rows, index=list(model.param_names[k:]), columns=COLUMNS, dtype=float)
 
 
+def smallest_f(table: pd.DataFrame) -> pd.Series:
+    """For each endogenous regressor, the least of its three F statistics."""
+    return table[COLUMNS[:3]].min(axis=1)
+
+
 def warn_if_weak(
     table: pd.DataFrame | None, model: Model, covariance: Covariance
 ) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from scipy import special
 from avgkit._checks import Names, chosen, quoted
 from avgkit.errors import IdentificationError
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
 from avgkit.results.tabulated import Tabulated
@@ -32,9 +33,10 @@ class AveragingResult(Tabulated):
     nobs: int
     sample: Sample | None = None  # None when the estimates came without their data
     candidate_std_errors: pd.DataFrame | None = None  # shaped like `candidates`
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     outcome: str | None = None  # None for general moments
     dummies: tuple[str, ...] = ()  # those to which the clusters or rows can give no covariance
+    effective_clusters: float | None = None  # see inference/effective_clusters.py
     _samples: dict[str, Sample] = field(default_factory=dict)  # of candidates fitted apart
 
     title: ClassVar[str] = "Averaging"
@@ -129,8 +131,10 @@ class AveragingResult(Tabulated):
     def facts(self) -> dict[str, object]:
         rows = {"Rows": self.sample.describe() if self.sample else f"{self.nobs:,}"}
         rows = self._unlike_rows() or rows
-        doubt = {"Dummies whose standard errors do not hold": quoted(self._dummies(), 3)}
-        return {**rows, **(doubt if self._dummies() else {})}
+        facts = {**rows, **self._cluster_facts()}
+        if self._dummies():
+            facts["Dummies whose standard errors do not hold"] = quoted(self._dummies(), 3)
+        return facts
 
     def report(self) -> Report:
         return Report(self.title, self._tables(), self.facts(), self.notes)

@@ -23,6 +23,7 @@ from avgkit.inference.hypotheses import (
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
 from avgkit.results.tabulated import Tabulated
@@ -36,9 +37,10 @@ class Fit(Tabulated):
     cov: pd.DataFrame
     sample: Sample
     covariance: Covariance
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     outcome: str | None = None
     df: float = np.inf  # of the t distribution behind p-values and intervals
+    effective_clusters: float | None = None  # see inference/effective_clusters.py
 
     @property
     def influence(self) -> pd.DataFrame:
@@ -78,7 +80,11 @@ class Fit(Tabulated):
         return {"estimate": Column(self.params, self.std_errors, self.pvalues, self.conf_int())}
 
     def facts(self) -> dict[str, object]:
-        return {"Rows": self.sample.describe(), "Covariance": self.covariance.describe(self.sample)}
+        return {
+            "Rows": self.sample.describe(),
+            **self._cluster_facts(),
+            "Covariance": self.covariance.describe(self.sample),
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

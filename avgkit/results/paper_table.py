@@ -70,7 +70,7 @@ class PaperTable:
 
     def csv(self) -> str:
         """Every digit. Words go in the first column, so that the others read back as numbers."""
-        words = [f"Outcome: {self.outcome}"] * (self.outcome is not None)
+        words = [] if self.outcome is None else [f"Outcome: {self.outcome}"]
         words += [*(f"Fixed effects: {name}" for name in self.effects), *self.remarks]
         table = pd.concat([self.frame(), pd.DataFrame(np.nan, words, list(self.columns))])
         return table.rename(index=_inert, columns=_inert).to_csv(
@@ -123,10 +123,12 @@ class PaperTable:
 
     def _legend(self) -> str:
         _, errors, intervals, _ = np.isfinite(self._coefficients()).any(axis=(0, 2))
-        return " ".join(
-            ["Standard errors in parentheses."] * int(errors)
-            + ["95% intervals in brackets."] * int(intervals)
-        )
+        sentences = []
+        if errors:
+            sentences.append("Standard errors in parentheses.")
+        if intervals:
+            sentences.append("95% intervals in brackets.")
+        return " ".join(sentences)
 
     def _printed(self, digits: int) -> list[list[str]]:
         rows = []

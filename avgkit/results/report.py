@@ -68,7 +68,7 @@ def html_table(table: pd.DataFrame, caption: str = "") -> str:
         f"<tr><th scope='row'>{label}</th>{''.join(f'<td>{entry}</td>' for entry in rest)}</tr>"
         for label, *rest in body
     )
-    title = f"<caption>{html_text(caption)}</caption>" * bool(caption)
+    title = f"<caption>{html_text(caption)}</caption>" if caption else ""
     return f"<table>{title}<thead><tr>{top}</tr></thead><tbody>{rows}</tbody></table>"
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 from avgkit.results.paper_table import Column, PaperTable
 from avgkit.results.report import Reportable
 
@@ -26,7 +27,9 @@ class Tabulated(Reportable):
         @property
         def nobs(self) -> int: ...
         @property
-        def notes(self) -> tuple[str, ...]: ...
+        def notes(self) -> tuple[Note, ...]: ...
+        @property
+        def effective_clusters(self) -> float | None: ...
 
     @property
     def dropped(self) -> int:
@@ -35,6 +38,10 @@ class Tabulated(Reportable):
 
     def facts(self) -> dict[str, object]:
         raise NotImplementedError
+
+    def _cluster_facts(self) -> dict[str, object]:
+        count = self.effective_clusters
+        return {} if count is None else {"Effective number of clusters": f"{count:,.1f}"}
 
     def table_columns(self) -> dict[str, Column]:
         """The estimators by name. The last is the result itself."""
@@ -45,8 +52,10 @@ class Tabulated(Reportable):
         covariance, weight = self.facts().get("Covariance"), self._effects_and_weight()[1]
         remarks = [f"Covariance: {covariance}."] if covariance else []
         if dummies := self._dummies():
-            remarks += [f"Dummies whose standard errors do not hold: {quoted(dummies, 3)}."]
-        return remarks + [f"Rows are weighted by {weight}."] * (weight is not None)
+            remarks.append(f"Dummies whose standard errors do not hold: {quoted(dummies, 3)}.")
+        if weight is not None:
+            remarks.append(f"Rows are weighted by {weight}.")
+        return remarks
 
     def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
         """Those that every column has."""

@@ -1,0 +1,115 @@
+"""Checks of the rows: whether enough of them carry the estimate, and whether they match."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from avgkit.checks.estimate import Estimate
+from avgkit.errors import IdentificationError
+from avgkit.inference.covariance import mixed_moments
+from avgkit.models.linalg import BLOCK_ROWS
+from avgkit.models.sample import Sample
+from avgkit.notes import Note
+
+ROWS_PER_PARAMETER = 10
+ENOUGH_ROWS = 6  # effective ones, counted as clusters are
+MANY_MOMENTS = 10  # beyond the parameters
+DOMINATED = 0.25  # the share of Ω that a typical direction owes to one row
+COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
+
+
+def many_parameters(estimate: Estimate) -> Note | None:
+    sample, covariance = estimate.sample, estimate.covariance
+    parameters = estimate.parameters + covariance.absorbed(sample)
+    if estimate.clusters and estimate.identifying:
+        parameters -= int(estimate.identifying.confined.sum())
+    if covariance.small_sample or ROWS_PER_PARAMETER * parameters <= sample.nobs:
+        return None
+    what = "parameters and effects" if covariance.absorbed(sample) else "parameters"
+    short = 1 - np.sqrt(max(1 - parameters / sample.nobs, 0))
+    finding = (
+        f"{parameters:,} {what} are many for {sample.nobs:,} rows: standard errors are about "
+        f"{short:.0%} too small"
+    )
+    if estimate.j_test is not None and estimate.j_test.df:
+        finding += ", and J too large"
+    advice = []
+    if estimate.can_set("small_sample"):
+        advice.append("small_sample=True corrects the errors.")
+    if sample.absorb and not sample.clusters and covariance.kind == "robust":
+        advice.append("In a panel, clustering by its unit corrects them.")
+    return Note("many-parameters", f"{finding}.", " ".join(advice))
+
+
+def uneven_weights(estimate: Estimate) -> Note | None:
+    sample = estimate.sample
+    if sample.weights is None:
+        return None
+    effective = sample.nobs / np.mean(sample.weights**2)  # Kish's
+    if effective >= min(ROWS_PER_PARAMETER * (estimate.parameters + 1), sample.nobs / 2):
+        return None
+    return Note(
+        "uneven-weights",
+        f"The weights are so uneven that the {sample.nobs:,} rows count for about "
+        f"{effective:.0f}: standard errors may be far too small.",
+    )
+
+
+def dominant_rows(estimate: Estimate) -> Note | None:
+    """A few independent rows carry a coefficient, or set the weights of many moments."""
+    if estimate.sample.clusters or estimate.covariance.kind == "homoskedastic":
+        return None
+    name, count = estimate.thinnest
+    if name is not None and count < ENOUGH_ROWS:
+        return Note(
+            "dominant-rows",
+            f"A few rows dominate: in estimating {name!r}, the {estimate.sample.nobs:,} rows count "
+            f"for about {count:.0f}. Intervals cover less than they say.",
+        )
+    if not _rows_set_the_weights(estimate):
+        return None
+    return Note(
+        "dominant-rows",
+        f"A few rows dominate the covariance of the {estimate.moments} moments, as with skewed "
+        "instruments: intervals from efficient weights cover less than they say.",
+        "Use fewer moments, or weighting='2sls'."
+        if estimate.can_set("weighting")
+        else "Use fewer moments.",
+    )
+
+
+def _rows_set_the_weights(estimate: Estimate) -> bool:
+    model, theta = estimate.model, estimate.theta
+    if model is None or theta is None or estimate.weighted_moments < MANY_MOMENTS:
+        return False
+    if model.nobs > 1000 * len(model.moment_names):
+        return False
+    try:
+        root = estimate.covariance.weighting_root(model, theta)
+    except IdentificationError:
+        return True
+    # Each row's share of Ω, added up over the directions that the controls leave.
+    block = mixed_moments(model, theta, root[model.n_controls :])
+    parts = (block(slice(row, row + BLOCK_ROWS)) for row in range(0, model.nobs, BLOCK_ROWS))
+    shares = np.concatenate([np.sum(part**2, axis=1) for part in parts]) / model.nobs
+    return bool(shares @ shares >= DOMINATED * shares.sum())
+
+
+def data_differ(samples: Sequence[Sample]) -> tuple[Note, ...]:
+    """For candidates fitted apart, whose rows are already matched by label. Rows with equal
+    labels may be different rows, as after sorting and resetting an index."""
+    frames = (each.data.iloc[each.rows[:: each.nobs // COMPARED + 1]] for each in samples)
+    first = next(frames).reset_index(drop=True)
+    for frame in frames:
+        other = frame.reset_index(drop=True)
+        if other.equals(first):
+            continue
+        for name in first.columns.intersection(other.columns):
+            if not first[name].astype(object).equals(other[name].astype(object)):
+                finding = (
+                    f"{name!r} differs between the candidates' data, whose rows are matched by "
+                    "index label. If rows were reordered or renumbered, the weights and standard "
+                    "errors are wrong."
+                )
+                return (Note("data-differ", finding, "Use one DataFrame for all."),)
+    return ()
