@@ -17,6 +17,7 @@ from avgkit._checks import Array, check_probability, quoted
 from avgkit._printing import html_text, printable
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.covariance import SINGULAR, Covariance
+from avgkit.inference.first_stage import WEAK, first_stage, smallest_f
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 
@@ -87,6 +88,7 @@ class AndersonRubinSet:
     df: int  # the number of excluded instruments
     _statistic: Statistic = field(kw_only=True)
     _residual_df: int | None = field(kw_only=True)  # given, S/k is F; otherwise S is χ²
+    _scarce: str | None = field(default=None, kw_only=True)  # what is too few to bound the set
 
     @cached_property
     def intervals(self) -> list[tuple[float, float]]:
@@ -126,7 +128,13 @@ class AndersonRubinSet:
                 f"{start} empty: no value fits all the instruments, which rejects the model. "
                 "At least one instrument may be invalid."
             )
-        if self.intervals == [(-np.inf, np.inf)]:
+        whole = self.intervals == [(-np.inf, np.inf)]
+        if self._scarce and not self.bounded:
+            return (
+                f"{start} {'the whole line' if whole else _written(self.intervals)}. The cause is "
+                f"that the {self._scarce} are too few or too unequal for this test to bound it."
+            )
+        if whole:
             return f"{start} the whole line: these data rule out no value."
         verdict = "" if self.bounded else ": the instruments are too weak to bound it"
         return f"{start} {_written(self.intervals)}{verdict}."
@@ -166,13 +174,29 @@ def anderson_rubin(model: Model, covariance: Covariance, level: float = 0.95) ->
     model.check_counts()
     exact = covariance.small_sample and covariance.kind == "homoskedastic"
     spare = model.nobs - len(model.moment_names) - model.sample.absorbed
-    return AndersonRubinSet(
+    found = AndersonRubinSet(
         endogenous[0],
         level,
         len(model.moment_names) - model.n_controls,
         _statistic=_statistic(model, covariance, spare),
         _residual_df=spare if exact else None,
     )
+    return found if found.bounded else replace(found, _scarce=_scarce(found, model, covariance))
+
+
+def _scarce(found: AndersonRubinSet, model: LinearModel, covariance: Covariance) -> str | None:
+    """What leaves the set unbounded, if it is not the instruments' weakness.
+
+    With the null imposed, S cannot exceed the number of clusters, however strong the instruments
+    are, and unequal clusters lower that ceiling.
+    """
+    if covariance.kind == "homoskedastic":
+        return None
+    clusters, stages = covariance.clusters(model.sample), first_stage(model, covariance)
+    strong = stages is not None and smallest_f(stages).min() >= WEAK
+    if clusters and (strong or clusters <= special.chdtri(found.df, 1 - found.level)):
+        return f"{clusters:,} clusters"
+    return "rows that move the instruments" if strong else None
 
 
 def _statistic(model: LinearModel, covariance: Covariance, spare: int) -> Statistic:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.errors import AvgkitError, WeakInstrumentsWarning, warn
-from avgkit.inference.anderson_rubin import anderson_rubin
 from avgkit.inference.covariance import Covariance
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
@@ -74,6 +73,8 @@ def warn_if_weak(
 
 
 def _remedy(model: Model, covariance: Covariance) -> str:
+    from avgkit.inference.anderson_rubin import anderson_rubin
+
     with suppress(AvgkitError):  # there is none for two endogenous regressors, say
         found = anderson_rubin(model, covariance)
         return f"{found} Use that instead." if found.intervals else str(found)

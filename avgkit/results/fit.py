@@ -9,21 +9,22 @@ import pandas as pd
 from scipy import special
 
 from avgkit._checks import Array
+from avgkit.checks.restrictions import review_restrictions
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import (
     ChiSquaredTest,
     FTest,
-    Restrictions,
     normal_interval,
     standard_errors,
     wald_test,
 )
+from avgkit.inference.restrictions import LinearHypothesis, Restrictions, read_restrictions
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
-from avgkit.notes import Note
+from avgkit.notes import Note, announce
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
 from avgkit.results.tabulated import Tabulated
@@ -67,9 +68,14 @@ class Fit(Tabulated):
     def wald_test(self, restrictions: Restrictions, value: Any = None) -> ChiSquaredTest | FTest:
         """Test linear restrictions: ``"a = b, c = 1"``, a list of them, or a matrix and ``value``.
 
-        A name alone is tested against zero. With a finite ``df`` it is an F test.
+        A name alone is tested against zero, and a term such as ``C(region)`` stands for each of
+        its columns. With a finite ``df`` it is an F test.
         """
-        return wald_test(self.params, self.cov, restrictions, value, self.df)
+        return wald_test(self.params, self.cov, self._hypothesis(restrictions, value), self.df)
+
+    def _hypothesis(self, restrictions: Restrictions, value: Any) -> LinearHypothesis:
+        names = list(self.params.index)
+        return read_restrictions(restrictions, value, names, terms=names)
 
     def coefficient_table(self) -> pd.DataFrame:
         columns = {"estimate": self.params, "std. error": self.std_errors}
@@ -117,6 +123,13 @@ class GMMFit(Fit):
             raise InputError("General moments have no residuals. Call your function at fit.params.")
         values = self.sample.unweighted(self.model.residuals(self.params.to_numpy()))
         return pd.Series(values, self.sample.index, name="residual")
+
+    def _hypothesis(self, restrictions: Restrictions, value: Any) -> LinearHypothesis:
+        model, names = self.model, self.model.param_names
+        terms = model.regressors.terms if isinstance(model, LinearModel) else names
+        hypothesis = read_restrictions(restrictions, value, names, terms)
+        announce(review_restrictions(hypothesis.matrix, model, self.covariance))
+        return hypothesis
 
     def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
         """The endogenous regressor's confidence set, which weak instruments do not spoil."""

@@ -1,5 +1,7 @@
 """The Anderson-Rubin set against frozen values, the textbook formula, and its own promise."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -233,3 +235,24 @@ def test_what_has_no_set_is_refused(mroz):
         anderson_rubin(model_of(data), ROBUST, 95)
     with pytest.raises(InputError, match="one number"):
         anderson_rubin(model_of(data), ROBUST).pvalue(np.nan)
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+@pytest.mark.parametrize(
+    ("sizes", "count", "strength", "cause"),
+    [
+        ([50] * 10, 4, 1, "10 clusters are too few"),
+        ([1500] + [20] * 49, 1, 1, "50 clusters are too few or too unequal"),
+        ([20] * 50, 1, 0, "too weak|these data rule out no value"),
+    ],
+)
+def test_an_unbounded_set_names_its_cause(sizes, count, strength, cause):
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    z = pd.DataFrame(rng.standard_normal((len(groups), count))).add_prefix("z")
+    error, noise = rng.standard_normal((2, len(groups)))
+    x = strength * z.sum(axis=1) + 0.5 * error + noise
+    data = z.assign(x=x, y=x + error, group=groups)
+    model = ak.iv(f"y ~ [x ~ {' + '.join(z)}]", data, cluster="group")
+    found = ak.gmm(model, weighting="2sls", small_sample=True).anderson_rubin()
+    assert not found.bounded
+    assert re.search(cause, str(found))
