@@ -81,6 +81,14 @@ def test_every_scene_link_and_the_contents_lead_somewhere(path):
     assert tagged(path, "by-hand")
 
 
+@pytest.mark.parametrize("path", LESSONS, ids=name)
+def test_the_section_by_hand_names_the_estimators_file(path):
+    sections = re.split(r"^## ", "\n".join(sources(path, "markdown")), flags=re.M)
+    (by_hand,) = [each for each in sections if each.partition("\n")[0].endswith("by hand")]
+    (file,) = re.findall(r"`(avgkit/methods/\w+/estimator\.py)`", by_hand)
+    assert (ROOT / file).is_file()
+
+
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
 def test_notebooks_are_small_and_readable_without_a_kernel(path):
     notebook, text = nbformat.read(path, 4), path.read_text(encoding="utf-8")
