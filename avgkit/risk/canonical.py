@@ -70,6 +70,11 @@ class Canonical:
         loading = root @ self.loading * (self.eigenvalues > 0)
         return Score(loading, root @ self.coupling, self.baseline)
 
+    @property
+    def cross(self) -> Array:
+        """M, (m, m): D'H times the safe estimator's error has conditional mean −z'M(z − μ)."""
+        return self.score.cross
+
     def score_of(self, j: int) -> Score:
         """The squared error of coefficient j alone."""
         variance = float(self.variance[j, j])
@@ -89,7 +94,7 @@ class Canonical:
     @cached_property
     def gain(self) -> float:
         """a = tr A, where A = H(V₁ − C)."""
-        gain = float(self.score.cross.trace())
+        gain = float(self.cross.trace())
         return self.noise if abs(gain - self.noise) <= TIE * self.noise else gain
 
     @cached_property
