@@ -143,7 +143,7 @@ class _Rows:
             agree = np.isclose(block, sums, rtol=1e-9, atol=0) & (counts > 2)
             most = 2 * agree.sum(axis=1) >= np.isfinite(block).sum(axis=1)
             for end in np.flatnonzero(most)[:5]:
-                odds = _odds_of_sum(block[end], block[:end]) + _HINT * bool(found)
+                odds = _odds_of_sum(block[end], block[:end]) + (_HINT if found else 0)
                 if odds > _ODDS + _HINT:  # there are many places for a coincidence
                     found[rows[end]] = _holds("sums", step)
                     start, reach = start + end + 1, 32
@@ -208,7 +208,7 @@ def _holds(statistic: str, step: int) -> str:
 def _statistic_of(row: Array, above: Array, expected: bool, gapped: bool) -> str:
     """What `row` holds of the rows `above`, if anything. One that is `expected` to be a summary
     need only agree in most columns; any other must agree too well for chance."""
-    needed = _ODDS - _HINT * (gapped or expected)
+    needed = _ODDS - _HINT if gapped or expected else _ODDS
     if _odds_of_sum(row, above) > needed:
         return "sums"
     unit, counts = _last_digit(row), np.isfinite(above).sum(axis=0)

@@ -11,7 +11,7 @@ from avgkit.errors import InputError
 from avgkit.live import frames, links
 from avgkit.live.controls import Control, Step
 from avgkit.live.feed import Feed
-from avgkit.live.frames import Frame
+from avgkit.live.frames import RenderedFrame
 from avgkit.live.sketch import LOCK, Sketch
 from avgkit.live.view import View
 from avgkit.plots.canvas import Canvas
@@ -156,7 +156,7 @@ class Explorer:
                 self._latest[narrow] = sketch
             return sketch
 
-    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame | None:
+    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> RenderedFrame | None:
         """A guess takes two calls, so that a wanted frame can come between: the first is None."""
         settings = self._read(key)
         name = f"{self._version} {narrow} {links.write(self.name, self.controls, settings)}"
@@ -171,7 +171,7 @@ class Explorer:
             return None
         if refine and not sketch.final:
             sketch.refine()
-        frame = Frame.of(sketch)
+        frame = RenderedFrame.of(sketch)
         if self._version and frame.final:
             frames.share(name, frame)
         return frame

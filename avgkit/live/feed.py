@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from avgkit.errors import AvgkitError
-from avgkit.live.frames import Frame
+from avgkit.live.frames import RenderedFrame
 from avgkit.live.sketch import LOCK
 
 MOST_TASKS = 64
@@ -23,7 +23,9 @@ BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
 class Source(Protocol):
-    def __call__(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> Frame | None: ...
+    def __call__(
+        self, key: str, *, narrow: bool, wanted: bool, refine: bool
+    ) -> RenderedFrame | None: ...
 
 
 class Feed:
@@ -86,7 +88,7 @@ class Feed:
             new = frame.background_id not in self._backgrounds
             self._backgrounds.add(frame.background_id)
             heads.append({"key": key, "final": frame.final, "background": frame.background_id})
-            buffers += [frame.content, frame.background * new]
+            buffers += [frame.content, frame.background if new else b""]
             self._sent.append((self._number, self._plan["reader"], heads[-1]))
             if key == self._plan["wanted"]:
                 break  # somebody is waiting for it
@@ -95,7 +97,7 @@ class Feed:
             self._send(message | {"frames": heads}, buffers)
         return any(head["key"] == self._plan["wanted"] for head in heads)
 
-    def _frame(self, key: str, refine: bool) -> Frame | None:
+    def _frame(self, key: str, refine: bool) -> RenderedFrame | None:
         wanted = key == self._plan["wanted"]
         try:
             return self._source(
@@ -104,4 +106,4 @@ class Feed:
         except Exception as error:
             if wanted and not isinstance(error, AvgkitError):
                 logging.getLogger("avgkit").exception("A figure cannot be drawn.")
-            return Frame.made(BLANK, "", f"This cannot be drawn. {error}", True)
+            return RenderedFrame.made(BLANK, "", f"This cannot be drawn. {error}", True)

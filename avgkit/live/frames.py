@@ -26,7 +26,7 @@ from avgkit.plots import svg
 MOST_BYTES = 100 * 2**20  # of shared frames; the oldest go first
 
 
-class Frame(NamedTuple):
+class RenderedFrame(NamedTuple):
     content: bytes  # compressed JSON: the marks and the sentence
     background_id: str
     background: bytes  # compressed SVG, which many frames have in common
@@ -71,18 +71,18 @@ def _sources() -> str:
     return digest.hexdigest()
 
 
-def fetch(key: str) -> Frame | None:
+def fetch(key: str) -> RenderedFrame | None:
     with _shared() as shared:
         found = shared.execute(
             "SELECT frame.content, frame.background, background.content FROM frames frame"
             " JOIN frames background ON background.key = frame.background WHERE frame.key = ?",
             [key],
         ).fetchone()
-        return found and Frame(*found, True)  # type: ignore[call-arg]
+        return found and RenderedFrame(*found, True)  # type: ignore[call-arg]
     return None
 
 
-def share(key: str, frame: Frame) -> None:
+def share(key: str, frame: RenderedFrame) -> None:
     with _shared() as shared, shared:
         rows = [
             (frame.background_id, frame.background, None),

@@ -66,7 +66,7 @@ def follow(
     settings, problems = read(query, controls)
     if figure not in figures:
         settings, problems = {}, [f"This lesson has no figure {figure[:40]!r}."]
-    notice = " ".join(["Part of this link could not be used.", *problems]) * bool(problems)
+    notice = " ".join(["Part of this link could not be used.", *problems]) if problems else ""
     return Linked(settings, notice, given.get("view") == "lecture")
 
 

@@ -180,8 +180,11 @@ class Simulation(Reportable):
         caption = "Risk" + (f" relative to {layout.baseline}" if layout.baseline else "")
         if layout.truncate is not None:
             caption += f", loss truncated at {layout.truncate:g}"
+        replications = f"{self.reps:,}"
+        if self.interrupted:
+            replications += " (interrupted)"
         facts = {
-            "Replications": f"{self.reps:,}" + " (interrupted)" * self.interrupted,
+            "Replications": replications,
             "Failed, at the worst setting": self.reps - int(self._tally.sums["count"].min()),
             "Largest Monte Carlo standard error": f"{self.risk_se.max().max():.2g}",
         }

@@ -55,7 +55,8 @@ class Tally:
             known = good & np.isfinite(values)
             clean = np.where(known, values, 0.0)
             sums["extra", name] = np.array([known.sum(-1), clean.sum(-1), np.vecdot(clean, clean)])
-        return cls(draws.reps, sums, Counter(draws.causes), [_first(draws, keep)] * (keep > 0))
+        kept = [_first(draws, keep)] if keep > 0 else []
+        return cls(draws.reps, sums, Counter(draws.causes), kept)
 
     def plus(self, other: "Tally") -> "Tally":
         sums = self.sums | {key: self.sums.get(key, 0) + value for key, value in other.sums.items()}

@@ -122,11 +122,14 @@ def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choic
 
 
 def _printed(fitted: Fitted, has_interval: bool, adapted: bool) -> list[str]:
-    printed = ["result.summary()", *["result.conf_int()"] * has_interval]
+    printed = ["result.summary()"]
+    if has_interval:
+        printed.append("result.conf_int()")
     if isinstance(fitted.result, PairResult):
         printed.append(f"result.risk_range_of({fitted.focus[0]!r})")
-    others = ["adapted"] * adapted + list(fitted.checks)
-    return printed + [f"{name}.summary()" for name in others]
+    if adapted:
+        printed.append("adapted.summary()")
+    return printed + [f"{name}.summary()" for name in fitted.checks]
 
 
 def _table(fitted: Fitted, interval: pd.DataFrame | None) -> pd.DataFrame:

@@ -110,13 +110,14 @@ def _source(state: PageState) -> str:
     rows, columns = state.data.shape
     name = f"Example: {state.found['credit']}" if state.content is None else f"{state.name}:"
     skipped = len(reading.options_of(state.typed).get("skip_rows", []))
-    return f"{name} {rows:,} rows{f' ({skipped:,} left out)' * bool(skipped)}, {columns:,} columns."
+    left_out = f" ({skipped:,} left out)" if skipped else ""
+    return f"{name} {rows:,} rows{left_out}, {columns:,} columns."
 
 
 def _answer(answer: Answer, choices: Choices, totals_kept: bool) -> dict[str, Any]:
     return {
         "headline": answer.headline,
-        "cautions": answer.cautions + [TOTALS_KEPT] * totals_kept,
+        "cautions": [*answer.cautions, TOTALS_KEPT] if totals_kept else answer.cautions,
         "weights": answer.weights,
         "adapted": answer.adapted,
         "picture": "data:image/png;base64," + base64.b64encode(answer.picture).decode(),

@@ -46,7 +46,7 @@ def most_rows_dropped(fitted: Fitted, data: pd.DataFrame) -> list[str]:
     if 2 * used >= len(data):
         return []
     gaps = data.isna().sum()
-    cause = f" {gaps.idxmax()!r} is missing in {gaps.max():,}." * bool(gaps.max())
+    cause = f" {gaps.idxmax()!r} is missing in {gaps.max():,}." if gaps.max() else ""
     return [
         f"Most rows were dropped: only {used:,} of {len(data):,} are used.{cause} "
         "Those that remain may be unlike the rest."

@@ -61,8 +61,8 @@ def prepare(
         if codes and _wants_codes(name, codes, choices, name in quantities):
             script.data[name] = script.data[name].map(codes).astype(float)
             script.write(f"data[{name!r}] = data[{name!r}].map({codes!r}).astype(float)")
-            first, *_, last = [f"{code} for {label!r}" for label, code in codes.items()] * 2
-            done.notes.append(f"{name!r} was used by its codes, from {first} to {last}.")
+            coded = [f"{code} for {label!r}" for label, code in codes.items()]
+            done.notes.append(f"{name!r} was used by its codes, from {coded[0]} to {coded[-1]}.")
     _filter(script, choices.filters, done)
     for name, (kind, source) in origins.items():
         if kind:
@@ -157,7 +157,9 @@ def _derive(script: Script, name: str, kind: str, source: str, done: Preparation
     script.data[name] = np.log(values.where(values > 0))
     code = f"data[{name!r}] = np.log({spelled}.where(data[{source!r}] > 0))"
     script.needs_numpy()
-    script.write(code + f"  # missing in {_rows(lost.sum())} of 0 or less" * bool(lost.any()))
+    if lost.any():
+        code += f"  # missing in {_rows(lost.sum())} of 0 or less"
+    script.write(code)
 
 
 def _plain(number: float) -> float:
@@ -165,4 +167,4 @@ def _plain(number: float) -> float:
 
 
 def _rows(count: int) -> str:
-    return f"{count:,} row" + "s" * int(count != 1)
+    return "1 row" if count == 1 else f"{count:,} rows"

@@ -126,7 +126,7 @@ def _inside(points: Array, centre: Array, radius: float) -> Array:
 
 def _without(vector: Array, unit: Array) -> Array:
     rest = vector - (vector @ unit) * unit
-    return rest * (rest @ rest > 1e-20 * (vector @ vector))
+    return rest if rest @ rest > 1e-20 * (vector @ vector) else np.zeros_like(rest)
 
 
 def _unit(vector: Array) -> Array:

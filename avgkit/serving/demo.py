@@ -26,7 +26,7 @@ from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 from avgkit.errors import InputError
 from avgkit.serving import kernels, lessons, open_files
 from avgkit.serving.settings import MESSAGE_BYTES
-from avgkit.serving.visitors import Classroom, Connection, Page
+from avgkit.serving.visitors import Classroom, Connection, SeatedPageHandler
 
 ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
 BUSY_PORTS_TRIED = 20
@@ -66,7 +66,7 @@ class _Demo(Voila):
 
     def init_handlers(self) -> list[Any]:
         start = {"url": f"/voila/render/{lessons.START}", "permanent": False}
-        ours = {TornadoVoilaHandler: Page, VoilaKernelWebsocketHandler: Connection}
+        ours = {TornadoVoilaHandler: SeatedPageHandler, VoilaKernelWebsocketHandler: Connection}
         handlers = [
             (route, ours.get(handler, handler), *options)
             for route, handler, *options in super().init_handlers()

@@ -13,7 +13,8 @@ SETTINGS = Path(__file__).with_name("jupyter")
 
 def hand_out(folder: Path, *, solutions: bool) -> None:
     copied = len(lessons.copy_to(folder, solutions=solutions))
-    said = f"Copied {copied} notebook{'s' * (copied != 1)} to {folder}"
+    notebooks = "1 notebook" if copied == 1 else f"{copied} notebooks"
+    said = f"Copied {notebooks} to {folder}"
     said += "." if solutions else ", without solutions."
     if copied < len(lessons.notebooks()):
         said += " Those already there were left alone."

@@ -74,7 +74,7 @@ class Classroom:
             stopping.add_done_callback(self._stopping.discard)
 
 
-class Page(TornadoVoilaHandler):
+class SeatedPageHandler(TornadoVoilaHandler):
     """Voila's page, for visitors who have a seat."""
 
     kernel: str | None = None
@@ -87,7 +87,8 @@ class Page(TornadoVoilaHandler):
             self.set_status(503)
             self.set_header("Retry-After", "30")
             self.set_header("Cache-Control", "no-store")
-            self.write(FULL.format(seats=f"{classroom.seats} page{'s' * (classroom.seats > 1)}"))
+            pages = "pages" if classroom.seats > 1 else "page"
+            self.write(FULL.format(seats=f"{classroom.seats} {pages}"))
             return
         # Reading the token sets its cookie. A page that lacks it cannot stop its kernel on closing.
         _ = self.xsrf_token

@@ -154,7 +154,9 @@ def test_a_readers_own_figure_is_never_shared_and_is_redrawn_by_set(shared, monk
 def test_the_shared_frames_are_bounded(shared, monkeypatch):
     monkeypatch.setattr(frames, "MOST_BYTES", 200_000)
     for number in range(100):
-        frames.share(str(number), frames.Frame(os.urandom(10_000), "id", b"background", True))
+        frames.share(
+            str(number), frames.RenderedFrame(os.urandom(10_000), "id", b"background", True)
+        )
     assert frames.fetch("0") is None and frames.fetch("99").background == b"background"
     assert 5 < sum(frames.fetch(str(number)) is not None for number in range(100)) <= 20
 

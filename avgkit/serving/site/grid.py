@@ -22,7 +22,7 @@ from avgkit.plots.canvas import Canvas
 Settings = dict[str, Any]
 
 
-class Grid:
+class FrameGrid:
     def __init__(self, kind: type[Explorer], opening: Mapping[str, Any]) -> None:
         self.kind, self.described = kind, kind.describe(opening)
         changes = [

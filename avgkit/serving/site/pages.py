@@ -15,7 +15,7 @@ from pygments.formatters import HtmlFormatter
 from avgkit import explorers
 from avgkit.live import view
 from avgkit.serving import lessons
-from avgkit.serving.site.grid import Grid
+from avgkit.serving.site.grid import FrameGrid
 
 STATIC = Path(__file__).with_name("static")
 
@@ -59,12 +59,12 @@ class Page:
         return page
 
 
-def _grid_of(code: str) -> Grid | None:
+def _grid_of(code: str) -> FrameGrid | None:
     """Of the figure that a cell ends with, if it does."""
     match ast.parse(code).body[-1:]:
         case [ast.Expr(ast.Call(ast.Name(name), keywords=keywords))] if name in explorers.__all__:
             if issubclass(kind := getattr(explorers, name), explorers.Explorer):
-                return Grid(
+                return FrameGrid(
                     kind, {str(each.arg): ast.literal_eval(each.value) for each in keywords}
                 )
     return None
@@ -75,7 +75,7 @@ def _template() -> Path:
     return next(folder for folder in found if folder.is_dir())
 
 
-class _Renderer(IPythonRenderer):
+class _MathMLRenderer(IPythonRenderer):
     """Formulas become MathML, which browsers typeset with no script, and links lead to pages."""
 
     def inline_math(self, body: str) -> str:
@@ -90,5 +90,5 @@ class _Renderer(IPythonRenderer):
 
 
 def _markdown(cell: Any) -> str:
-    renderer = _Renderer(escape=False, attachments=cell.get("attachments", {}))
+    renderer = _MathMLRenderer(escape=False, attachments=cell.get("attachments", {}))
     return MarkdownWithMath(renderer=renderer).render(cell.source)
