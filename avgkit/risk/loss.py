@@ -51,6 +51,11 @@ def loss_root(loss: Array) -> Array:
     return (vectors * np.sqrt(np.maximum(values, 0))).T * scale
 
 
+def loss_of(error: Array, loss: Array) -> float:
+    """e'He, for an error e, (p,). Taken through H's root, it is never negative."""
+    return float(np.sum((loss_root(loss) @ error) ** 2))
+
+
 def describe_loss(loss: Loss) -> str:
     if isinstance(loss, str):
         return loss

@@ -1,17 +1,25 @@
 """What `average_gmm` returns."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from itertools import compress
+from typing import ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
+from avgkit._checks import Array
 from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest
+from avgkit.methods.doubtful_instruments.candidates import NestedFits
 from avgkit.models.model import Model
 from avgkit.results.paper_table import Column
 from avgkit.results.two_candidates import PairResult
+from avgkit.risk import LimitExperiment, Rule
+from avgkit.risk.loss import Loss, describe_loss
+
+CANDIDATES = ["conservative", "aggressive"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -25,6 +33,44 @@ class AveragedGMM(PairResult):
     _larger: Model  # with the doubtful moments too
 
     title: ClassVar[str] = "Averaging GMM (Cheng, Liao and Shi)"
+
+    @classmethod
+    def of(
+        cls,
+        fits: NestedFits,
+        weight: float,
+        average: Array,
+        limit: LimitExperiment,
+        rule: Rule,
+        loss: Loss,
+        notes: tuple[str, ...],
+    ) -> Self:
+        """The estimator's arrays, with their labels."""
+        model, names = fits.trusted, list(fits.trusted.param_names)
+        errors = [np.sqrt(np.diag(variance) / model.nobs) for variance in fits.variances]
+        loss_name = describe_loss(loss)
+        if isinstance(loss, str) and fits.dummies.any():
+            loss_name += ", without the dummies"
+        return cls(
+            params=model.labelled(average),
+            candidates=pd.DataFrame(list(fits.estimates), CANDIDATES, names),
+            candidate_std_errors=pd.DataFrame(errors, CANDIDATES, names),
+            weights=pd.Series([1 - weight, weight], CANDIDATES),
+            nobs=model.nobs,
+            sample=model.sample,
+            notes=notes,
+            outcome=model.outcome,
+            dummies=tuple(compress(names, fits.dummies)),
+            experiment=limit,
+            rule=rule,
+            loss_name=loss_name,
+            df=fits.covariance.df(model),
+            j_tests=dict(zip(CANDIDATES, fits.j_tests, strict=True)),
+            first_stage=first_stage(model, fits.covariance),
+            covariance=fits.covariance,
+            _trusted=model,
+            _larger=fits.larger,
+        )
 
     def anderson_rubin(self, level: float = 0.95) -> AndersonRubinSet:
         """The endogenous regressor's confidence set from the trusted instruments alone. It

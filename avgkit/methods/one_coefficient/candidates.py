@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from avgkit.errors import IdentificationError, InputError
-from avgkit.methods.one_coefficient.weights import Rule
+from avgkit.methods.one_coefficient.weights import MoveRule
 from avgkit.results.two_candidates import PairResult
 
 ROUNDING = 1e-7  # in a correlation, or in a standard error relative to the safe estimate's
@@ -79,7 +79,9 @@ class Pair:
                 "is a constant, so some combination of them has no variance. Every rule's regret "
                 "is then unbounded. Check the covariance, or report the safe estimate."
             )
-        numbers = safe, restricted, error, error * np.sqrt(noise), rho * (abs(rho) > ROUNDING)
+        if abs(rho) <= ROUNDING:
+            rho = 0.0
+        numbers = safe, restricted, error, error * np.sqrt(noise), rho
         return cls(name, *map(float, numbers))
 
     @property
@@ -91,10 +93,11 @@ class Pair:
         """T, the disagreement in standard errors. Its square is Hausman's statistic."""
         return (self.restricted - self.safe) / self.difference_std_error
 
-    def weight(self, rule: Rule) -> float:
+    def weight(self, rule: MoveRule) -> float:
         """The weight on the restricted estimate; where the two agree, its limit."""
         t = max(abs(self.statistic), ROUNDING)
         return float(rule.move(np.array([t]))[0] / (self.spread * t)) + 0.0
 
-    def estimate(self, rule: Rule) -> float:
+    def estimate(self, rule: MoveRule) -> float:
+        """safe + σ₁ move(T). The soft rule's move is −ρ clip(T, −λ, λ)."""
         return self.safe + self.std_error * float(rule.move(np.array([self.statistic]))[0])

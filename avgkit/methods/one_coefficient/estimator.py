@@ -1,4 +1,17 @@
-"""Adapting to misspecification, after the public code of Armstrong, Kline and Sun."""
+"""Adapting to misspecification, after the public code of Armstrong, Kline and Sun.
+
+A safe estimate has standard error σ₁. A restricted one differs from it by T ~ N(b, 1) standard
+errors of that difference, where b is its unknown bias, and ρ is the correlation of T with the
+safe estimate. The most precise combination would be safe − ρσ₁T. The soft rule stops short:
+
+    estimate = safe − ρσ₁ clip(T, −λ, λ),
+
+    λ = arg min  max  risk(λ, b) / (the risk of an oracle who knows |b|).
+           λ      b
+
+The adaptive rule has the least such regret among all odd functions of T. These equations have no
+numbers, since they come from the authors' code and not from their paper.
+"""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -6,14 +19,13 @@ from numbers import Real
 import numpy as np
 
 from avgkit._checks import check_choice, chosen, quoted
-from avgkit.errors import InputError, WeakInstrumentsWarning, warn
+from avgkit.errors import InputError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
+from avgkit.methods.one_coefficient.notes import inherited_notes, notes_on
 from avgkit.methods.one_coefficient.result import Adapted
-from avgkit.methods.one_coefficient.weights import Rule
+from avgkit.methods.one_coefficient.weights import MoveRule
 from avgkit.results.two_candidates import PairResult
-
-CERTIFIED = 0.01  # the largest duality gap that passes without a warning
 
 
 def adapt(
@@ -33,6 +45,37 @@ def adapt(
     rule: ``"soft"``, the best soft threshold, or ``"adaptive"``, the best of all rules.
     max_risk: a cap on the worst mean squared error, relative to the safe estimate's, such as 1.2.
     """
+    _check_arguments(result, rule, max_risk)
+    pair = Pair.of_result(result, _one_name(param, list(result.candidates.columns)))
+    cap = np.inf if max_risk is None else float(max_risk)
+    return adapt_pair(pair, rule, cap, inherited_notes(result))
+
+
+def adapt_pair(
+    pair: Pair, rule: str = "soft", cap: float = np.inf, notes: Sequence[str] = ()
+) -> Adapted:
+    """`adapt`, from the two candidates. `Pair.estimate` applies the rule that is chosen here."""
+    soft = best_soft_threshold(pair.rho, cap)  # λ depends on ρ and the cap, and never on T
+    best: MoveRule
+    if rule == "soft":
+        best, threshold, gap = soft, soft.threshold, None
+    elif soft.threshold == 0:  # where no move is allowed or useful, none is best
+        best, threshold, gap = soft, None, 0.0
+    else:
+        adaptive = best_rule(pair.rho, cap)
+        best, threshold, gap = adaptive, None, max(adaptive.duality_gap, 0.0)
+    return Adapted(
+        pair=pair,
+        rule=rule,
+        chosen=best,
+        cap=cap,
+        threshold=threshold,
+        duality_gap=gap,
+        notes=(*notes, *notes_on(pair, cap, gap)),
+    )
+
+
+def _check_arguments(result: object, rule: str, max_risk: object) -> None:
     if not isinstance(result, PairResult):
         raise InputError(
             "adapt needs a safe and a restricted estimate, from average_gmm(), average_fits(), "
@@ -44,43 +87,6 @@ def adapt(
             f"max_risk must be a number of at least 1, not {max_risk!r}. It is relative to the "
             "safe estimate's risk, which no rule beats at every bias: 1.2 allows 20% more."
         )
-    pair = Pair.of_result(result, _one_name(param, list(result.candidates.columns)))
-    notes = [f"From the original result: {note}" for note in result.notes]
-    if any(note.startswith("Weak instruments") for note in result.notes):
-        message = (
-            "Weak instruments: the safe estimate is neither unbiased nor normal, so adapt's "
-            "regrets, risks and intervals do not hold. Report the Anderson-Rubin set."
-        )
-        notes.append(warn(message, WeakInstrumentsWarning))
-    return adapt_pair(pair, rule, np.inf if max_risk is None else float(max_risk), notes)
-
-
-def adapt_pair(
-    pair: Pair, rule: str = "soft", cap: float = np.inf, notes: Sequence[str] = ()
-) -> Adapted:
-    """`adapt`, once its arguments are checked."""
-    soft = best_soft_threshold(pair.rho, cap)
-    best: Rule = soft
-    gap = None if rule == "soft" else 0.0  # where no move is allowed or useful, none is best
-    remarks = _remarks(pair)
-    if rule == "adaptive" and soft.threshold > 0:
-        best = solved = best_rule(pair.rho, cap)
-        gap = max(solved.duality_gap, 0.0)
-        if gap > CERTIFIED:
-            message = (
-                f"With max_risk={cap:g} it cannot be certified that no rule has less regret. The "
-                "cap holds, and the regret shown is this rule's own. A looser cap may help."
-            )
-            remarks.append(warn(message))
-    return Adapted(
-        pair=pair,
-        rule=rule,
-        chosen=best,
-        cap=cap,
-        threshold=soft.threshold if rule == "soft" else None,
-        duality_gap=gap,
-        notes=(*notes, *remarks),
-    )
 
 
 def _one_name(param: object, names: list[str]) -> str:
@@ -89,20 +95,3 @@ def _one_name(param: object, names: list[str]) -> str:
     if not isinstance(param, str):
         raise InputError(f"adapt is for one parameter at a time. Name one of {quoted(names)}.")
     return chosen(param, names)[0]
-
-
-def _remarks(pair: Pair) -> list[str]:
-    if pair.rho == 0:
-        return [
-            "The difference of the estimates is uncorrelated with the safe one, so it cannot "
-            "sharpen it. The answer is the safe estimate."
-        ]
-    efficient_weight = -pair.rho / pair.spread
-    if -0.005 < efficient_weight < 1.005:
-        return []
-    return [
-        f"The most precise combination puts weight {efficient_weight:.2f} on the restricted "
-        "estimate, so the answer can lie outside the two estimates."
-        + " The restricted one is the less precise: is the safe one first?"
-        * (pair.rho > 0)
-    ]

@@ -14,7 +14,7 @@ from avgkit._checks import Array
 from avgkit._running import one_thread
 from avgkit.methods.one_coefficient.least_favourable import Priors, likelihoods
 from avgkit.methods.one_coefficient.oracle import bounded_mean_risk, oracle_risk
-from avgkit.methods.one_coefficient.weights import Rule, SoftThreshold, soft_error
+from avgkit.methods.one_coefficient.weights import MoveRule, SoftThreshold, soft_error
 
 LARGEST_THRESHOLD = 8  # the best is far below this even at 1 − ρ² = 1e-8
 REACH = (16, 64)  # the least and the most |T| beyond which the rule stops changing
@@ -36,7 +36,7 @@ def best_soft_threshold(rho: float, cap: float = np.inf) -> SoftThreshold:
 
 
 @dataclass(frozen=True, eq=False)
-class PosteriorMean(Rule):
+class PosteriorMean(MoveRule):
     """The best rule for one prior, scaled by ``share``. No rule within the cap has a worst
     regret under ``regret_floor``, since none can beat this prior's Bayes risk."""
 

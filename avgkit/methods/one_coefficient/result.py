@@ -14,7 +14,7 @@ from avgkit._checks import check_probability, grid
 from avgkit.errors import InputError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.oracle import oracle_risk
-from avgkit.methods.one_coefficient.weights import Rule, rivals
+from avgkit.methods.one_coefficient.weights import MoveRule, rivals
 from avgkit.results.report import Report, Reportable
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Adapted(Reportable):
 
     pair: Pair
     rule: str
-    chosen: Rule
+    chosen: MoveRule
     cap: float
     threshold: float | None  # of the soft rule, in standard errors of the difference
     duality_gap: float | None  # of the adaptive rule: no rule has less regret by a larger share
@@ -66,7 +66,7 @@ class Adapted(Reportable):
         return self.pair.difference_std_error
 
     @cached_property
-    def _rules(self) -> dict[str, Rule]:
+    def _rules(self) -> dict[str, MoveRule]:
         return rivals(self.pair.rho, self.pair.spread) | {NAMES[self.rule]: self.chosen}
 
     @property
@@ -135,9 +135,11 @@ class Adapted(Reportable):
             rule += f" at |T| = {self.threshold:.3f}"
         else:
             rule += f" (minimax regret; duality gap {self.duality_gap:.2%})"
+        if self.cap < np.inf:
+            rule += f", with the risk capped at {self.cap:g}"
         facts = {
             "Estimate": self.written(self.estimate),
-            "Rule": rule + f", with the risk capped at {self.cap:g}" * (self.cap < np.inf),
+            "Rule": rule,
             "Disagreement T": f"{pair.statistic:.3f} standard errors of "
             f"{self.written(pair.difference_std_error)}",
             "Share of the variance that the restriction can save": f"{pair.rho**2:.1%}",

@@ -37,7 +37,7 @@ def _peak(curve: Array) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class MoveRule:
     """Never moving, which is the safe estimate. Every risk is relative to this one's."""
 
     rho: float
@@ -106,7 +106,7 @@ class Rule:
 
 
 @dataclass(frozen=True, eq=False)
-class SoftThreshold(Rule):
+class SoftThreshold(MoveRule):
     """Follow the efficient combination until |T| reaches the threshold, and go no farther."""
 
     threshold: float
@@ -136,7 +136,7 @@ def soft_error(threshold: Array | float, b: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Restricted(Rule):
+class Restricted(MoveRule):
     """``spread`` is the difference's standard error over the safe estimate's."""
 
     spread: float
@@ -151,7 +151,7 @@ class Restricted(Rule):
 
 
 @dataclass(frozen=True, eq=False)
-class PreTest(Rule):
+class PreTest(MoveRule):
     """The restricted estimate, unless Hausman's test on this coefficient rejects it at 5%."""
 
     spread: float
@@ -165,7 +165,7 @@ class PreTest(Rule):
 
 
 @dataclass(frozen=True, eq=False)
-class OptimalWeight(Rule):
+class OptimalWeight(MoveRule):
     """The averaging methods' ``"optimal"`` rule, with this coefficient alone in the loss."""
 
     spread: float
@@ -179,11 +179,14 @@ class OptimalWeight(Rule):
         return (np.sqrt(-self.rho / self.spread - 1),) if -self.rho > self.spread else ()
 
 
-def rivals(rho: float, spread: float) -> dict[str, Rule]:
+def rivals(rho: float, spread: float) -> dict[str, MoveRule]:
     """The usual answers, by name."""
     return {
-        "safe": Rule(rho),
+        "safe": MoveRule(rho),
         "restricted": Restricted(rho, spread),
         "pre-test": PreTest(rho, spread),
         "optimal weight": OptimalWeight(rho, spread),
     }
+
+
+Rule = MoveRule  # the name under which results pickled by release e41761d look for it

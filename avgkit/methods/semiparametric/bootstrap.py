@@ -11,9 +11,16 @@ import pandas as pd
 from avgkit._checks import Array, Names, check_count, finite
 from avgkit._running import progress_bar
 from avgkit.errors import ConvergenceError, InputError, warn
-from avgkit.methods.semiparametric.estimator import check_clusters, labelled, side_by_side
+from avgkit.methods.semiparametric.candidates import (
+    CANDIDATES,
+    JointEstimates,
+    check_clusters,
+    labelled,
+    side_by_side,
+)
+from avgkit.methods.semiparametric.estimator import average
 from avgkit.methods.semiparametric.resampling import Identifiers, resamples
-from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
+from avgkit.methods.semiparametric.result import AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.models.sample import Sample
 from avgkit.results.fit import Fit
@@ -82,15 +89,12 @@ def average_bootstrap(
     unit = "rows" if sample.cluster is None else "clusters"
     nobs = int(_attribute(results[0], "nobs", sample.nobs))
     source = f"truncated bootstrap, {len(resampled):,} resamples of {unit}, seed {seed}"
-    return weighting.average(
-        estimates,
-        truncated_covariance(estimates.to_numpy().ravel(), resampled, cap),
-        source=source + f"; the estimators use {nobs:,} of the rows" * (nobs != sample.nobs),
-        nobs=nobs,
-        sample=sample,
-        notes=[*notes, *remarks],
-        fits=fits if len(fits) == 2 else (),
-    )
+    if nobs != sample.nobs:
+        source += f"; the estimators use {nobs:,} of the rows"
+    cov = truncated_covariance(estimates.to_numpy().ravel(), resampled, cap)
+    named = dict(zip(CANDIDATES, fits, strict=True)) if len(fits) == 2 else {}
+    pair = JointEstimates(estimates, cov, source, nobs, sample, [*notes, *remarks], named)
+    return average(pair, weighting)
 
 
 def check_cap(cap: Cap) -> None:

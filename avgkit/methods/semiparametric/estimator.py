@@ -1,21 +1,50 @@
-"""Averaging two finished fits, or two published estimates."""
+"""Averaging a robust and a restricted estimate: Shi.
 
-from collections.abc import Mapping, Sequence
+The robust β₁ is consistent, and the restricted β₂ is more precise but may be biased. With V₁ and
+V₂ their variances, C their covariance and H the loss, the average is
 
-import numpy as np
-import pandas as pd
+    β = (1 − w) β₁ + w β₂                                            (1.1)
+
+                         tr H(V₁ − C)
+    w = ───────────────────────────────────────────────              (2.2)
+         tr H(V₁ + V₂ − 2C) + n (β₂ − β₁)'H(β₂ − β₁)
+
+If β₂ is efficient under its restrictions, then C = V₂, which gives (2.3). `average` has the
+formula. The public functions differ only in where V₁, V₂ and C come from.
+"""
+
+from collections.abc import Mapping
+
 from numpy.typing import ArrayLike
 
-from avgkit._checks import Array, Names, check_count, chosen, finite, grid, quoted
-from avgkit.checks.notes import warn_if_data_differ, warn_if_few_clusters
-from avgkit.errors import IdentificationError, InputError, warn
-from avgkit.inference.clusters import MENDED, two_way
-from avgkit.inference.covariance import Covariance
-from avgkit.methods.semiparametric.result import CANDIDATES, AveragedFits
-from avgkit.methods.semiparametric.weights import Weighting
-from avgkit.models.sample import Sample
-from avgkit.results.fit import Fit, GMMFit
-from avgkit.risk.loss import Loss
+from avgkit._checks import Names
+from avgkit.methods.semiparametric.candidates import JointEstimates, from_published
+from avgkit.methods.semiparametric.influence import from_fits
+from avgkit.methods.semiparametric.notes import notes_on
+from avgkit.methods.semiparametric.result import AveragedFits
+from avgkit.methods.semiparametric.weights import SavedVariance, Weighting, blocks
+from avgkit.results.fit import Fit
+from avgkit.risk import LimitExperiment, optimal_weight
+from avgkit.risk.loss import Loss, loss_matrix, loss_of
+
+
+def average(pair: JointEstimates, weighting: Weighting) -> AveragedFits:
+    robust, restricted = pair.estimates.to_numpy()
+    v1, v2, c = blocks(pair.joint)
+
+    h = loss_matrix(weighting.loss, pair.names, v1)
+    limit = LimitExperiment.from_covariances(v1, v2, c, h)
+    gain, noise = limit.gain, limit.noise  # tr H(V₁ − C) and tr H(V₁ + V₂ − 2C)
+    rule = weighting.rule_for(v1, v2, h)
+    if isinstance(rule, SavedVariance):  # tr H(V₁ − V₂) in (2.3), or 0 by the guard, (3.23)
+        gain = noise = rule.saved
+    distance = pair.n * loss_of(restricted - robust, h)
+    weight = float(optimal_weight(gain, noise, distance))  # (2.2): gain / (noise + distance)
+
+    params = (1 - weight) * robust + weight * restricted  # (1.1)
+
+    notes = notes_on(pair, weighting, gain)
+    return AveragedFits.of(pair, weight, params, limit, rule, weighting.loss, notes)
 
 
 def average_fits(
@@ -39,36 +68,8 @@ def average_fits(
         estimator to be efficient under its restrictions.
     guard: give weight 0 unless V₁ − V₂ is positive semi-definite, as in (3.23).
     """
-    weighting, fits = Weighting(loss, rule, guard), (robust, restricted)
-    for name, fit in zip(CANDIDATES, fits, strict=True):
-        if not isinstance(fit, Fit):
-            raise InputError(
-                f"{name} must be a fit from gmm() or partially_linear(), not "
-                f"{type(fit).__name__}. For other estimators use average_bootstrap()."
-            )
-    estimates = side_by_side(robust.params, restricted.params, params, fits)
-    names, sample = list(estimates.columns), robust.sample
-    order = _matched(sample, restricted.sample)
-    aligned = restricted.sample.on_rows(restricted.sample.rows[order])
-    notes = [*check_clusters(sample, len(names), fits), *warn_if_data_differ([sample, aligned])]
-    rows = np.hstack([_influence(robust, names), _influence(restricted, names)[order]])
-    covariance = _shared_covariance(fits)
-    if len(sample.clusters) == 2:
-        joint, mended = two_way(rows.__getitem__, sample, center=False)
-        notes += [warn(MENDED)] if mended else []
-    else:
-        joint = covariance.of_rows(rows, sample)
-    if any(fit.covariance.kind == "homoskedastic" for fit in fits):
-        notes.append("The joint covariance is robust, though a fit assumed homoskedasticity.")
-    return weighting.average(
-        estimates,
-        joint / sample.nobs,
-        source=f"influence functions; {covariance.describe(sample)}",
-        nobs=sample.nobs,
-        sample=sample,
-        notes=notes,
-        fits=fits,
-    )
+    weighting = Weighting(loss, rule, guard)
+    return average(from_fits(robust, restricted, params), weighting)
 
 
 def average_published(
@@ -87,105 +88,4 @@ def average_published(
     holds squared standard errors, so ``nobs`` is only reported. The rest is `average_fits`'s.
     """
     weighting = Weighting(loss, rule, guard)
-    if nobs is not None:
-        check_count("nobs", nobs)
-    first, second = labelled("robust", robust), labelled("restricted", restricted)
-    if list(first.index) != list(second.index):
-        raise InputError(
-            f"The robust estimates ({quoted(first.index)}) and the restricted ones "
-            f"({quoted(second.index)}) must name the same parameters, in the same order."
-        )
-    joint, size = finite("cov", cov), 2 * len(first)
-    if joint.shape != (size, size):
-        raise InputError(
-            f"cov has shape {joint.shape}; it must be ({size}, {size}): [[V₁, C], [C', V₂]]. "
-            "If the restricted estimator is efficient, C equals V₂."
-        )
-    scale = np.sqrt(np.abs(np.diag(joint)))
-    if (np.diag(joint) < 0).any() or (
-        np.abs(joint - joint.T) > 1e-6 * np.outer(scale, scale)
-    ).any():
-        raise InputError("cov must be symmetric, with variances on its diagonal.")
-    estimates = side_by_side(first, second, None)
-    return weighting.average(estimates, joint, source="as given", nobs=nobs or 0)
-
-
-def labelled(what: str, estimates: object) -> pd.Series:
-    """Estimates as a Series. Without names they are b1, b2 and so on."""
-    if isinstance(estimates, pd.Series | Mapping):
-        given = pd.Series(estimates)
-        if not given.index.is_unique:
-            raise InputError(f"{what} repeats a parameter's name. Rename one.")
-        return pd.Series(grid(what, given), [str(name) for name in given.index])
-    values = grid(what, estimates)
-    return pd.Series(values, [f"b{j + 1}" for j in range(len(values))])
-
-
-def side_by_side(
-    robust: pd.Series, restricted: pd.Series, params: Names, fits: Sequence[Fit] = ()
-) -> pd.DataFrame:
-    """The two estimates of the parameters to be averaged, (2, k).
-
-    Unless they are asked for, dummies to which the ``fits`` can give no covariance stay out.
-    """
-    shared = [name for name in robust.index if name in restricted.index]
-    for fit in fits if params is None else ():
-        if isinstance(fit, GMMFit):
-            dummies = fit.params.index[fit.model.dummies]
-            shared = [name for name in shared if name not in dummies] or shared
-    if not shared:
-        raise InputError(
-            f"The robust ({quoted(robust.index)}) and restricted ({quoted(restricted.index)}) "
-            "estimates share no parameter. Give the same parameter the same name in both."
-        )
-    names = chosen(params, shared, "shared parameter")
-    return pd.DataFrame([robust[names].to_numpy(), restricted[names].to_numpy()], columns=names)
-
-
-def check_clusters(sample: Sample, parameters: int, fits: Sequence[Fit]) -> tuple[str, ...]:
-    """Refuse too few clusters, and warn of few, unless a GMM fit has judged them already."""
-    count = sample.n_clusters or sample.nobs
-    if count <= 2 * parameters:
-        what = "rows" if sample.cluster is None else f"clusters of {sample.cluster!r}"
-        raise IdentificationError(
-            f"{count} {what} are too few for the joint covariance of {2 * parameters} estimates. "
-            "Name fewer params, or use more rows or finer clusters."
-        )
-    judged = any(isinstance(fit, GMMFit) and fit.covariance.clusters(fit.sample) for fit in fits)
-    return () if judged else warn_if_few_clusters(sample, parameters)
-
-
-def _influence(fit: Fit, names: list[str]) -> Array:
-    """The rows' influence, (n, k), with the fit's small-sample correction."""
-    correction = fit.covariance.correction(fit.model) if isinstance(fit, GMMFit) else 1
-    return np.sqrt(correction) * fit.influence[names].to_numpy()
-
-
-def _matched(first: Sample, second: Sample) -> Array:
-    """For each of the first sample's rows, its position in the second."""
-    order = np.arange(first.nobs)
-    same = first.index.equals(second.index)
-    if same and not first.index.is_unique:
-        same = np.array_equal(first.rows, second.rows)
-    elif not same and first.nobs == second.nobs and first.index.is_unique & second.index.is_unique:
-        order = second.index.get_indexer(first.index)
-        same = bool((order >= 0).all())
-    if not same:
-        raise InputError(
-            f"The fits use different rows: {first.describe()} against {second.describe()}. Drop "
-            "the rows with a missing value in either model from the data, and fit both again."
-        )
-    ours = {pd.factorize(first.levels[name])[0].tobytes() for name in first.clusters}
-    if ours != {pd.factorize(second.levels[name][order])[0].tobytes() for name in second.clusters}:
-        raise InputError(
-            f"The fits cluster differently ({first.cluster!r} and {second.cluster!r}). Give both "
-            "the same cluster."
-        )
-    return order
-
-
-def _shared_covariance(fits: Sequence[Fit]) -> Covariance:
-    """HAC with the longer bandwidth if either fit is HAC, and otherwise robust."""
-    lags = [fit.covariance.bandwidth(fit.nobs) for fit in fits if fit.covariance.kind == "hac"]
-    small = any(fit.covariance.small_sample for fit in fits)
-    return Covariance("hac" if lags else "robust", False, max(lags, default=None), small)
+    return average(from_published(robust, restricted, cov, nobs), weighting)

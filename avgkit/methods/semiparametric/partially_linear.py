@@ -13,7 +13,7 @@ from avgkit.inference.clusters import MENDED, two_way
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ROUNDING
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
-from avgkit.methods.semiparametric.regressors import Point, Regression, Regressors
+from avgkit.methods.semiparametric.regressors import Point, Regressors, SlopeRegression
 from avgkit.methods.semiparametric.result import SeriesAndRival, SeriesFit
 from avgkit.models.sample import Sample
 
@@ -135,7 +135,11 @@ def _cross_validation(columns: Regressors, max_degree: int, interactions: int) -
 
 
 def _fit(
-    columns: Regressors, regression: Regression, degree: int, cov: str, scores: pd.Series | None
+    columns: Regressors,
+    regression: SlopeRegression,
+    degree: int,
+    cov: str,
+    scores: pd.Series | None,
 ) -> SeriesFit:
     sample, names, projection = columns.sample, columns.names, regression.projection
     y, terms, notes = sample.centred(columns.y), len(projection.kept), columns.notes
@@ -144,7 +148,7 @@ def _fit(
     if np.abs(residuals).max() <= ROUNDING * np.abs(columns.y).max():
         notes += ("The fit is exact, so the standard errors are only rounding. Check the outcome.",)
     if cov == "HC0" and projection.spent > sample.nobs / 10:
-        count = f"{projection.spent} regressors{' and effects' * bool(sample.absorb)}"
+        count = f"{projection.spent} {'regressors and effects' if sample.absorb else 'regressors'}"
         better = "HC1" if sample.absorb or len(sample.clusters) > 1 else "HC2"
         notes += (f"With {count}, HC0 standard errors are too small. Use cov={better!r}.",)
     if len(sample.clusters) == 2 and two_way(influence.__getitem__, sample, center=False)[1]:

@@ -61,7 +61,7 @@ class Polynomial:
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class SlopeRegression:
     """A projection, and the weights on the outcome, (n, k), that give the focus slopes."""
 
     projection: Projection
@@ -101,7 +101,7 @@ class Regressors:
         # A variable with three values has no use for a cube.
         self.highest = [len(np.unique(values)) - 1 for values in self.raw.T]
 
-    def flexible(self, degree: int, interactions: int) -> Regression:
+    def flexible(self, degree: int, interactions: int) -> SlopeRegression:
         """The polynomial, then the variables that enter linearly."""
         v, (n, width) = len(self.series), self.standard.shape
         room = min(n - max(self.sample.absorbed, 1), MOST_TERMS) - (width - v)
@@ -130,15 +130,15 @@ class Regressors:
                 f"{quoted(np.array(self.names)[loose])}: its terms are collinear. Lower the "
                 "degree, or take out of series any variable that is a function of the others."
             )
-        return Regression(projection, weights)
+        return SlopeRegression(projection, weights)
 
-    def linear(self, flexible: Regression) -> Regression:
+    def linear(self, flexible: SlopeRegression) -> SlopeRegression:
         """The parametric rival. A control that the ``flexible`` regression absorbs, such as a
         focus variable's square, counts toward the slope, so both estimate the same thing."""
         columns, errors = self._beside(np.ones((self.sample.nobs, 1)), self.standard)
         slopes = flexible.weights.T @ columns
         projection = Projection.on(columns, self.sample, errors)
-        return Regression(projection, projection.row_weights(slopes))
+        return SlopeRegression(projection, projection.row_weights(slopes))
 
     def _beside(self, new: Array, ready: Array) -> tuple[Array, Array | None]:
         """``new`` columns, demeaned and weighted, then the ``ready`` ones; and their errors."""
@@ -156,9 +156,10 @@ def _check_kept(
 ) -> None:
     for name in (*series, *focus):
         if name not in terms:
+            effects = " or the effects" if sample.absorb else ""
             raise IdentificationError(
                 f"{name!r} is constant, or collinear with the other focus and series variables"
-                f"{' or the effects' * bool(sample.absorb)}. Leave it out."
+                f"{effects}. Leave it out."
             )
         if name in series and name not in names:
             raise InputError(

@@ -38,7 +38,7 @@ class Identifiers:
         self.data, self.codes = data, {}
         if cluster is None:
             return
-        levels = [name for name in index.names if name is not None] * self.keeps_index
+        levels = [name for name in index.names if self.keeps_index and name is not None]
         for name in dict.fromkeys([*data.columns, *levels]):
             values = self._values(name)
             if name != cluster and not _may_identify(values):

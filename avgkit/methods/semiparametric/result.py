@@ -1,17 +1,19 @@
 """What Shi's averages return, and the two fits of `partially_linear`."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.methods.semiparametric.candidates import CANDIDATES, JointEstimates
 from avgkit.results.fit import Fit
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
 from avgkit.results.two_candidates import PairResult
-
-CANDIDATES = ["robust", "restricted"]
+from avgkit.risk import LimitExperiment, Rule
+from avgkit.risk.loss import Loss, describe_loss
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -23,6 +25,40 @@ class AveragedFits(PairResult):
     _columns: tuple[Column, ...] = ()  # of the two fits, if there were any
 
     title: ClassVar[str] = "Averaging a robust and a restricted fit (Shi)"
+
+    @classmethod
+    def of(
+        cls,
+        pair: JointEstimates,
+        weight: float,
+        average: Array,
+        limit: LimitExperiment,
+        rule: Rule,
+        loss: Loss,
+        notes: tuple[str, ...],
+    ) -> Self:
+        """The estimator's arrays, with their labels."""
+        names, fits = pair.names, pair.fits.values()
+        labels = pd.MultiIndex.from_product([CANDIDATES, names])
+        both = pair.fits if len(fits) == 2 else {}  # a table describes both fits, or neither
+        return cls(
+            params=pd.Series(average, names),
+            candidates=pair.estimates.set_axis(CANDIDATES),
+            candidate_std_errors=pd.DataFrame(pair.std_errors, CANDIDATES, names),
+            weights=pd.Series([1 - weight, weight], CANDIDATES),
+            nobs=pair.nobs,
+            sample=pair.sample,
+            notes=notes,
+            outcome=" / ".join(dict.fromkeys(fit.outcome for fit in fits if fit.outcome)) or None,
+            df=min((fit.df for fit in fits), default=np.inf),
+            _columns=tuple(fit.table_columns().popitem()[1] for fit in both.values()),
+            _samples={f"the {name} fit": fit.sample for name, fit in both.items()},
+            experiment=limit,
+            rule=rule,
+            loss_name=describe_loss(loss),
+            joint_cov=pd.DataFrame(pair.joint / pair.n, labels, labels),
+            source=pair.source,
+        )
 
     def facts(self) -> dict[str, object]:
         facts = super().facts() | {"Covariance": self.source}
@@ -51,10 +87,11 @@ class SeriesFit(Fit):
         return pd.DataFrame(self._influence, self.sample.index, self.params.index)
 
     def facts(self) -> dict[str, object]:
-        chosen = ", by cross-validation" * (self.cross_validation is not None)
+        chosen = "" if self.cross_validation is None else ", by cross-validation"
+        clustered = ", by cluster" if self.sample.clusters else ""
         return {
             "Rows": self.sample.describe(),
-            "Covariance": self.correction + ", by cluster" * (self.sample.cluster is not None),
+            "Covariance": self.correction + clustered,
             "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
             "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
         }

@@ -13,7 +13,7 @@ from scipy import integrate, optimize, stats
 
 from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_threshold
 from avgkit.methods.one_coefficient.oracle import bounded_mean_risk
-from avgkit.methods.one_coefficient.weights import OptimalWeight, PreTest, Rule, SoftThreshold
+from avgkit.methods.one_coefficient.weights import MoveRule, OptimalWeight, PreTest, SoftThreshold
 from avgkit.risk import LimitExperiment
 
 RHOS = np.tanh([0.55, 1, 1.5, 2.5])
@@ -41,7 +41,7 @@ SEPARATE = {
 
 
 @dataclass(frozen=True, eq=False)
-class HardThreshold(Rule):
+class HardThreshold(MoveRule):
     threshold: float
 
     def move(self, t):
