@@ -10,19 +10,10 @@ from avgkit._checks import Array
 from avgkit.errors import IdentificationError
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_errors
-from avgkit.methods.many_estimators.weights import diagonal, inverse_variance_weights
 from avgkit.models.linear import LinearModel
 from avgkit.models.sample import Sample
 
 VANISHED = 1e-12  # a variance under this share of the best single estimator's is zero
-
-
-@dataclass(frozen=True, eq=False)
-class Combination:
-    params: Array  # (p,)
-    weights: Array  # (τ, p, p)
-    cov: Array  # (p, p)
-    rank: int | None  # of V, where the weights inverted it
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,8 +50,13 @@ class Candidates(ABC):
         """The same, at the common estimate."""
 
     @abstractmethod
-    def optimal(self) -> tuple[Array, int]:
-        """The weights (6.1), (τ, p, p), and the rank of V."""
+    def stacked(self) -> tuple[Array, Array]:
+        """V, (m, m), and R, (m, p), for (6.1). What the estimates share is counted once, so m
+        may be less than τp."""
+
+    @abstractmethod
+    def unstacked(self, weights: Array) -> Array:
+        """Weights on the `stacked` estimates, (p, m), as a matrix for each estimator, (τ, p, p)."""
 
     @abstractmethod
     def variance(self, weights: Array, theta: Array) -> Array:
@@ -97,31 +93,21 @@ class Candidates(ABC):
         """What each estimator reports when it is fitted alone, (τ, p, p)."""
         return self.correction * self.own_blocks / self.sample.nobs
 
-    def blocks(self) -> Array:
-        """The blocks on V's diagonal, (τ, p, p)."""
-        return self.own_blocks if self.own else self.common_blocks()
+    def variances(self) -> Array:
+        """The diagonal of V, (τ, p)."""
+        return variances(self.own_blocks if self.own else self.common_blocks())
 
-    def combined(self, weights: str | Array) -> Combination:
-        """The weighted sum (2.5), by a rule's name or with matrices, (τ, p, p)."""
-        (count, p), rank = self.estimates.shape, None
-        if not isinstance(weights, str):
-            matrices = weights
-        elif weights == "optimal":
-            matrices, rank = self.optimal()
-        elif weights == "equal":
-            matrices = diagonal(np.full(count, 1 / count), p)
-        else:
-            matrices = diagonal(inverse_variance_weights(variances(self.blocks())), p)
-        theta = np.einsum("jab,jb->a", matrices, self.estimates)
-        cov = self.correction * self.variance(matrices, theta) / self.sample.nobs
-        if rank is not None:
-            self._check_not_overfitted(matrices)
+    def covariance_of(self, theta: Array, weights: Array, *, optimal: bool) -> Array:
+        """The covariance, (p, p), of the sum θ that these weights, (τ, p, p), gave."""
+        cov = self.correction * self.variance(weights, theta) / self.sample.nobs
+        if optimal:
+            self._check_not_overfitted(weights)
         check_varies("combined", self.param_names, theta, standard_errors(cov))
-        return Combination(theta, matrices, (cov + cov.T) / 2, rank)
+        return (cov + cov.T) / 2
 
     def _check_not_overfitted(self, weights: Array) -> None:
         """A singular V may give some combination no variance, and optimal weights will find it."""
-        least = variances(self.blocks()).min(axis=0)
+        least = self.variances().min(axis=0)
         vanished = np.diag(self.variance(weights, self.pilot)) < VANISHED * least
         too_few = (self.clustered or self.own) and self.units <= len(self.names)
         if too_few or vanished[self.focus].any():

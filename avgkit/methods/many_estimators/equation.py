@@ -18,7 +18,7 @@ from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse
 from avgkit.models.linear import LinearModel
 
 
-class Equation:
+class PartialledEquation:
     """``models`` differ in their instruments alone. An instrument in several counts once."""
 
     def __init__(self, models: Sequence[LinearModel]) -> None:
@@ -77,10 +77,11 @@ class Equation:
         """`Covariance.of_rows` for each lever times its error, or the one error that all have."""
         sample = self.model.sample
         if covariance.kind == "homoskedastic":
-            mean = covariance.center * self._means @ errors
-            return self.products(levers, levers) * (
-                self.products(errors, errors) - np.outer(mean, mean)
-            )
+            spread = self.products(errors, errors)
+            if covariance.center:
+                mean = self._means @ errors
+                spread = spread - np.outer(mean, mean)
+            return self.products(levers, levers) * spread
         levers, errors = self._to_data @ levers, self._to_data @ errors
         return covariance.of_blocks(
             lambda rows: self._values(levers, rows) * self._values(errors, rows), sample, minor
@@ -113,6 +114,9 @@ class Equation:
                 columns = slice(used[0], used[-1] + 1)
                 total += part[rows, columns] @ each[columns]
         return total
+
+
+Equation = PartialledEquation  # the name that older pickled results ask for
 
 
 def _distinct_instruments(

@@ -15,8 +15,6 @@ from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.weights import (
     inverse_variance_weights,
-    optimal_weights,
-    rank,
     standardised,
 )
 from avgkit.models.linalg import left_inverse
@@ -60,7 +58,7 @@ class Contrasts:
     """
 
     def __init__(self, joint: Array, p: int, units: int) -> None:
-        self._joint = joint
+        self.joint = joint
         blocks = [joint[j : j + p, j : j + p] for j in range(0, len(joint), p)]
         roots = [_inverse_root(block) for block in blocks]
         white = block_diag(*roots)
@@ -77,9 +75,11 @@ class Contrasts:
         self.all_real = bool(real.all())
         self.rank = p + len(self._kept)
 
-    def weights(self) -> Array:
-        """(6.1), (p, τp): the precision-weighted average, less its regression on the contrasts."""
-        return self._by_precision - self._by_precision @ self._joint @ self._kept.T @ self._kept
+    @property
+    def distinct(self) -> Array:
+        """The mixes of the estimates that count, (rank, τp): their average by precision, which
+        estimates θ, and then the real contrasts, which estimate zero."""
+        return np.vstack([self._by_precision, self._kept])
 
     def test(self, estimates: Array, nobs: int) -> ChiSquaredTest:
         """That the estimates, (τ, p), have one limit.
@@ -121,14 +121,19 @@ class GeneralCandidates(Candidates):
     def common_blocks(self) -> Array:
         return self._blocks(self._common_influences)
 
-    def optimal(self) -> tuple[Array, int]:
+    def stacked(self) -> tuple[Array, Array]:
         count, p = self.estimates.shape
-        if self.own and not self._contrasts.all_real:
-            weights, found = self._contrasts.weights(), self._contrasts.rank
-        else:
-            joint = self._joint(self._own_influences if self.own else self._common_influences)
-            weights, found = optimal_weights(joint, np.tile(np.eye(p), (count, 1))), rank(joint)
-        return weights.reshape(p, count, p).transpose(1, 0, 2), found
+        if self._has_false_contrasts:
+            mix = self._contrasts.distinct
+            return mix @ self._contrasts.joint @ mix.T, np.eye(len(mix), p)
+        joint = self._joint(self._own_influences if self.own else self._common_influences)
+        return joint, np.tile(np.eye(p), (count, 1))
+
+    def unstacked(self, weights: Array) -> Array:
+        count, p = self.estimates.shape
+        if self._has_false_contrasts:
+            weights = weights @ self._contrasts.distinct
+        return weights.reshape(p, count, p).transpose(1, 0, 2)
 
     def variance(self, weights: Array, theta: Array) -> Array:
         if self.own:
@@ -151,6 +156,10 @@ class GeneralCandidates(Candidates):
             estimates=self.estimates[kept],
             members=[self.members[j] for j in kept],
         )
+
+    @property
+    def _has_false_contrasts(self) -> bool:
+        return self.own and not self._contrasts.all_real
 
     @property
     def _own_influences(self) -> list[Array]:

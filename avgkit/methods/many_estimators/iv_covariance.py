@@ -18,8 +18,8 @@ from avgkit._checks import Array
 from avgkit.estimation.gmm import first_root
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
-from avgkit.methods.many_estimators.equation import Equation
-from avgkit.methods.many_estimators.weights import optimal_weights, rank
+from avgkit.methods.many_estimators.equation import PartialledEquation
+from avgkit.methods.many_estimators.weights import rank
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
 
@@ -28,7 +28,7 @@ from avgkit.models.linear import LinearModel
 class LinearCandidates(Candidates):
     """With k controls and q endogenous regressors, b has m = k + τq entries."""
 
-    equation: Equation
+    equation: PartialledEquation
     levers: Array  # q of the equation's columns for each estimator
     groups: list[list[int]]  # each estimator's instruments
     first_step: str | None
@@ -53,7 +53,7 @@ class LinearCandidates(Candidates):
         back, rows = self.equation.unshift, self._rows
         return back @ self._common[rows[:, :, None], rows[:, None, :]] @ back.T
 
-    def optimal(self) -> tuple[Array, int]:
+    def stacked(self) -> tuple[Array, Array]:
         equation, k, count = self.equation, self.equation.k, self.levers.shape[1]
         # Estimators that share instruments have a singular V, which own residuals would hide.
         if self.own and rank(equation.products(self.levers, self.levers)) == count:
@@ -67,9 +67,12 @@ class LinearCandidates(Candidates):
         joint[range(k), range(k)] += equation.products(errors, errors).item()
         design = np.empty((k + count, len(self.param_names)))
         design[self._rows] = np.eye(len(self.param_names))
-        on_b = equation.unshift @ optimal_weights(joint, design)
-        on_b[:, :k] /= len(self.names)  # the shared part, split equally
-        return on_b[:, self._rows].transpose(1, 0, 2) @ equation.shift, rank(joint)
+        return joint, design
+
+    def unstacked(self, weights: Array) -> Array:
+        on_b = self.equation.unshift @ weights
+        on_b[:, : self.equation.k] /= len(self.names)  # the shared part, split equally
+        return on_b[:, self._rows].transpose(1, 0, 2) @ self.equation.shift
 
     def variance(self, weights: Array, theta: Array) -> Array:
         p, size = len(self.param_names), len(self._own) if self.own else self._rows.max() + 1
@@ -92,8 +95,10 @@ class LinearCandidates(Candidates):
         values, vectors = np.linalg.eigh(omega)
         slope, target = ((vectors / np.sqrt(values)).T @ each for each in (slope, target))
         left = target - slope @ (left_inverse(slope) @ target)
-        lost = self.covariance.small_sample * self.covariance.absorbed(self.sample)  # as in gmm
-        return ChiSquaredTest.of_moments(left, self.sample.nobs - lost, self.equation.q)
+        nobs = self.sample.nobs
+        if self.covariance.small_sample:  # as in gmm
+            nobs -= self.covariance.absorbed(self.sample)
+        return ChiSquaredTest.of_moments(left, nobs, self.equation.q)
 
     @cached_property
     def pooled(self) -> LinearModel | None:

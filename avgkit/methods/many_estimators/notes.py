@@ -23,11 +23,24 @@ from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import WEAK, warn_if_weak
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
+from avgkit.methods.many_estimators.inputs import Estimators
+from avgkit.methods.many_estimators.options import CombineOptions
+from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.screening import IMPRECISE, IRRELEVANT
 from avgkit.results.fit import Fit
 
 
-def inherited(items: dict[str, Any], covariance: Covariance) -> tuple[str, ...]:
+def notes_on(result: Combined, estimators: Estimators, options: CombineOptions) -> tuple[str, ...]:
+    idle = {}
+    if options.screen != "estimate" and not options.screens:
+        idle[f"screen={options.screen!r}"] = "it only says which t statistic min_t or best looks at"
+    notes = inherited(estimators.given, options.covariance) + estimators.doubts
+    notes += warn_of_idle(idle | estimators.idle) + warn_of_each(result.diagnostics)
+    notes += warn_of_all(result._used, result.params.to_numpy(), result.first_stage, result._j_test)
+    return tuple(dict.fromkeys(notes))
+
+
+def inherited(items: Mapping[str, Any], covariance: Covariance) -> tuple[str, ...]:
     """The models' or fits' own notes, and what their combination would lose of their options."""
     notes = tuple(dict.fromkeys(note for item in items.values() for note in item.notes))
     notes += warn_if_data_differ([item.sample for item in items.values()])

@@ -11,16 +11,15 @@ import pandas as pd
 from avgkit._checks import Array, check_count, quoted, unknown
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.covariance import Covariance
-from avgkit.methods.many_estimators.equation import Equation
+from avgkit.methods.many_estimators.equation import PartialledEquation
 from avgkit.methods.many_estimators.iv_covariance import LinearCandidates
+from avgkit.methods.many_estimators.options import Groups
 from avgkit.models.linalg import RANK_TOLERANCE, triangle, triangular_inverse
 from avgkit.models.linear import LinearModel
 
-Groups = int | Sequence[str | Sequence[str]] | Mapping[str, str | Sequence[str]] | None
 
-
-def instrument_groups(model: LinearModel, groups: Groups) -> tuple[list[str], list[list[int]]]:
-    """Each estimator's name, and the positions of its columns among the excluded instruments."""
+def instrument_groups(model: LinearModel, groups: Groups) -> dict[str, list[int]]:
+    """For each estimator by name, the positions of its columns among the excluded instruments."""
     columns = model.moment_names[model.n_controls :]
     needed = len(model.param_names) - model.n_controls
     if not needed:
@@ -40,7 +39,7 @@ def instrument_groups(model: LinearModel, groups: Groups) -> tuple[list[str], li
             )
     if len(set(names)) < len(names):
         raise InputError(f"The groups ({quoted(names)}) repeat. Give each once.")
-    return names, positions
+    return dict(zip(names, positions, strict=True))
 
 
 def _positions(model: LinearModel, groups: Groups, needed: int) -> list[list[int]]:
@@ -71,7 +70,7 @@ def _columns(model: LinearModel, group: str | Sequence[str]) -> list[int]:
 
 
 def per_instrument(
-    equation: Equation,
+    equation: PartialledEquation,
     groups: dict[str, list[int]],
     covariance: Covariance,
     *,
@@ -123,7 +122,7 @@ def per_instrument(
 
 
 def _effective_f(
-    equation: Equation, stages: list[tuple[Array, Array]], covariance: Covariance
+    equation: PartialledEquation, stages: list[tuple[Array, Array]], covariance: Covariance
 ) -> Array:
     """As in `first_stage`, for each pair of orthonormal instruments and one regressor."""
     sample = equation.model.sample

@@ -17,104 +17,53 @@ from avgkit.methods.many_estimators.influence_covariance import (
     Member,
     influence_at,
 )
+from avgkit.methods.many_estimators.options import CombineOptions, Step
 from avgkit.models.linear import LinearModel
-from avgkit.models.model import Model, on_common_rows
+from avgkit.models.model import Model
 from avgkit.models.nonlinear import MomentModel
-from avgkit.models.sample import common_rows
 from avgkit.results.fit import Fit, GMMFit
-
-Step = float | Mapping[str, float] | None
-
-
-def named(items: Any) -> dict[str, Any]:
-    """The models on their common rows, or the fits, by name."""
-    if not isinstance(items, Mapping | list | tuple) or not items:
-        raise InputError(
-            "combine() takes a model from iv(), or a list or dict of models or fits. "
-            "For moments(), make one model for each estimator."
-        )
-    keys = (
-        items if isinstance(items, Mapping) else [f"estimator {j + 1}" for j in range(len(items))]
-    )
-    values = list(items.values() if isinstance(items, Mapping) else items)
-    if all(isinstance(value, Model) for value in values):
-        values = on_common_rows(values)
-    elif not all(isinstance(value, Fit) for value in values):
-        kinds = dict.fromkeys(type(value).__name__ for value in values)
-        raise InputError(f"Give either models or fits, not {quoted(kinds)}.")
-    else:
-        rows = common_rows([fit.sample for fit in values])
-        if not all(map(np.array_equal, rows, (fit.sample.rows for fit in values))):
-            raise InputError(
-                "The fits use different rows, or the same in another order. Pass their models "
-                "instead, and they will be fitted on the rows that they share."
-            )
-    if len(set(map(str, keys))) < len(values):
-        raise InputError(f"The estimators' names ({quoted(keys)}) repeat. Rename one.")
-    return dict(zip(map(str, keys), values, strict=True))
-
-
-def same_equation(items: Sequence[Any]) -> list[LinearModel]:
-    """The models, if these are 2SLS estimators of one equation; otherwise nothing."""
-    models = [item.model if _is_2sls(item) else item for item in items]
-    first = models[0]
-    same = all(
-        isinstance(model, LinearModel)
-        and model.param_names == first.param_names
-        and model.n_controls == first.n_controls < len(model.param_names)
-        and first.same_equation(model)
-        for model in models
-    )
-    return models if same else []
 
 
 def per_model(
-    items: dict[str, Any],
-    params: Sequence[str] | None,
-    covariance: Covariance,
-    *,
-    own: bool,
-    first_step: str | None,
-    smooth: bool,
-    step: Step,
+    items: dict[str, Any], options: CombineOptions
 ) -> tuple[GeneralCandidates, tuple[str, ...]]:
     """The estimates, and the notes of their fits, such as why there is no estimate."""
+    covariance, smooth = options.covariance, options.smooth
     if covariance.kind == "homoskedastic":
         raise InputError("cov='homoskedastic' needs IV models of one equation. Use cov='robust'.")
     if covariance.small_sample:
         raise InputError("small_sample needs IV models of one equation. Leave it out.")
-    names, members, failed = _shared(items, params), {}, {}
+    names, members, failed = _shared(items, options.params), {}, {}
     notes: dict[str, list[str]] = {}
     for name, item in items.items():
         try:
-            fit = _fitted(item, covariance, first_step) if smooth else item
-            members[name] = _restricted(_member(fit, step), _parameters(item), names)
+            fit = _fitted(item, covariance, options.first_step) if smooth else item
+            members[name] = _restricted(_member(fit, options.step), _parameters(item), names)
             for note in (note for note in fit.notes if note not in item.notes):
                 notes.setdefault(note, []).append(name)
         except (IdentificationError, ConvergenceError) as error:  # as irrelevant moments give
-            hint = " If they jump, pass smooth=False." * (smooth and isinstance(item, MomentModel))
-            failed[name] = type(error)(f"In {name!r}: {error}{hint}")
+            message = f"In {name!r}: {error}"
+            if smooth and isinstance(item, MomentModel):
+                message += " If they jump, pass smooth=False."
+            failed[name] = type(error)(message)
         except InputError as error:
             raise InputError(f"In {name!r}: {error}") from None
     if not members:
         raise next(iter(failed.values()))
     whole = all(len(_parameters(items[name])) == len(names) for name in members)
+    movable = all(member.influence_at for member in members.values())
     candidates = GeneralCandidates(
         names=tuple(members),
         param_names=tuple(names),
         estimates=np.array([member.estimate for member in members.values()]),
         sample=next(iter(items.values())).sample,
         covariance=covariance,
-        own=own or not whole or not all(member.influence_at for member in members.values()),
+        own=options.own_residuals or not whole or not movable,
         focus=[j for j, name in enumerate(names) if name != "Intercept"] or [0],
         members=list(members.values()),
     )
     doubts = (f"In {quoted(where, 6)}: {note}" for note, where in notes.items())
     return candidates, (*doubts, *map(str, failed.values()))
-
-
-def _is_2sls(item: object) -> bool:
-    return isinstance(item, GMMFit) and (item.weighting == "2sls" or not item.iterations)
 
 
 def _parameters(item: Model | Fit) -> list[str]:

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, check_count, grid
 from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
-from avgkit.methods.many_estimators.candidates import Candidates, Combination
+from avgkit.methods.many_estimators.candidates import Candidates, variances
+from avgkit.methods.many_estimators.inputs import Estimators
+from avgkit.methods.many_estimators.options import CombineOptions
+from avgkit.methods.many_estimators.weights import are_numbers, rank, weight_matrices
 from avgkit.models.linalg import first_dependent
 from avgkit.results.average import AveragingResult
 from avgkit.results.fit import Fit
@@ -38,6 +42,53 @@ class Combined(AveragingResult):
     _matrices: Array  # their weights, (τ, p, p)
 
     title: ClassVar[str] = "Combined estimators (Chen, Jacho-Chávez and Linton)"
+
+    @classmethod
+    def of(
+        cls,
+        theta: Array,
+        cov: Array,
+        matrices: Array,
+        estimators: Estimators,
+        used: Candidates,
+        diagnostics: pd.DataFrame,
+        options: CombineOptions,
+    ) -> Self:
+        """The average θ, its covariance, and the ``used`` candidates' weights, with labels."""
+        every = estimators.candidates
+        names, params = list(every.names), list(every.param_names)
+        with_screened = np.zeros((len(names), *matrices.shape[1:]))
+        with_screened[diagnostics["used"][names].to_numpy()] = matrices
+        shares = pd.DataFrame(np.diagonal(with_screened, axis1=1, axis2=2), names, params)
+        if are_numbers(options.weights, names, params):
+            weights = shares.iloc[:, 0].rename(None)
+        else:
+            index = pd.MultiIndex.from_product([names, params], names=["candidate", "parameter"])
+            weights = pd.DataFrame(np.vstack(list(with_screened)), index, params)
+        errors = np.sqrt(variances(every.own_covariances()))
+        return cls(
+            params=pd.Series(theta, params),
+            cov=pd.DataFrame(cov, params, params),
+            candidates=pd.DataFrame(every.estimates, names, params),
+            candidate_std_errors=pd.DataFrame(errors, names, params),
+            weights=weights,
+            nobs=every.sample.nobs,
+            sample=every.sample,
+            outcome=estimators.outcome,
+            dummies=used.dummies,
+            rule=options.rule,
+            shares=shares,
+            diagnostics=diagnostics,
+            rank=rank(used.stacked()[0]) if options.rule == "optimal" else None,
+            first_stage=None if used.pooled is None else first_stage(used.pooled, used.covariance),
+            _j_test=used.j_test(),
+            _used=used,
+            _matrices=matrices,
+            _samples=estimators.samples,
+        )
+
+    def with_notes(self, notes: tuple[str, ...]) -> Self:
+        return replace(self, notes=notes)
 
     @property
     def tau(self) -> int:
@@ -83,10 +134,9 @@ class Combined(AveragingResult):
             spread = np.geomspace(1, self.tau, PATH_POINTS).round()
             taus = list(np.unique(spread) if self.tau > PATH_POINTS else range(1, self.tau + 1))
         sizes = [int(size) if size == int(size) else size for size in grid("taus", taus).tolist()]
-        rows = {tau: fit for tau in sizes if (fit := self._first(tau))}
-        values = [np.r_[fit.params, standard_errors(fit.cov)] for fit in rows.values()]
+        rows = {tau: row for tau in sizes if (row := self._from_first(tau)) is not None}
         columns = pd.MultiIndex.from_product([["estimate", "std. error"], self.params.index])
-        return pd.DataFrame(values, pd.Index(list(rows), name="τ"), columns)
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="τ"), columns)
 
     def plot_spread(self, param: str | None = None) -> "Canvas":
         """Each estimate against its standard error, in the funnel that agreement implies."""
@@ -106,17 +156,22 @@ class Combined(AveragingResult):
         name, path = self._one(param), self.path(taus)
         return plot_path(path["estimate"][name], path["std. error"][name], name)
 
-    def _first(self, tau: int) -> Combination | None:
+    def _from_first(self, tau: int) -> Array | None:
+        """The estimates, and then their standard errors, from the first τ estimators."""
         check_count("each of taus", tau)
         if tau > self.tau:
             raise InputError(f"There are {self.tau} estimators, so taus cannot hold {tau}.")
         first = self._used.subset(np.arange(tau))
-        if self.rule != "given":
-            return first.combined(self.rule)
-        total = self._matrices[:tau].sum(axis=0)
-        if first_dependent(total) is not None:
-            return None
-        return first.combined(np.linalg.solve(total, self._matrices[:tau]))
+        if self.rule == "given":
+            total = self._matrices[:tau].sum(axis=0)
+            if first_dependent(total) is not None:
+                return None
+            matrices = np.linalg.solve(total, self._matrices[:tau])
+        else:
+            matrices = weight_matrices(first, self.rule)
+        theta = np.einsum("jab,jb->a", matrices, first.estimates)
+        cov = first.covariance_of(theta, matrices, optimal=self.rule == "optimal")
+        return np.r_[theta, standard_errors(cov)]
 
     def _one(self, param: str | None) -> str:
         return self._plotted(param)[-1]
@@ -156,11 +211,10 @@ class Combined(AveragingResult):
             "weight": self.shares[name],
         }
         each = pd.DataFrame(columns).join(self.diagnostics.drop(columns="used")).loc[shown]
-        cut = f" (the {SHOWN} most precise)" * (len(self.candidates) > SHOWN)
-        return {
-            "Combined estimates": self._fit.coefficient_table(),
-            f"Each estimate of {name}{cut}": each,
-        }
+        caption = f"Each estimate of {name}"
+        if len(self.candidates) > SHOWN:
+            caption += f" (the {SHOWN} most precise)"
+        return {"Combined estimates": self._fit.coefficient_table(), caption: each}
 
     def facts(self) -> dict[str, object]:
         point = "each estimator's own" if self._used.own else "common"

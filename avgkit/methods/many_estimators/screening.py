@@ -1,20 +1,31 @@
 """Which estimators to keep, and which to flag."""
 
-from numbers import Real
-
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, check_choice, check_count
+from avgkit._checks import Array
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.first_stage import WEAK
 from avgkit.methods.many_estimators.candidates import Candidates, variances
+from avgkit.methods.many_estimators.inputs import Estimators
+from avgkit.methods.many_estimators.options import CombineOptions
 
 IRRELEVANT = 3.84  # under this F, one instrument's first stage is not significant at 5%
 IMPRECISE = 10  # with no first stage to look at: times the smallest standard error
 
 
-def diagnose(candidates: Candidates, names: list[str], f: pd.Series | None) -> pd.DataFrame:
+def screened(estimators: Estimators, options: CombineOptions) -> tuple[Candidates, pd.DataFrame]:
+    """The candidates to use, and a table of every estimator's diagnostics."""
+    candidates = estimators.candidates
+    table = _diagnose(candidates, estimators.names, estimators.first_stage_f)
+    table["used"] = _kept(table, options.min_t, options.best, options.screen)
+    kept = np.flatnonzero(table["used"][list(candidates.names)])
+    if len(kept) < len(candidates.names):
+        candidates = candidates.subset(kept)
+    return candidates, table
+
+
+def _diagnose(candidates: Candidates, names: list[str], f: pd.Series | None) -> pd.DataFrame:
     """A row for each name: its own t statistic, its first-stage F if it has one, and a flag."""
     blocks = candidates.own_covariances()
     t = pd.Series(_t_statistics(candidates, blocks), candidates.names).reindex(
@@ -31,16 +42,13 @@ def diagnose(candidates: Candidates, names: list[str], f: pd.Series | None) -> p
     return table.assign(flag=flag.where(flag.index.isin(candidates.names), "no estimate"))
 
 
-def screened(table: pd.DataFrame, min_t: float | None, best: int | None, screen: str) -> pd.Series:
+def _kept(table: pd.DataFrame, min_t: float | None, best: int | None, screen: str) -> pd.Series:
     """Whether each estimator is kept: its t exceeds ``min_t``, and is among the ``best``."""
-    check_choice("screen", screen, ("estimate", "first-stage"))
     if screen == "first-stage" and "first-stage F" not in table:
         raise InputError("screen='first-stage' needs IV models of one equation.")
     t = table["t"] if screen == "estimate" else np.sqrt(table["first-stage F"])
     kept = table["flag"] != "no estimate"
     if min_t is not None:
-        if not (isinstance(min_t, Real) and min_t >= 0):
-            raise InputError(f"min_t must be a number, 0 or more, not {min_t!r}.")
         kept &= t > min_t
         if not kept.any():
             raise IdentificationError(
@@ -48,7 +56,6 @@ def screened(table: pd.DataFrame, min_t: float | None, best: int | None, screen:
                 "Lower min_t."
             )
     if best is not None:
-        check_count("best", best)
         kept &= t.where(kept).rank(ascending=False, method="first") <= best
     return kept
 

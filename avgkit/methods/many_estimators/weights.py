@@ -8,8 +8,23 @@ import pandas as pd
 
 from avgkit._checks import Array, finite, quoted
 from avgkit.errors import InputError
+from avgkit.methods.many_estimators.candidates import Candidates
 
 RULES = ("optimal", "inverse-variance", "equal")
+
+
+def weight_matrices(candidates: Candidates, rule: Any) -> Array:
+    """A matrix for each estimator, (τ, p, p), by a rule's name or from the user's own weights."""
+    tau, p = candidates.estimates.shape
+    if not isinstance(rule, str):
+        given = given_weights(rule, candidates.names, candidates.param_names)
+        return diagonal(given, p) if given.ndim == 1 else given
+    if rule == "equal":
+        return diagonal(np.full(tau, 1 / tau), p)
+    if rule == "inverse-variance":
+        return diagonal(inverse_variance_weights(candidates.variances()), p)
+    variance, design = candidates.stacked()  # V and R
+    return candidates.unstacked(optimal_weights(variance, design))  # (R'V⁻¹R)⁻¹R'V⁻¹
 
 
 def optimal_weights(variance: Array, design: Array) -> Array:
@@ -64,6 +79,13 @@ def given_weights(weights: Any, names: Sequence[str], params: Sequence[str]) -> 
         what = f"1, not {values.sum():.8g}" if values.ndim == 1 else "the identity matrix"
         raise InputError(f"The weights must sum to {what}. Divide them by their sum.")
     return values
+
+
+def are_numbers(rule: Any, names: Sequence[str], params: Sequence[str]) -> bool:
+    """Whether each estimator's weight is one number, for all the parameters."""
+    if isinstance(rule, str):
+        return rule == "equal"
+    return given_weights(rule, names, params).ndim == 1
 
 
 def _by_name(table: Any, labels: pd.Index) -> Any:
