@@ -81,8 +81,7 @@ def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str
     shares, xlabel = {0: "0%", 0.5: "50%", 0.95: "95%"}, f"Invalidity ρ of {'GH'[wrong]}"
     right.frame(ylim=(-0.03, 1.03), title="Coverage", xlabel=xlabel, yticks=shares, **RHO_AXIS)
     covered = np.array([np.abs(each.errors) <= CRITICAL * each.std_errors for each in along])
-    coverage = shared.draw_curves(right, RHO, at, covered, (trusted, GDR))
-    right.cursor("rho", at)
+    coverage = shared.draw_means(right, "rho", RHO, at, covered, (trusted, GDR))
     canvas.footnote(f"Curves: {covered.shape[-1]:,} samples, bands ±2 s.e.")
     rule = " The Wald rule sets τ, and not the slider." * settings["wald"]
     return (

@@ -65,10 +65,8 @@ class SpoiledInstrumentExplorer(Explorer):
         axis["xlabel"] = "Direct effect"
         shared.risk_frame(middle, "1 = pooling, unspoiled", **axis)
         losses = np.square([each.errors for each in along])
-        risk = shared.draw_curves(middle, EFFECTS, at, losses / losses[0, F].mean())
-        shared.draw_weights(right, EFFECTS, at, along, **axis)
-        for panel in (middle, right):
-            panel.cursor("effect", at)
+        risk = shared.draw_means(middle, "effect", EFFECTS, at, losses / losses[0, F].mean())
+        shared.draw_weights(right, "effect", EFFECTS, at, along, **axis)
         canvas.footnote(f"{shared.LATEST} Truth: F on all rows. Curves: {REPS} samples, ±2 s.e.")
         average = f"The doubly robust average has {against(risk, F, 'pooling')}"
         if not at:

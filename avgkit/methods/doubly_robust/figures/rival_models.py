@@ -142,10 +142,8 @@ def _draw(
     axis: dict[str, Any] = RHO_AXIS | {"xlabel": f"Invalidity ρ of {moved}"}
     shared.risk_frame(middle, "1 = pooling, both right", **axis)
     losses = np.minimum(np.square([each.errors for each in along]), TRUNCATION) / best
-    risk = shared.draw_curves(middle, grid, at, losses)
-    shared.draw_weights(right, grid, at, along, **axis)
-    for panel in (middle, right):
-        panel.cursor(slider, at)
+    risk = shared.draw_means(middle, slider, grid, at, losses)
+    shared.draw_weights(right, slider, grid, at, along, **axis)
     canvas.footnote(f"{shared.LATEST} Curves: {losses.shape[-1]:,} samples, ±2 s.e.")
     rule = f" The Wald rule's τ averages {here.tau:.2f}." * settings["wald"]
     return _sentence(here, risk, *_invalidities(settings)) + rule

@@ -12,6 +12,7 @@ from avgkit.live import wording
 from avgkit.live.controls import Choice, Slider, Steps, Switch
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy, Slopes
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD
@@ -64,8 +65,13 @@ def draw_samples(
         panel.text(xlim[1], 0.38 - row, f"weight {weight:.2f}", ha="right", **look)
 
 
-def draw_curves(
-    panel: Panel, grid: Array, at: float, values: Array, rows: Sequence[int] = (G, H, F, GDR)
+def draw_means(
+    panel: Panel,
+    slider: str,
+    grid: Array,
+    at: float,
+    values: Array,
+    rows: Sequence[int] = (G, H, F, GDR),
 ) -> Array:
     """Means over samples, ±2 s.e., of ``values``, (grid and then ``at``, estimators, reps).
 
@@ -74,10 +80,12 @@ def draw_curves(
     means, errors = values.mean(axis=-1), values.std(axis=-1) / np.sqrt(values.shape[-1])
     x = np.r_[grid, at]
     order = np.argsort(x)
-    for row in rows:
-        band = np.minimum(2 * errors[order, row], 0.9 * means[order, row])
-        panel.line(x[order], means[order, row], STYLES[row], band)
-        panel.points(at, means[-1, row], STYLES[row].named(""))
+    margins = np.minimum(2 * errors, 0.9 * means)  # a band stays above zero, for the log scale
+    curves = [
+        Curve(STYLES[row], means[order, row], here=means[-1, row], error=margins[order, row])
+        for row in rows
+    ]
+    draw_curves(panel, x[order], curves, slider=slider, at=at)
     return means[-1]
 
 
@@ -87,10 +95,10 @@ def risk_frame(panel: Panel, ylabel: str, **frame: Any) -> None:
 
 
 def draw_weights(
-    panel: Panel, grid: Array, at: float, along: Sequence[Slopes], **frame: Any
+    panel: Panel, slider: str, grid: Array, at: float, along: Sequence[Slopes], **frame: Any
 ) -> None:
     panel.frame(ylim=(-0.03, 1.03), title="Mean weight", yticks=(0, 0.5, 1), **frame)
-    draw_curves(panel, grid, at, np.array([each.weights for each in along]), (G, H, F))
+    draw_means(panel, slider, grid, at, np.array([each.weights for each in along]), (G, H, F))
 
 
 def against(risk: Array, row: int, name: str) -> str:

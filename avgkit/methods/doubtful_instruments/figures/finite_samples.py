@@ -134,7 +134,7 @@ def _draw(
     f_stat = here.draws.extras["first-stage F"].mean()
     named = "optimal" if f_stat < FAILED else shown
     shared.risk_frame(middle, "Simulated risk", settings)
-    risks = shared.draw_simulated_risk(middle, curves, here, rules, named)
+    risks = shared.draw_simulated_risk(middle, "d", curves, here, rules, named)
     of_limit = LIMIT.named(f"{STYLES[shown].label}'s limit")
     thin = middle.line(CURVE, limit.risk(design.along(CURVE), rules[shown]), of_limit)
     thin.set_zorder(2.9)  # on top of the curve that it should match

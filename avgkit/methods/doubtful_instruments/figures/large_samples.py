@@ -16,6 +16,7 @@ from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.doubtful_instruments.simulation.live_study import DoubtfulStudy
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.weights import draw_weights
 from avgkit.risk import LimitExperiment, Rule, WeightDistribution
@@ -155,18 +156,17 @@ def _draw_risk(
     """Returns each estimator's risk at the chosen d."""
     shared.risk_frame(panel, "Risk in large samples", settings)
     d, along = settings["d"], design.along(CURVE)
-    panel.line(CURVE, limit.fixed_risk(along), STYLES["aggressive"])
-    for name, rule in rules.items():
-        panel.line(CURVE, _curve(design, limit, rule), STYLES[name])
+    curves = [Curve(STYLES["aggressive"], limit.fixed_risk(along))]
+    curves += [Curve(STYLES[name], _curve(design, limit, rule)) for name, rule in rules.items()]
     if settings["oracle"]:
-        panel.line(CURVE, limit.oracle_risk(along), STYLES["oracle"])
+        curves.append(Curve(STYLES["oracle"], limit.oracle_risk(along)))
+    draw_curves(panel, CURVE, curves, slider="d", at=d)
     if settings["band"]:
         band = _band(design, limit)
         panel.band(BAND, band["best"], band["worst"], STYLES["optimal"].named("All directions"))
     risks = {name: limit.risk(design.along(d), rule).item() for name, rule in rules.items()}
     risks["aggressive"] = limit.fixed_risk(design.along(d)).item()
-    panel.points(d, risks["pretest"], STYLES["pretest"].named(""), size=11)
-    shared.mark_risks(panel, d, risks, "optimal")
+    shared.mark_risks(panel, d, risks, ["pretest", "aggressive", "optimal"])
     return risks
 
 

@@ -145,9 +145,8 @@ def _draw(
         xlabel=SPOIL,
         ylabel="Relative risk",
     )
-    right.cursor("spoil", spoil)
     right.hline(1, STYLES["conservative"])
-    risks = shared.draw_simulated_risk(right, curves, here, RULES)
+    risks = shared.draw_simulated_risk(right, "spoil", curves, here, RULES)
     canvas.footnote(
         f"Risk: {here.reps:,} samples, shaded ±2 s.e. The truth is the conservative estimate from "
         f"all {population.units} {example.units}."

@@ -1,6 +1,6 @@
 """What the two lessons on doubtful instruments share: controls, colours and panels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -11,6 +11,7 @@ from avgkit.live.controls import Choice, Slider
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.montecarlo.tally import losses
+from avgkit.plots.curves import Curve, draw_curves, draw_markers, write_height
 from avgkit.plots.panel import Panel, ceiling
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, RIVAL, SAFE, SELECT
@@ -114,48 +115,35 @@ def risk_frame(panel: Panel, title: str, settings: Mapping[str, Any]) -> None:
     """Axes that no slider changes. They hold the pre-test's hump at the paper's strength."""
     top = _risk_ceiling(settings["model"], settings["loss"])
     panel.frame((0, 10), (0, top), title=title, xlabel="Misspecification d", ylabel="Relative risk")
-    panel.cursor("d", settings["d"])
     panel.hline(1, STYLES["conservative"])
 
 
 def draw_simulated_risk(
     panel: Panel,
-    curves: Simulation,
+    slider: str,
+    along: Simulation,
     here: Simulation,
     rules: Mapping[str, Rule],
     featured: str = "optimal",
 ) -> dict[str, float]:
     """Curves with their error, marked at the setting of ``here``. Returns the risks there."""
     columns = {"aggressive": "aggressive"} | {name: rule.name for name, rule in rules.items()}
-    order = [list(curves.layout.estimators).index(column) for column in columns.values()]
-    risk, error, at = (
-        each.to_numpy().T[order] for each in (curves.risk, curves.risk_se, here.risk)
+    order = [list(along.layout.estimators).index(column) for column in columns.values()]
+    risk, error, at_cursor = (
+        each.to_numpy().T[order] for each in (along.risk, along.risk_se, here.risk)
     )
-    for name, curve, margin in zip(columns, risk, 2 * error, strict=True):
-        panel.line(curves.layout.settings.to_numpy(), curve, STYLES[name], margin)
-    risks = dict(zip(columns, at[:, 0], strict=True))
-    mark_risks(panel, here.layout.settings[0], risks, featured)
+    curves = [Curve(STYLES[name], risk[j], error=2 * error[j]) for j, name in enumerate(columns)]
+    at, risks = here.layout.settings[0], dict(zip(columns, at_cursor[:, 0], strict=True))
+    draw_curves(panel, along.layout.settings.to_numpy(), curves, slider=slider, at=at)
+    mark_risks(panel, at, risks, ["aggressive", "optimal", featured])
     return risks
 
 
-def mark_risks(panel: Panel, at: float, risks: Mapping[str, float], featured: str) -> None:
-    """At the cursor: the estimators in the samples panel, and one rule with its number."""
-    for name in dict.fromkeys(["aggressive", "optimal", featured]):
-        panel.points(at, risks[name], STYLES[name].named(""), size=11)
-    low, high = panel.setting.xlim
-    side = 1 if at < low + 0.75 * (high - low) else -1
-    top = panel.setting.ylim[1]
-    lift = 0.1 if risks[featured] > risks["optimal"] else -0.04  # away from the blue curve
-    panel.text(
-        at + 0.04 * side * (high - low),
-        min(risks[featured] + lift * top, top),
-        f"{risks[featured]:.2f}",
-        color=STYLES[featured].color,
-        fontweight="bold",
-        ha="left" if side > 0 else "right",
-        va="top",
-        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1},
-    )
+def mark_risks(panel: Panel, at: float, risks: Mapping[str, float], names: Sequence[str]) -> None:
+    """Markers at the cursor. The last named gets its number, on the side away from averaging's."""
+    draw_markers(panel, at, {STYLES[name]: risks[name] for name in names}, size=11)
+    last = names[-1]
+    write_height(panel, at, risks[last], STYLES[last], above=risks[last] > risks["optimal"])
 
 
 @cache

@@ -12,6 +12,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.methods.doubtful_instruments.simulation.live_study import normal_grams
 from avgkit.methods.doubtful_instruments.simulation.weak_intervals import LEVEL, WeakSamples, covers
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import MISSES
 from avgkit.plots.style import BOLD, FOURTH, GUIDE, SAFE, TRUTH, Style
@@ -84,13 +85,15 @@ class WeakInstrumentExplorer(Explorer):
             ylabel="Covers the truth, %",
             yticks=(0, 25, 50, 75, 100 * LEVEL),
         )
-        right.cursor("strength", strength)
         right.hline(100 * LEVEL, GUIDE.but(width=0.8))
         shares = [covers(each).mean() for each in (usual, sets)]
-        curves = _coverage(samples, endogeneity)
-        for style, curve, share in zip((USUAL, ROBUST), curves, shares, strict=True):
-            right.line(STRENGTHS, 100 * curve, style, 200 * np.sqrt(curve * (1 - curve) / REPS))
-            right.points(strength, 100 * share, style.named(""), size=11)
+        coverage = _coverage(samples, endogeneity)
+        errors = 2 * np.sqrt(coverage * (1 - coverage) / REPS)
+        curves = [
+            Curve(style, 100 * coverage[j], here=100 * shares[j], error=100 * errors[j])
+            for j, style in enumerate([USUAL, ROBUST])
+        ]
+        draw_curves(right, STRENGTHS, curves, slider="strength", at=strength, marker_size=11)
         canvas.footnote(f"{REPS:,} samples of {ROWS} rows, shaded ±2 s.e.; the first {SHOWN} shown")
         f_stat = samples.first_stage_f(strength, endogeneity).mean()
         return (

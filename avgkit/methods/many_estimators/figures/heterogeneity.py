@@ -12,6 +12,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.methods.many_estimators.figures.one_per_instrument import REPS, STYLES, TAU_LABEL
 from avgkit.methods.many_estimators.simulation.examples import MEAN_EFFECT, heterogeneous_errors
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.style import SAFE, TRUTH
 
@@ -58,7 +59,7 @@ class HeterogeneityExplorer(Explorer):
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         (left, right), spread = canvas.panels, settings["spread"]
         linear = settings["moment"] == "linear"
-        *curve, here = (
+        *along, here = (
             _errors(s, settings["tau"], settings["n"], linear) for s in [*SPREADS, spread]
         )
         rows = {style: MEAN_EFFECT + here[name][:SHOWN] for name, style in WAYS.items()}
@@ -66,11 +67,12 @@ class HeterogeneityExplorer(Explorer):
         draw_estimates(left, MEAN_EFFECT, rows, (-0.2, 4), joined=False, xticks=range(5), **labels)
         right.frame((0, 1.5), (-0.2, 1.2), title="Bias", xlabel="Spread of the effects σ")
         right.hline(0, TRUTH)
-        right.cursor("spread", spread)
+        curves = []
         for name, style in WAYS.items():
-            errors = np.array([each[name] for each in curve])
-            right.line(SPREADS, errors.mean(axis=1), style, 2 * errors.std(axis=1) / np.sqrt(REPS))
-            right.points(spread, here[name].mean(), style.named(""))
+            errors = np.array([each[name] for each in along])
+            margin = 2 * errors.std(axis=1) / np.sqrt(REPS)
+            curves.append(Curve(style, errors.mean(axis=1), here=here[name].mean(), error=margin))
+        draw_curves(right, SPREADS, curves, slider="spread", at=spread)
         canvas.footnote(f"Bias: {REPS:,} samples, each with new effects; bands ±2 s.e.")
         means = {name: MEAN_EFFECT + errors.mean() for name, errors in here.items()}
         return (

@@ -13,6 +13,7 @@ from avgkit.methods.many_estimators.figures.one_per_instrument import REPS, STYL
 from avgkit.methods.many_estimators.simulation.examples import PowerEstimates
 from avgkit.methods.many_estimators.simulation.live_study import PowerStudy
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import BOLD, SAFE, SELECT, TRUTH
 
@@ -69,16 +70,14 @@ def _draw(canvas: Canvas, studies: dict[int, PowerEstimates], settings: Mapping[
         xticks=(25, 100, 250, 1000),
         yticks=(0.01, 0.03, 0.1, 0.3, 1),
     )
-    right.cursor("n", n)
     averages = [study.averages(tau, settings["min_t"]) for study in studies.values()]
-    reps, at = studies[n].errors.shape[1], {}
+    reps, at, curves = studies[n].errors.shape[1], {}, []
     for name, style in AVERAGES.items():
         levels = 0.5 + np.array([-1, 0, 1]) / np.sqrt(reps)  # ±2 s.e. of a median
         low, median, high = np.quantile([np.abs(each[name]) for each in averages], levels, axis=1)
-        right.band(SIZES, low, high, style.named(""))
-        right.line(SIZES, median, style)
         at[name] = median[SIZES.index(n)]
-        right.points(n, at[name], style.named(""))
+        curves.append(Curve(style, median, here=at[name], band=(low, high)))
+    draw_curves(right, SIZES, curves, slider="n", at=n)
     canvas.footnote(f"{reps:,} samples. Bars: the middle half of the errors. Bands: ±2 s.e.")
     return (
         f"With n = {n:,} and τ = {tau}, the typical error is {at['equal']:.2f} with equal weights, "

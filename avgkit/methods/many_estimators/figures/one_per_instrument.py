@@ -14,6 +14,7 @@ from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, Ma
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import GOLDEN
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, MUTED, RIVAL, SAFE, THIRD, TRUTH, Style
@@ -181,13 +182,12 @@ def _draw_risk(panel: Panel, result: Simulation, tau: int, ticks: tuple[int, ...
         xticks=ticks,
         yticks=(0.001, 0.01, 0.1, 1),
     )
-    panel.cursor("tau", tau)
+    curves = []
     for name, style in STYLES.items():
-        values = risk[name].to_numpy()
-        curve = panel.line(risk.index, values, style, 2 * error[name].to_numpy())
-        if name == "2sls":  # on top, since it runs along the optimal weights' wider curve
-            curve.set_zorder(2.5)
-        panel.points(tau, values[tau - 1], style.named(""))
+        values, margin = risk[name].to_numpy(), 2 * error[name].to_numpy()
+        curves.append(Curve(style, values, here=values[tau - 1], error=margin))
+    lines = draw_curves(panel, risk.index, curves, slider="tau", at=tau)
+    lines[STYLES["2sls"]].set_zorder(2.5)  # on top of the optimal weights' wider curve
 
 
 def _draw_weights(

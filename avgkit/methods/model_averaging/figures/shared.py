@@ -14,6 +14,7 @@ from avgkit.methods.model_averaging.simulation.live_study import (
     Trials,
     trials,
 )
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, SELECT, TRUTH, Style
 
@@ -69,16 +70,15 @@ def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:
 
 def draw_risk(panel: Panel, study: ModelsStudy, loss: str, d: float) -> dict[str, float]:
     """Against d. Returns each estimator's risk at the slider."""
-    (risk, error), here = study.risks[loss], {}
+    risk, error = study.risks[loss]
     labels = {"title": "Risk", "xlabel": MISSPECIFICATION, "ylabel": "Relative to the full model"}
     ticks = tuple(np.linspace(0, study.d[-1], 4))
     panel.frame((0, ticks[-1]), (0, TOP), xticks=ticks, yticks=(0, 0.5, 1, 1.5, 2), **labels)
-    panel.cursor("d", d)
-    for name, style in STYLES.items():
-        panel.line(study.d, risk[name], style, 0 if name == "full" else 2 * error[name])
-        here[name] = float(np.interp(d, study.d, risk[name]))
-        if name != "full":
-            panel.points(d, here[name], style.named(""), size=10)
+    here = {name: float(np.interp(d, study.d, risk[name])) for name in STYLES}
+    curves = [Curve(STYLES["full"], risk["full"])]
+    for name in ("selection", "averaging", "short"):
+        curves.append(Curve(STYLES[name], risk[name], here=here[name], error=2 * error[name]))
+    draw_curves(panel, study.d, curves, slider="d", at=d, marker_size=10)
     return here
 
 

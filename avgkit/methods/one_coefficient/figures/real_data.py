@@ -13,6 +13,7 @@ from avgkit.live.wording import compared
 from avgkit.methods.one_coefficient.result_plots import STYLES
 from avgkit.methods.one_coefficient.simulation import real_data as wages
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.samples import draw_estimates
 
 EFFECT = Slider("effect", "Direct effect of the husband's schooling", 0.0, 0, 0.15, 0.01)
@@ -61,12 +62,11 @@ class AdaptedSchoolingExplorer(Explorer):
         right.frame(
             (0, EFFECT.high), (0, 2.5), title="Risk", xlabel="Direct effect", ylabel="Relative risk"
         )
-        right.cursor("effect", effect)
-        here = _risks(effect)
+        here, curves = _risks(effect), []
         for name, (risk, _) in here.items():
-            curve, error = np.transpose([_risks(each)[name] for each in EFFECT.values])
-            right.line(EFFECT.values, curve, STYLES[name], 2 * error)
-            right.points(effect, risk, STYLES[name].named(""))
+            risks, errors = np.transpose([_risks(each)[name] for each in EFFECT.values])
+            curves.append(Curve(STYLES[name], risks, here=risk, error=2 * errors))
+        draw_curves(right, EFFECT.values, curves, slider="effect", at=effect)
         canvas.footnote(
             f"Risk: {wages.SAMPLES:,} samples of {wages.ROWS} women, shaded ±2 s.e. The truth is "
             f"the safe estimate from all {wages.counts().shape[1]}."

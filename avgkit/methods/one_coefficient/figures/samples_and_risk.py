@@ -17,6 +17,7 @@ from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.result_plots import STYLES, draw_risks
 from avgkit.methods.one_coefficient.weights import Rule
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import draw_markers
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
 from avgkit.plots.weights import draw_weights
@@ -158,6 +159,6 @@ def _draw_risk(panel: Panel, named: Mapping[str, Rule], bias: float) -> dict[str
     panel.frame((0, 6), (0, 2.5), title="Risk", xlabel="Bias b", ylabel="Relative risk")
     panel.cursor("b", bias)
     draw_risks(panel, pd.DataFrame(curves, biases).iloc[:-1])
-    for name, curve in curves.items():
-        panel.points(bias, curve[-1], STYLES[name].named(""), size=10)
-    return {name: float(curve[-1]) for name, curve in curves.items()}
+    here = {name: float(curve[-1]) for name, curve in curves.items()}
+    draw_markers(panel, bias, {STYLES[name]: risk for name, risk in here.items()}, size=10)
+    return here

@@ -15,6 +15,7 @@ from avgkit.methods.semiparametric.simulation import slices
 from avgkit.methods.semiparametric.simulation.design import BETA, PartiallyLinear
 from avgkit.methods.semiparametric.simulation.live_study import SeriesStudy
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel, ceiling
 from avgkit.plots.style import GUIDE, MUTED, THIRD, TRUTH
 
@@ -126,13 +127,12 @@ def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> st
 
     labels = {"title": "Risk of β", "xlabel": "Misspecification ρ", "ylabel": "Relative risk"}
     middle.frame((-0.02, 1.3), (0, 1.5), xticks=(0, 0.5, 1), yticks=(0, 0.5, 1, 1.5), **labels)
-    curves, risk = _curves(study, here.reps), here.risk.iloc[0]
-    for name, style in STYLES.items():
-        middle.line(RHO, curves[name][0], style, curves[name][1])
-        middle.points(rho, risk[name], style.named(""))
-    total, _, variance = curves[settings["split"]]
+    along, risk, curves = _curves(study, here.reps), here.risk.iloc[0], []
+    for name, (risks, margin, _) in along.items():
+        curves.append(Curve(STYLES[name], risks, here=risk[name], error=margin))
+    draw_curves(middle, RHO, curves, slider="rho", at=rho)
+    total, _, variance = along[settings["split"]]
     middle.band(RHO, variance, total, THIRD.named("Squared bias"), alpha=0.4)
-    middle.cursor("rho", rho)
 
     weight = draw_weights(right, here, count - 1)
     own = float(f"{here.absolute_risk['series'].iloc[0]:.2g}")

@@ -11,6 +11,7 @@ from avgkit.live.controls import Choice, Slider, Step
 from avgkit.live.explorer import Explorer
 from avgkit.methods.semiparametric.simulation.limit_intervals import OneCoefficient
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel, ceiling
 from avgkit.plots.samples import INTERVALS, draw_intervals
 from avgkit.plots.style import AVERAGE, SAFE, SELECT
@@ -68,7 +69,7 @@ class IntervalExplorer(Explorer):
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         (*both, third), d, level = canvas.panels, settings["d"], settings["level"]
-        design, curves = _design(settings["ratio"], level, settings["split"])
+        design, along = _design(settings["ratio"], level, settings["split"])
         for panel, (name, ends) in zip(both, design.intervals(d, NORMALS).items(), strict=True):
             labels = {"title": f"{STYLES[name].label} intervals", "xlabel": "Error, in series s.e."}
             draw_intervals(panel, 0, ends[0], ends[1], (-6, 6), xticks=(-4, 0, 4), **labels)
@@ -82,10 +83,11 @@ class IntervalExplorer(Explorer):
             else:
                 third.frame((0, 8), (0, 2.4), title="Relative length", yticks=(0, 1, 2), **AXIS)
             third.hline(level if what == "coverage" else 1, ALONE)
-            third.cursor("d", d)
-            for name, style in STYLES.items():
-                third.line(MEANS, curves[what, name], style)
-                third.points(d, here[what, name], style.named(""))
+            curves = [
+                Curve(style, along[what, name], here=here[what, name])
+                for name, style in STYLES.items()
+            ]
+            draw_curves(third, MEANS, curves, slider="d", at=d)
         return (
             f"At d = {d:.1f} the naive {level:.0%} interval covers {here['coverage', 'naive']:.1%} "
             f"of the time, and the two-step interval {here['coverage', 'two-step']:.1%}. They are "

@@ -17,6 +17,7 @@ from avgkit.methods.semiparametric.simulation.design import draws
 from avgkit.montecarlo.draws import Layout
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.curves import Curve, draw_curves
 
 REPS, SHOWN = 500, 100
 BENDS = np.r_[0:0.02:0.0025, np.linspace(0.02, 0.12, 21)]
@@ -69,11 +70,12 @@ class WageCurveExplorer(Explorer):
         middle.frame(
             (-0.002, 0.122), (0, 1.5), xticks=(0, 0.05, 0.1), yticks=(0, 0.5, 1, 1.5), **labels
         )
-        (curves, bands), risk = _curves(n), here.risk.iloc[0]
-        for name, style in STYLES.items():
-            middle.line(BENDS, curves[name], style, bands[name])
-            middle.points(bend, risk[name], style.named(""))
-        middle.cursor("bend", bend)
+        (risks, margins), risk = _curves(n), here.risk.iloc[0]
+        curves = [
+            Curve(style, risks[name], here=risk[name], error=margins[name])
+            for name, style in STYLES.items()
+        ]
+        draw_curves(middle, BENDS, curves, slider="bend", at=bend)
         draw_weights(right, here, SHOWN - 1)
         canvas.footnote(
             f"Errors are from the series' estimate on all the rows. Risk and weight: {REPS} "
