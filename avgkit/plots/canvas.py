@@ -44,7 +44,9 @@ class Canvas:
         stacked: bool = False,
         footer: bool = False,
     ) -> None:
-        self._footer = (0.66 if stacked else 0.27) * footer
+        self._footer = 0.0  # inches
+        if footer:
+            self._footer = 0.66 if stacked else 0.27
         self._margins = list(margins) or [0.9] * len(widths)
         if stacked:
             widths, rows, self._margins = (1,), rows * len(widths), [max(self._margins)]

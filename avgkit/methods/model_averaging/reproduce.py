@@ -70,8 +70,11 @@ def _figure(job: Job, number: int, strength: float, variance: str) -> None:
         n: design.simulate(R2, n, reps, job.seed, loss=loss, variance=variance, keep=0)
         for n in SIZES
     }
-    file = f"figure_{number}" + "_projected" * (variance == "projected")
-    file += f"_strength_{100 * strength:.0f}" * (strength != STRENGTHS[0])
+    file = f"figure_{number}"
+    if variance == "projected":
+        file += "_projected"
+    if strength != STRENGTHS[0]:
+        file += f"_strength_{100 * strength:.0f}"
     caption = (
         f"Design {name}, first-stage R² of {strength:g}, variance='{variance}': {words} relative "
         f"to the full model's; {reps:,} replications, ±2 s.e."

@@ -10,7 +10,7 @@ from scipy import special
 from avgkit.live.controls import Slider, Step
 from avgkit.live.explorer import Explorer
 from avgkit.methods.doubly_robust.figures import shared
-from avgkit.methods.doubly_robust.figures.shared import GDR, RHO, RHO_AXIS, G, H
+from avgkit.methods.doubly_robust.figures.shared import GDR, LETTERS, RHO, RHO_AXIS, G, H
 from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.samples import INTERVALS, draw_intervals
@@ -68,24 +68,26 @@ class RobustCoverageExplorer(Explorer):
 def _draw(canvas: Canvas, study: RivalStudy, settings: Mapping[str, Any]) -> str:
     (left, right), at, design = canvas.panels, settings["rho"], shared.design_of()
     wrong, trusted = (G, H) if settings["wrong"] == "g" else (H, G)
-    along = [
-        study.slopes(design, rho * (wrong == G), rho * (wrong == H), shared.exponent(settings))
-        for rho in [*RHO.tolist(), at]
-    ]
+    along = []
+    for rho in [*RHO.tolist(), at]:
+        rho_g, rho_h = (rho, 0.0) if wrong == G else (0.0, rho)
+        along.append(study.slopes(design, rho_g, rho_h, shared.exponent(settings)))
     estimates = 1 + along[-1].errors[GDR, :INTERVALS]
     half = CRITICAL * along[-1].std_errors[GDR, :INTERVALS]
     xlim = (0.92, 1.13) if study.n >= 500 else (0.8, 1.3)
     labels = {"title": "Fifty doubly robust intervals", "xlabel": "The slope"}
     missed = draw_intervals(left, 1, estimates - half, estimates + half, xlim, **labels)
 
-    shares, xlabel = {0: "0%", 0.5: "50%", 0.95: "95%"}, f"Invalidity ρ of {'GH'[wrong]}"
+    shares, xlabel = {0: "0%", 0.5: "50%", 0.95: "95%"}, f"Invalidity ρ of {LETTERS[wrong]}"
     right.frame(ylim=(-0.03, 1.03), title="Coverage", xlabel=xlabel, yticks=shares, **RHO_AXIS)
     covered = np.array([np.abs(each.errors) <= CRITICAL * each.std_errors for each in along])
     coverage = shared.draw_means(right, "rho", RHO, at, covered, (trusted, GDR))
     canvas.footnote(f"Curves: {covered.shape[-1]:,} samples, bands ±2 s.e.")
-    rule = " The Wald rule sets τ, and not the slider." * settings["wald"]
-    return (
+    sentence = (
         f"The doubly robust 95% interval misses in {missed} of these {INTERVALS} samples, and "
-        f"covers {coverage[GDR]:.0%} of the time. Model {'GH'[trusted]}'s own covers "
-        f"{coverage[trusted]:.0%}.{rule}"
+        f"covers {coverage[GDR]:.0%} of the time. Model {LETTERS[trusted]}'s own covers "
+        f"{coverage[trusted]:.0%}."
     )
+    if settings["wald"]:
+        sentence += " The Wald rule sets τ, and not the slider."
+    return sentence

@@ -9,7 +9,7 @@ import numpy as np
 from avgkit.live.controls import Choice, Slider, Step, Steps
 from avgkit.live.explorer import Explorer
 from avgkit.methods.doubly_robust.figures import shared
-from avgkit.methods.doubly_robust.figures.shared import F, G, H, against
+from avgkit.methods.doubly_robust.figures.shared import LETTERS, F, G, H, against
 from avgkit.methods.doubly_robust.simulation.live_study import Slopes
 from avgkit.methods.doubly_robust.simulation.real_data import CardSamples
 from avgkit.plots.canvas import Canvas
@@ -75,9 +75,9 @@ class SpoiledInstrumentExplorer(Explorer):
             return f"Both models are spoiled, and every estimator is biased. {average}."
         spoiled, sound = (G, H) if wrong == "g" else (H, G)
         return (
-            f"{'GH'[spoiled]} is spoiled, and keeps a mean weight of "
+            f"{LETTERS[spoiled]} is spoiled, and keeps a mean weight of "
             f"{along[-1].weights[spoiled].mean():.2f}. {average}, and "
-            f"{against(risk, sound, 'GH'[sound] + ' alone')}."
+            f"{against(risk, sound, LETTERS[sound] + ' alone')}."
         )
 
 

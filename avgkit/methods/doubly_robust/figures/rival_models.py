@@ -145,8 +145,10 @@ def _draw(
     risk = shared.draw_means(middle, slider, grid, at, losses)
     shared.draw_weights(right, slider, grid, at, along, **axis)
     canvas.footnote(f"{shared.LATEST} Curves: {losses.shape[-1]:,} samples, ±2 s.e.")
-    rule = f" The Wald rule's τ averages {here.tau:.2f}." * settings["wald"]
-    return _sentence(here, risk, *_invalidities(settings)) + rule
+    sentence = _sentence(here, risk, *_invalidities(settings))
+    if settings["wald"]:
+        sentence += f" The Wald rule's τ averages {here.tau:.2f}."
+    return sentence
 
 
 def _sentence(here: Slopes, risk: Array, rho_g: float, rho_h: float) -> str:

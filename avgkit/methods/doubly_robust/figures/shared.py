@@ -19,6 +19,7 @@ from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD
 
 REPS = 600
 G, H, F, GDR = range(4)  # rows of `Slopes`
+LETTERS = {G: "G", H: "H"}
 STYLES = (
     SAFE.named("Model G"),
     THIRD.named("Model H"),

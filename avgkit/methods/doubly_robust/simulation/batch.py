@@ -92,7 +92,8 @@ class RivalFits:
 def _on_pairs(left: Array, right: Array) -> Array:
     """Each product of a row of ``left`` and a row of ``right``, as a combination of `PAIRS`."""
     both = np.einsum("ia,jb->ijab", left, right)
-    return both[..., ROWS, COLUMNS] + both[..., COLUMNS, ROWS] * (ROWS != COLUMNS)
+    mirrored = np.where(ROWS == COLUMNS, 0, both[..., COLUMNS, ROWS])  # a square counts once
+    return both[..., ROWS, COLUMNS] + mirrored
 
 
 def _two_step(

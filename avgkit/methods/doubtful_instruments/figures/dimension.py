@@ -84,8 +84,9 @@ class DimensionExplorer(Explorer):
 
         risk = _risk(k)
         worst = f"at worst {compared(risk.max())}, at a bias of {BIAS[risk.argmax()]:.1f}"
+        coefficients = "coefficients" if k > 1 else "coefficient"
         return (
-            f"Summed over k = {k} coefficient{'s' * (k > 1)}, averaging has at best "
+            f"Summed over k = {k} {coefficients}, averaging has at best "
             f"{compared(risk.min())}, and {worst if risk.max() > 1 else 'it never loses'}."
         )
 

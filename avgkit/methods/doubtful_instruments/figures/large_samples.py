@@ -135,6 +135,7 @@ class DoubtfulExplorer(Explorer):
             {STYLES[name]: weight for name, weight in latest.items()},
             shared.WEIGHT,
         )
+        directions = "directions" if limit.dimension > 1.005 else "direction"
         verdict = "never loses" if limit.dominates else "may lose"
         return (
             f"In sample {samples} the average goes {latest['optimal']:.0%} of the way to the "
@@ -142,7 +143,7 @@ class DoubtfulExplorer(Explorer):
             f"{shared.counted_words(settings)}, averaging has {compared(risks['optimal'])}, the "
             f"pre-test {compared(risks['pretest'])}, and James-Stein "
             f"{compared(risks['james-stein'])}. With its gain spread over {limit.dimension:.3g} "
-            f"direction{'s' * (limit.dimension > 1.005)}, averaging {verdict}."
+            f"{directions}, averaging {verdict}."
         )
 
 

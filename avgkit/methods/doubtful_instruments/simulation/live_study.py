@@ -105,7 +105,8 @@ def _moments(design: DoubtfulInstruments, n: int, cov: str, reps: int) -> Iterat
             yield design.draw_moments(rng, count, n, cov)
     else:
         grams = normal_grams(len(design.loadings.error), n, reps)
-        for part in np.split(grams, [ROUGH] * (reps > ROUGH), axis=-1):
+        parts = np.split(grams, [ROUGH], axis=-1) if reps > ROUGH else [grams]
+        for part in parts:
             yield homoskedastic_moments(design.loadings, part, n)
 
 

@@ -75,13 +75,14 @@ class HeterogeneityExplorer(Explorer):
         draw_curves(right, SPREADS, curves, slider="spread", at=spread)
         canvas.footnote(f"Bias: {REPS:,} samples, each with new effects; bands ±2 s.e.")
         means = {name: MEAN_EFFECT + errors.mean() for name, errors in here.items()}
-        return (
+        sentence = (
             f"The mean effect is {MEAN_EFFECT:g}. At σ = {spread:.2f} the average of "
             f"{settings['tau']} estimates centres on {means['estimates']:.2f}, and GMM, which "
             f"combines the moments, on {means['moments']:.2f}."
-            + " Here they are the same estimator."
-            * linear
         )
+        if linear:
+            sentence += " Here they are the same estimator."
+        return sentence
 
 
 @lru_cache(maxsize=2)

@@ -134,8 +134,9 @@ def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:
         if tau > 1
         else f"The first instrument alone gives {used[0]:.2f}"
     )
+    if settings["tau"] > count:
+        spread = f"This design has only {count} estimators. {spread}"
     return (
-        f"{f'This design has only {count} estimators. ' * (settings['tau'] > count)}"
         f"{spread}; the truth is 1. In the long run the risk is {at[rule]:#.2g} with {rule} "
         f"weights, {at['equal']:#.2g} with equal ones, and {at['ols']:#.2g} for OLS."
     )
@@ -149,8 +150,8 @@ def _draw_singles(panel: Panel, slopes: Array, tau: int, ticks: tuple[int, ...])
     panel.frame((0, 1.48 * count), SLOPES, xticks=names, yticks=(0, 1, 2), **labels)
     panel.hline(1, TRUTH)
     at, seen = np.arange(1, count + 1), slopes.clip(*SLOPES)
-    for marker, kind in [("o", seen == slopes), ("^", seen < slopes), ("v", seen > slopes)]:
-        style = SINGLE.but(marker=marker, label=SINGLE.label * (marker == "o"))
+    above, below = SINGLE.but(marker="^", label=""), SINGLE.but(marker="v", label="")
+    for style, kind in [(SINGLE, seen == slopes), (above, seen < slopes), (below, seen > slopes)]:
         panel.points(at[kind & (at <= tau)], seen[kind & (at <= tau)], style, size=8)
     panel.points(at[tau:], seen[tau:], SINGLE.named(""), size=5, alpha=0.25)
     if tau < count:

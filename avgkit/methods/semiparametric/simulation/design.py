@@ -110,7 +110,7 @@ class PartiallyLinear:
                 extras |= {f"bootstrap {name}": values for name, values in tests.items()}
             return draws(estimates, weights, extras)
 
-        layout = self.layout(values, ["average"] + ["bootstrap"] * bool(bootstrap))
+        layout = self.layout(values, ["average", "bootstrap"] if bootstrap else ["average"])
         chunk = 5 if bootstrap or two_step else 100
         return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
 
