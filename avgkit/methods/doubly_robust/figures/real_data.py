@@ -11,7 +11,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.methods.doubly_robust.figures import shared
 from avgkit.methods.doubly_robust.figures.shared import LETTERS, F, G, H, against
 from avgkit.methods.doubly_robust.simulation.live_study import Slopes
-from avgkit.methods.doubly_robust.simulation.real_data import CardSamples
+from avgkit.methods.doubly_robust.simulation.real_data import SpoiledSamples
 from avgkit.plots.canvas import Canvas
 
 REPS, SHOWN = 500, 100
@@ -81,7 +81,7 @@ class SpoiledInstrumentExplorer(Explorer):
         )
 
 
-samples_of = lru_cache(maxsize=3)(CardSamples)
+samples_of = lru_cache(maxsize=3)(SpoiledSamples)
 
 
 @lru_cache(maxsize=64)

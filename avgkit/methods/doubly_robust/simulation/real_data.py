@@ -49,7 +49,7 @@ def _net(values: Array, of: pd.DataFrame) -> Array:
     return values - x @ (left_inverse(x) @ values)
 
 
-class CardSamples:
+class SpoiledSamples:
     """Samples of n rows, drawn with replacement. The same ones serve every direct effect."""
 
     def __init__(self, n: int, wrong: str, reps: int) -> None:

@@ -13,7 +13,7 @@ from avgkit.methods.doubtful_instruments.figures import shared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.live_study import ResampledStudy
 from avgkit.methods.doubtful_instruments.simulation.real_data import (
-    Population,
+    DoubtfulPopulation,
     schooling,
     wage_growth,
 )
@@ -27,7 +27,7 @@ SPOIL = "Misspecification (1 = as recorded)"
 
 
 class Example(NamedTuple):
-    population: Callable[[], Population]
+    population: Callable[[], DoubtfulPopulation]
     units: str  # what a sample draws
     counted: str  # what the loss counts
     shown: str  # the coefficient in the samples panel ...

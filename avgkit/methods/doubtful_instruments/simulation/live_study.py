@@ -10,7 +10,7 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.methods.doubtful_instruments.simulation.batch import Fits, Path, SampleMoments, layout
 from avgkit.methods.doubtful_instruments.simulation.design import CHUNK, DoubtfulInstruments
-from avgkit.methods.doubtful_instruments.simulation.real_data import Population
+from avgkit.methods.doubtful_instruments.simulation.real_data import DoubtfulPopulation
 from avgkit.methods.doubtful_instruments.simulation.second_moments import (
     homoskedastic_moments,
     wishart,
@@ -87,7 +87,7 @@ class DoubtfulStudy(MomentStudy):
 
 
 class ResampledStudy(MomentStudy):
-    def __init__(self, population: Population, n: int, reps: int) -> None:
+    def __init__(self, population: DoubtfulPopulation, n: int, reps: int) -> None:
         parts = map(population.moments, resamples(population.units, n, reps))
         names = list(population.truth.index)
         super().__init__(parts, n, population.trusted, names, population.shifts, step=5)

@@ -20,7 +20,7 @@ from avgkit.models.linear import iv
 from avgkit.risk.loss import Loss
 
 
-class Population:
+class DoubtfulPopulation:
     """Samples draw units with replacement. A unit is ``periods`` rows that follow each other."""
 
     def __init__(
@@ -75,14 +75,16 @@ class Population:
 
 
 @cache
-def schooling() -> Population:
+def schooling() -> DoubtfulPopulation:
     """Mroz's working women. The husband's schooling is in doubt, and the loss counts educ."""
     formula = "lwage ~ exper + expersq + [educ ~ motheduc + fatheduc]"
-    return Population(formula, load("mroz").dropna(subset="lwage"), ["huseduc"], ["educ"], 1)
+    return DoubtfulPopulation(
+        formula, load("mroz").dropna(subset="lwage"), ["huseduc"], ["educ"], 1
+    )
 
 
 @cache
-def wage_growth() -> Population:
+def wage_growth() -> DoubtfulPopulation:
     """The paper's wage equation (6.4) in first differences, on five years of each of 545 men."""
     panel = load("wagepan").sort_values(["nr", "year"])
     h, k = np.log(panel["hours"]), panel["lwage"]
@@ -92,4 +94,4 @@ def wage_growth() -> Population:
     changes = person.diff().add_prefix("d")
     data = pd.concat([panel, changes, lags], axis=1).assign(growth=person["k"].shift(-1) - k)
     formula = f"growth ~ C(year) + [{' + '.join(changes)} ~ {' + '.join(lags)}]"
-    return Population(formula, data.dropna(), list(changes), "precision", 5)
+    return DoubtfulPopulation(formula, data.dropna(), list(changes), "precision", 5)

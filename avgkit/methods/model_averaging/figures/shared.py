@@ -9,8 +9,8 @@ import numpy as np
 from avgkit._checks import Array
 from avgkit.live.wording import compared
 from avgkit.methods.model_averaging.simulation.live_study import (
+    ControlsPopulation,
     ModelsStudy,
-    Population,
     Trials,
     trials,
 )
@@ -32,7 +32,9 @@ TOP = 2  # of the relative risk
 study_of = lru_cache(maxsize=8)(ModelsStudy)
 
 
-def shown_samples(population: Population, settings: Mapping[str, Any], variance: str) -> Trials:
+def shown_samples(
+    population: ControlsPopulation, settings: Mapping[str, Any], variance: str
+) -> Trials:
     """The study's first samples, at the slider's own d."""
     return trials(population, np.array([settings["d"]]), variance, 0, settings["samples"])
 

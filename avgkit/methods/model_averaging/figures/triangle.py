@@ -13,7 +13,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.methods.model_averaging.figures import optional_controls as models
 from avgkit.methods.model_averaging.figures.shared import STYLES
 from avgkit.methods.model_averaging.simulation.batch import BatchFit, fit_batch
-from avgkit.methods.model_averaging.simulation.design import ManyModels, Samples, moment_errors
+from avgkit.methods.model_averaging.simulation.design import ManyModels, SampleStack, moment_errors
 from avgkit.methods.model_averaging.weights import simplex_weights
 from avgkit.montecarlo.runner import stream
 from avgkit.plots.canvas import Canvas
@@ -109,7 +109,7 @@ def _fitted(design: ManyModels, r2: float, n: int) -> tuple[BatchFit, Array, Arr
     Sample j is the one that `ManyModels.sample` draws from seed j.
     """
     each = [design.draw(np.array([r2]), n, stream(seed), 1) for seed in range(1, COUNT + 1)]
-    samples = Samples(*map(np.concatenate, zip(*each, strict=True)))
+    samples = SampleStack(*map(np.concatenate, zip(*each, strict=True)))
     fit = fit_batch(*samples[:3], INCLUDED, "structural")
     errors = moment_errors(samples, fit, fit.criterion.estimates[:, 0])
     return fit, errors, simplex_weights(errors, np.zeros((COUNT, 3)))

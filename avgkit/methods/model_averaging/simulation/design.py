@@ -27,7 +27,7 @@ LOSSES = ("endogenous", "moments")
 CHUNK_ROWS = 30_000  # rows drawn at once, over all the replications of a chunk
 
 
-class Samples(NamedTuple):
+class SampleStack(NamedTuple):
     y: Array  # (reps, values of R², n)
     x: Array  # intercept, x, q1 to q6, (reps, 8, n)
     z: Array  # intercept, h1 to h7, q1 to q6, (reps, 14, n)
@@ -105,7 +105,7 @@ class ManyModels:
         chunk = max(1, min(250, CHUNK_ROWS // n))
         return run(batch, layout, reps=reps, seed=seed, chunk=chunk, **options)
 
-    def draw(self, r2: Array, n: int, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, r2: Array, n: int, rng: np.random.Generator, count: int) -> SampleStack:
         """``count`` samples. Each R² scales the same errors."""
         check_count("n", n, least=15)
         normal, ones = rng.standard_normal((count, 15, n)), np.ones((count, 1, n))
@@ -116,7 +116,7 @@ class ManyModels:
         delta = np.sqrt(self.strength / (1 - self.strength) / CORRELATION.sum())
         x = np.hstack([ones, delta * h.sum(axis=1, keepdims=True) + u, q])
         signal = THETA[None, :6] @ x[:, :6] + self._bent(THETA[6:, None] * x[:, 6:])
-        return Samples(
+        return SampleStack(
             signal + self._sigma(r2)[:, None] * error, x, np.hstack([ones, h, q]), signal
         )
 
@@ -130,7 +130,7 @@ class ManyModels:
         return np.sqrt(ENDOGENEITY**2 + explained * (1 / r2 - 1)) - ENDOGENEITY
 
 
-def moment_errors(samples: Samples, fit: BatchFit, estimates: Array) -> Array:
+def moment_errors(samples: SampleStack, fit: BatchFit, estimates: Array) -> Array:
     """Ω^½(μ(θ) − μ_true), (..., reps, k, 14), for estimates of shape (..., reps, k, 8)."""
     _, x, z, signal = samples
     return (estimates @ (x @ z.mT) - signal @ z.mT) @ fit.whitener.mT / x.shape[-1]

@@ -16,7 +16,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.methods.model_averaging.candidates import all_subsets
 from avgkit.methods.model_averaging.simulation import batch
-from avgkit.methods.model_averaging.simulation.design import ManyModels, Samples, moment_errors
+from avgkit.methods.model_averaging.simulation.design import ManyModels, SampleStack, moment_errors
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.simulation import Simulation
@@ -28,7 +28,7 @@ _subsets = cache(all_subsets)
 
 
 @dataclass(frozen=True)
-class Population(ABC):
+class ControlsPopulation(ABC):
     n: int  # rows in a sample
 
     optional: ClassVar[tuple[str, ...]]
@@ -40,7 +40,7 @@ class Population(ABC):
         """The true coefficients at d = 0, (p,)."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleStack:
         """``count`` samples at d = 0."""
 
     def truth(self, d: Array) -> Array:
@@ -48,15 +48,15 @@ class Population(ABC):
         moves = np.isin(self.optional, self.doubtful)
         return self.theta + np.outer(d, np.r_[np.zeros(len(self.theta) - len(moves)), moves])
 
-    def samples(self, d: Array, seed: int) -> Samples:
+    def samples(self, d: Array, seed: int) -> SampleStack:
         """A seed's samples, with the same rows and errors at each d."""
         y, x, z, signal = self.draw(np.random.default_rng(seed), CHUNK)
         added = (self.truth(d) - self.theta) @ x
-        return Samples(y + added, x, z, signal + added)
+        return SampleStack(y + added, x, z, signal + added)
 
 
 @dataclass(frozen=True)
-class Designed(Population):
+class Designed(ControlsPopulation):
     design: ManyModels
     r2: float
 
@@ -70,7 +70,7 @@ class Designed(Population):
         theta[-2:] *= np.exp((bend * theta[-2:]) ** 2 / 2)
         return theta
 
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleStack:
         return self.design.draw(np.array([self.r2]), self.n, rng, count)
 
 
@@ -82,12 +82,14 @@ class Trials(NamedTuple):
     losses: dict[str, Array]  # squared errors, by what they count, (4, ...)
 
 
-def trials(population: Population, d: Array, variance: str, seed: int, count: int) -> Trials:
+def trials(
+    population: ControlsPopulation, d: Array, variance: str, seed: int, count: int
+) -> Trials:
     """The first ``count`` of a seed's samples."""
     samples, ends = _at_zero_and_one(population, variance, seed)
     fit = batch.BatchFit(ends.criterion[:count].between(d), ends.whitener[:count])
     truth, optional = population.truth(d), population.optional
-    subsets, at_zero = _subsets(len(optional)), Samples(*(part[:count] for part in samples))
+    subsets, at_zero = _subsets(len(optional)), SampleStack(*(part[:count] for part in samples))
     short = (subsets != np.isin(optional, population.doubtful)).all(axis=1).argmax()
     estimates = np.array([*fit.estimates, fit.criterion.estimates[..., short, :]])
     errors = {
@@ -101,8 +103,8 @@ def trials(population: Population, d: Array, variance: str, seed: int, count: in
 
 @lru_cache(maxsize=2)
 def _at_zero_and_one(
-    population: Population, variance: str, seed: int
-) -> tuple[Samples, batch.BatchFit]:
+    population: ControlsPopulation, variance: str, seed: int
+) -> tuple[SampleStack, batch.BatchFit]:
     """Every candidate's estimate is linear in d, so that two fits serve all values of it."""
     samples = population.samples(np.array([0.0, 1.0]), seed)
     subsets = _subsets(len(population.optional))
@@ -122,7 +124,7 @@ class Risks(NamedTuple):
 class ModelsStudy(GrowingStudy[Trials]):
     """``risks`` by loss, at each of the values ``d``."""
 
-    def __init__(self, population: Population, d: tuple[float, ...], variance: str) -> None:
+    def __init__(self, population: ControlsPopulation, d: tuple[float, ...], variance: str) -> None:
         self.d = values = np.array(d)
         chunks = (trials(population, values, variance, seed, CHUNK) for seed in range(CHUNKS))
         super().__init__(chunks, step=3)

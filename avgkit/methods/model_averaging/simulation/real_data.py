@@ -8,12 +8,12 @@ import numpy as np
 
 from avgkit import datasets
 from avgkit._checks import Array
-from avgkit.methods.model_averaging.simulation.design import Samples
-from avgkit.methods.model_averaging.simulation.live_study import Population
+from avgkit.methods.model_averaging.simulation.design import SampleStack
+from avgkit.methods.model_averaging.simulation.live_study import ControlsPopulation
 
 
 @dataclass(frozen=True)
-class Schooling(Population):
+class Schooling(ControlsPopulation):
     """Log wages on schooling by least squares, so that the regressors are their own instruments.
 
     The truth is the full model on all the complete rows, which are drawn with replacement.
@@ -29,7 +29,7 @@ class Schooling(Population):
     def theta(self) -> Array:
         return _card()[-1]
 
-    def draw(self, rng: np.random.Generator, count: int) -> Samples:
+    def draw(self, rng: np.random.Generator, count: int) -> SampleStack:
         """A sample in which the controls are collinear, as when a dummy is constant, is redrawn."""
         y, x, theta = _card()
         rows, redraw = np.empty((count, self.n), dtype=int), np.arange(count)
@@ -37,7 +37,7 @@ class Schooling(Population):
             rows[redraw] = rng.integers(len(y), size=(len(redraw), self.n))
             drawn = x[rows[redraw]]
             redraw = redraw[np.linalg.eigvalsh(drawn.mT @ drawn)[:, 0] < 1e-6]
-        return Samples(y[rows][:, None], x[rows].mT, x[rows].mT, (x @ theta)[rows][:, None])
+        return SampleStack(y[rows][:, None], x[rows].mT, x[rows].mT, (x @ theta)[rows][:, None])
 
 
 @cache

@@ -87,7 +87,7 @@ class WageCurveExplorer(Explorer):
         )
 
 
-samples_of = lru_cache(maxsize=5)(card.CardSamples)
+samples_of = lru_cache(maxsize=5)(card.BentSamples)
 
 
 def simulate(n: int, bends: Array) -> Simulation:

@@ -15,8 +15,8 @@ from avgkit.methods.semiparametric.least_squares import COVARIANCES
 from avgkit.methods.semiparametric.regressors import Polynomial, monomials
 from avgkit.methods.semiparametric.simulation.batch import (
     K,
-    Regression,
     Replications,
+    SlopeRegression,
     averaged,
     powers,
     rejections,
@@ -124,11 +124,14 @@ class PartiallyLinear:
         """From the series' coefficients to β, the slopes at the origin."""
         return self.basis.slopes(np.zeros(2 * K))[:K]
 
-    def regressions(self, x: Array) -> list[Regression]:
+    def regressions(self, x: Array) -> list[SlopeRegression]:
         """The series and the parametric regression, on the rows of x, (n, 8)."""
         columns, slopes = self.basis.values(x), self._to_slopes
         linear = 1 + 2 * K  # the linear terms come first
-        return [Regression(columns, slopes), Regression(columns[:, :linear], slopes[:, :linear])]
+        return [
+            SlopeRegression(columns, slopes),
+            SlopeRegression(columns[:, :linear], slopes[:, :linear]),
+        ]
 
     def layout(self, rho: Array, averages: list[str]) -> Layout:
         names = ["series", "parametric", *averages]
@@ -165,7 +168,7 @@ def regression_function(regressors: Array) -> Array:
 
 
 def _resample(
-    regressions: list[Regression], outcomes: Array, count: int, rng: np.random.Generator
+    regressions: list[SlopeRegression], outcomes: Array, count: int, rng: np.random.Generator
 ) -> Array:
     """Both fits' slopes on each resample, (count, 2, 2K)."""
     n = len(outcomes)

@@ -11,7 +11,7 @@ from avgkit.datasets import load
 from avgkit.methods.semiparametric.partially_linear import partially_linear
 from avgkit.methods.semiparametric.regressors import Polynomial, monomials
 from avgkit.methods.semiparametric.result import SeriesAndRival
-from avgkit.methods.semiparametric.simulation.batch import Regression, Replications
+from avgkit.methods.semiparametric.simulation.batch import Replications, SlopeRegression
 
 SERIES, DUMMIES, DEGREE = ["educ", "exper"], ["black", "south", "smsa"], 3
 USUAL = [(), (0,), (1,), (1, 1)]  # the usual equation's terms: 1, educ, exper and exper²
@@ -42,7 +42,7 @@ def bend() -> Array:
     return -cube.to_numpy() / fit(data.assign(lwage=cube)).parametric.params["educ"]
 
 
-class CardSamples:
+class BentSamples:
     """Samples of n rows, drawn with replacement, and both fits as polynomials in the bend."""
 
     def __init__(self, n: int, reps: int) -> None:
@@ -56,7 +56,7 @@ class CardSamples:
 
         def both(rows: Array) -> Replications:
             drawn = columns[rows]
-            pair = [Regression(drawn, slope), Regression(drawn[:, :few], slope[:, :few])]
+            pair = [SlopeRegression(drawn, slope), SlopeRegression(drawn[:, :few], slope[:, :few])]
             return Replications.of_sample(pair, outcomes[rows], "HC0")
 
         self.rows = np.random.default_rng(0).integers(len(data), size=(reps, n))
