@@ -17,6 +17,7 @@ from avgkit.datasets import load
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.methods.doubtful_instruments.simulation.batch import SampleMoments
 from avgkit.models.linear import iv
+from avgkit.montecarlo.batched_gmm import linear_gmm, moment_covariance
 from avgkit.risk.loss import Loss
 
 
@@ -58,12 +59,9 @@ class DoubtfulPopulation:
         (reps, n), trusted = drawn.shape, self.trusted
         shares = np.array([np.bincount(row, minlength=self.units) for row in drawn]) / n
         cross, squares = (np.tensordot(shares, each, 1) for each in (self._cross, self._squares))
-        normal = cross[:, :trusted, :-1].mT @ np.linalg.solve(squares, cross[:, :trusted])
-        first = np.linalg.solve(normal[:, :, :-1], normal[:, :, -1:])[:, :, 0]
-        residual = np.column_stack([-first, np.ones(reps)])
+        residual = linear_gmm(cross[:, :trusted], squares).residual_loadings  # of 2SLS
         scores = np.tensordot(residual, self._cross, (1, 2))[np.arange(reps)[:, None], drawn]
-        scores -= scores.mean(axis=1, keepdims=True)
-        omega, no_f = scores.mT @ scores / n, np.full(reps, np.nan)
+        omega, no_f = moment_covariance(scores), np.full(reps, np.nan)
         return SampleMoments(np.moveaxis(cross, 0, -1), np.moveaxis(omega, 0, -1), no_f)
 
     def _flaws(self) -> Array:

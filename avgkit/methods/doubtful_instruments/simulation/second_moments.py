@@ -7,6 +7,7 @@ from scipy.linalg import helmert
 
 from avgkit._checks import Array
 from avgkit.methods.doubtful_instruments.simulation.batch import SampleMoments
+from avgkit.montecarlo.batched_gmm import linear_gmm
 from avgkit.montecarlo.batched_linalg import cholesky, forward
 
 THETA = 2.5  # every true coefficient
@@ -73,10 +74,8 @@ def robust_moments(model: Loadings, rng: np.random.Generator, n: int, reps: int)
         block, part = normals[: reps - start], slice(start, start + len(normals))
         rng.standard_normal(out=block)
         gram = np.matmul(block, block.mT, out=grams[part])
-        cross = w[:trusted] @ gram @ xe.T
-        normal = cross[:, :, :-1].mT @ cross
-        first = np.linalg.solve(normal[:, :, :-1], normal[:, :, -1:])
-        residual = xe[-1] - first.mT @ xe[:-1]  # its loadings, (block, 1, normals)
+        first = linear_gmm(w[:trusted] @ gram @ xe.T)
+        residual = first.residual_loadings[:, None] @ xe  # on the normals, (block, 1, normals)
         values = residual @ block
         block[:, used] = block[:, -1]
         scores = np.multiply(block[:, : used + 1], values, out=block[:, : used + 1])
@@ -103,9 +102,7 @@ def homoskedastic_moments(model: Loadings, grams: Array, n: int) -> SampleMoment
     w, xe, trusted = instruments(model), _regressors_and_error(model), len(model.trusted)
     ww, cross = _between(w, grams, w), _between(w, grams, xe)
     white = forward(cholesky(ww[:trusted, :trusted]), cross[:trusted])
-    normal = np.einsum("kpr,kqr->rpq", white[:, :-1], white)
-    first = np.linalg.solve(normal[:, :, :-1], normal[:, :, -1:])[:, :, 0]
-    residual = np.vstack([-first.T, np.ones(len(first))])
+    residual = _last(linear_gmm(np.moveaxis(white, -1, 0).copy()).residual_loadings)
     variance = np.einsum("pr,pqr,qr->r", residual, _between(xe, grams, xe), residual)
     return SampleMoments(cross, variance * ww, _first_stage_f(model, grams, n))
 

@@ -12,6 +12,7 @@ from avgkit import datasets
 from avgkit._checks import Array
 from avgkit.methods.one_coefficient.least_regret import best_soft_threshold
 from avgkit.methods.one_coefficient.weights import PRETEST_LEVEL, soft_move
+from avgkit.montecarlo.batched_gmm import linear_gmm
 from avgkit.risk import pretest_weight
 
 REGRESSORS = ["one", "exper", "expersq", "educ"]
@@ -77,16 +78,15 @@ def _candidates(women: pd.DataFrame, counts: Array) -> tuple[Array, Array]:
         products = (z[:, :, None] * right[:, None, :]).reshape(len(z), -1)
         return (weights @ products).reshape(len(weights), z.shape[1], -1)
 
-    moments = total(counts, np.column_stack([x, y]))
-
-    def fit(omega: Array, used: int) -> tuple[Array, Array]:
-        part = moments[:, :used]
-        normal = part[..., :-1].mT @ np.linalg.solve(omega[:, :used, :used], part)
-        variance = np.linalg.inv(normal[..., :-1])
-        return (variance @ normal[..., -1:])[..., 0], variance[:, -1, -1]
-
-    residuals = y - fit(total(counts, z), 5)[0] @ x.T
+    # Sums stand in for means, so a fit's variance is that of the estimate itself.
+    cross, trusted = total(counts, np.column_stack([x, y])), slice(len(INSTRUMENTS) - 1)
+    first = linear_gmm(cross[:, trusted], total(counts, z)[:, trusted, trusted])  # 2SLS
+    residuals = y - first.params @ x.T
     sums = (counts * residuals) @ z
     omega = total(counts * residuals**2, z) - sums[:, :, None] * sums[:, None, :] / rows
-    coefficients, variances = zip(fit(omega, 5), fit(omega, 6), strict=True)
-    return np.array(coefficients)[..., -1], np.array(variances)
+    safe = linear_gmm(cross[:, trusted], omega[:, trusted, trusted])
+    restricted = linear_gmm(cross, omega)
+    return (
+        np.array([safe.params[:, -1], restricted.params[:, -1]]),
+        np.array([safe.variance[:, -1, -1], restricted.variance[:, -1, -1]]),
+    )
