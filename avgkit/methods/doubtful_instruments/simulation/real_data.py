@@ -76,9 +76,8 @@ class DoubtfulPopulation:
 def schooling() -> DoubtfulPopulation:
     """Mroz's working women. The husband's schooling is in doubt, and the loss counts educ."""
     formula = "lwage ~ exper + expersq + [educ ~ motheduc + fatheduc]"
-    return DoubtfulPopulation(
-        formula, load("mroz").dropna(subset="lwage"), ["huseduc"], ["educ"], 1
-    )
+    women = load("mroz").dropna(subset="lwage")
+    return DoubtfulPopulation(formula, women, ["huseduc"], ["educ"], periods=1)
 
 
 @cache
@@ -92,4 +91,4 @@ def wage_growth() -> DoubtfulPopulation:
     changes = person.diff().add_prefix("d")
     data = pd.concat([panel, changes, lags], axis=1).assign(growth=person["k"].shift(-1) - k)
     formula = f"growth ~ C(year) + [{' + '.join(changes)} ~ {' + '.join(lags)}]"
-    return DoubtfulPopulation(formula, data.dropna(), list(changes), "precision", 5)
+    return DoubtfulPopulation(formula, data.dropna(), list(changes), "precision", periods=5)
