@@ -7,7 +7,6 @@ from avgkit.checks.estimate import Estimate
 from avgkit.inference.clusters import MENDED
 from avgkit.inference.covariance import sensitivity
 from avgkit.inference.effective_clusters import effective_count, partialled_instruments
-from avgkit.models.design import set_sizes
 from avgkit.models.linear import LinearModel
 from avgkit.notes import Note
 
@@ -111,8 +110,7 @@ def lone_dummy(estimate: Estimate) -> Note | None:
     model = estimate.identifying
     if model is None or estimate.covariance.kind == "homoskedastic":
         return None
-    few = 2 * set_sizes(model.param_names, model.confined) < (estimate.clusters or np.inf)
-    names = [model.param_names[j] for j in np.flatnonzero(model.confined & few)]
+    names = [model.param_names[j] for j in np.flatnonzero(model.lone)]
     if not names:
         return None
     return Note(

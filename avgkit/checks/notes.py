@@ -11,7 +11,6 @@ from avgkit._checks import Array, quoted
 from avgkit.errors import warn
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ChiSquaredTest
-from avgkit.models.design import set_sizes
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
@@ -86,8 +85,7 @@ def warn_if_few_clusters(
 def warn_if_confined(model: Model, covariance: Covariance) -> tuple[str, ...]:
     """Warn of a dummy for one cluster or row, unless it is one of a set of effects for them all."""
     clusters = covariance.clusters(model.sample)
-    few = 2 * set_sizes(model.param_names, model.confined) < (clusters or np.inf)
-    names = [model.param_names[j] for j in np.flatnonzero(model.confined & few)]
+    names = [model.param_names[j] for j in np.flatnonzero(model.lone)]
     if not names or covariance.kind == "homoskedastic":
         return ()
     message = (

@@ -73,6 +73,7 @@ class Extended(Stacked):
     def __init__(self, model: Model, more: Model) -> None:
         super().__init__([model, more], _unchanged, model.labelled(model.start))
         self.outcome, self.n_controls, self.dummies = model.outcome, model.n_controls, model.dummies
+        self.confined, self.lone, self.constant = model.confined, model.lone, model.constant
         self.basis[: len(model.basis), : len(model.basis)] = model.basis
 
     def on_rows(self, rows: Array) -> Self:
@@ -134,7 +135,9 @@ def _with_both_sets(first: LinearModel, second: LinearModel) -> LinearModel:
     excluded = [
         (name, column)
         for model in (first, second)
-        for name, column in list(named(model.moment_names, model.z).items())[model.n_controls :]
+        for name, column in list(zip(model.moment_names, model.z.T, strict=True))[
+            model.n_controls :
+        ]
     ]
     return linear_model(
         first.sample,

@@ -1,7 +1,5 @@
 """A linear model's columns: demeaned, weighted, and less those that add nothing."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +7,7 @@ import numpy as np
 from avgkit._checks import Array, quoted
 from avgkit.errors import IdentificationError, InputError
 from avgkit.models.columns import Columns, materialise
+from avgkit.models.dummies import Patterns
 from avgkit.models.effects import Absorber
 from avgkit.models.expressions import current_variables
 from avgkit.models.formula import INTERCEPT, Specification, label
@@ -36,26 +35,31 @@ class Design:
             outcome = _coded_outcome(label(spec.outcome), self.sample)
         self.dropped: list[Note] = []
         self.cautions = [*outcome.notes, *x.notes, *z.notes, *_endogenous_controls(spec, sample)]
-        lone = [name for name in map(label, parts[1] + excluded) if name not in x.terms + z.terms]
-        if sample.absorb and INTERCEPT in spec.controls:  # it only had to take a level off dummies
+        empty = [name for name in map(label, parts[1] + excluded) if name not in x.terms + z.terms]
+        controls = list(spec.controls)
+        if sample.absorb and INTERCEPT in controls:  # it only had to take a level off dummies
             x, z = (each.take(range(1, len(each.names))) for each in (x, z))
-        controls = {label(term) for term in spec.controls}
-        k = sum(term in controls for term in x.terms)
+            controls.remove(INTERCEPT)
+        labels = set(map(label, controls))
+        k = sum(term in labels for term in x.terms)
         self._check_rows(len(x.names))
-        sparse, confined = _dummy_patterns(x.values[:, :k], self.sample)
-        if sparse.sum() > MANY_DUMMIES:
-            finding = f"{sparse.sum():,} dummies are slow to fit."
+        patterns = Patterns.of(x.values[:, :k], x.terms[:k], self.sample)
+        if patterns.sparse.sum() > MANY_DUMMIES:
+            finding = f"{patterns.sparse.sum():,} dummies are slow to fit."
             advice = "Naming their column in absorb= gives the same estimates far faster."
             self.cautions.append(Note("many-dummies", finding, advice))
         self.y = outcome.values[:, 0]
         in_x = self._keep_independent(outcome, x, z, k)
         kept = [j for j in in_x if j < k]
         self.n_controls, rest = len(kept), (0, len(in_x) - len(kept))
-        self.confined = np.pad(confined[kept], rest)
-        self.dummies = self._degenerate(np.pad(sparse[kept], rest))
+        patterns, clusters = patterns.take(kept), self.sample.n_clusters
+        self.constant = np.pad(patterns.constant, rest)
+        self.confined = np.pad(patterns.confined, rest)
+        self.lone = np.pad(patterns.lone(clusters), rest)
+        self.dummies = np.pad(patterns.degenerate(len(self.instruments.names), clusters), rest)
         repeated = [label(term) for term in spec.instruments if term in spec.controls]
         self._drop(repeated, " from the instruments: already a control.")
-        self._drop(lone, ": it adds no level of its own.")
+        self._drop(empty, ": it adds no level of its own.")
 
     def _check_rows(self, regressors: int) -> None:
         n, absorbed = self.sample.nobs, self.sample.absorbed
@@ -92,6 +96,8 @@ class Design:
 
         of_x, of_z = [*range(k), *range(r, len(names) - 1)], list(range(r))
         in_x = independent(of_x, "regressors")
+        if sum(j >= k for j in in_x) < len(own.names):
+            _refuse_spanned(own, of_x[k:], [j for j in in_x if j < k], upper, errors)
         # With more instruments than rows, rank says nothing; only combine() can use them all.
         many = r + self.sample.absorbed >= self.sample.nobs
         in_z = np.flatnonzero(~wiped[:r]).tolist() if many else independent(of_z, "instruments")
@@ -105,25 +111,23 @@ class Design:
         if names:
             self.dropped.append(Note("dropped-column", f"Dropped {quoted(names)}{why}"))
 
-    def _degenerate(self, sparse: Array) -> Array:
-        """The dummies, (p,), where clusters or rows are too few to give them a covariance."""
-        names, clusters = self.regressors.names, self.sample.n_clusters or np.inf
-        moments = len(self.instruments.names)
-        if not self.confined.any() and moments < clusters:
-            return self.confined
-        sets = sparse & (set_sizes(names, sparse) > 1)
-        constant = np.array(names) == "Intercept"
-        dummies = self.confined | sets | (constant & (sets.any() or self.confined.sum() > 1))
-        if moments - dummies.sum() >= clusters and sparse.any():  # dummies made by hand
-            return sparse | constant
-        return dummies
 
+def _refuse_spanned(
+    endogenous: Columns, places: Sequence[int], controls: list[int], upper: Array, errors: Array
+) -> None:
+    """Refuse an endogenous regressor of which the controls leave nothing.
 
-def set_sizes(names: Sequence[str], counted: Array) -> Array:
-    """For each column, how many ``counted`` ones have its name but for a level: ``firm_12``."""
-    stems = [re.sub(r"\[.*?\]|\d+|_.*", "", str(name)) for name in names]
-    sizes = Counter(stem for stem, counts in zip(stems, counted, strict=True) if counts)
-    return np.array([sizes[stem] for stem in stems])
+    ``places`` and ``controls`` are positions among the columns of ``upper`` and its ``errors``.
+    """
+    for name, term, place in zip(endogenous.names, endogenous.terms, places, strict=True):
+        if not upper[:, place].any() and endogenous.terms.count(term) > 1:
+            continue  # an empty cell of an interaction
+        both = [*controls, place]
+        if len(controls) not in independent_columns(upper[:, both], errors=errors[both]):
+            raise IdentificationError(
+                f"{name!r} is endogenous, but collinear with the controls: it does not vary apart "
+                "from them. Use fewer controls, or coarser dummies."
+            )
 
 
 def _coded_outcome(name: str, sample: Sample) -> Columns:
@@ -151,19 +155,6 @@ def _transform(matrices: Sequence[Columns], sample: Sample) -> Array:
             if root is not None:
                 values *= root
     return np.array(errors, dtype=float)
-
-
-def _dummy_patterns(controls: Array, sample: Sample) -> tuple[Array, Array]:
-    """Which controls, (k,), are mostly zero, and which of those lie within one cluster or row."""
-    sparse, confined = np.zeros((2, controls.shape[1]), dtype=bool)
-    for j, values in enumerate(controls.T):
-        used = values != 0
-        count = np.count_nonzero(used)
-        sparse[j] = 0 < count <= len(used) / 2
-        if sparse[j]:
-            within = (np.ptp(sample.levels[name][used]) == 0 for name in sample.clusters)
-            confined[j] = count == 1 or any(within)
-    return sparse, confined
 
 
 def _nearly_collinear(upper: Array, names: Sequence[str]) -> list[Note]:

@@ -87,6 +87,7 @@ class LinearModel(Model):
         self.param_names, self.moment_names = self.regressors.names, self.instruments.names
         self.n_controls, self.start = design.n_controls, np.zeros(len(self.param_names))
         self.confined, self.dummies = design.confined, design.dummies
+        self.lone, self.constant = design.lone, design.constant
         self.compact = design.upper / np.sqrt(self.nobs)  # [z, x, y] in a few rows
         self.basis = self.compact[: len(self.moment_names), : len(self.moment_names)]
         notes = [*design.dropped, *design.cautions]

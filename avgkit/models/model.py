@@ -42,6 +42,16 @@ class Model(ABC):
         """Marks the dummies, (p,), that are zero outside one cluster or row."""
         return np.zeros(len(self.param_names), dtype=bool)
 
+    @cached_property
+    def lone(self) -> Array:
+        """Marks the `confined` dummies, (p,), that are not of a set for most of the clusters."""
+        return np.zeros(len(self.param_names), dtype=bool)
+
+    @cached_property
+    def constant(self) -> Array:
+        """Marks the intercept, (p,): a control that is the same in every row."""
+        return np.zeros(len(self.param_names), dtype=bool)
+
     @property
     def nobs(self) -> int:
         return self.sample.nobs
