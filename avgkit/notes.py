@@ -45,6 +45,10 @@ KINDS = {
     "nearly-collinear": NoteKind("Some regressors are collinear to seven digits."),
     # From one method.
     "remark": NoteKind(warning=None),
+    "many-estimators": NoteKind("Estimators are many: intervals may be far too short."),
+    "ignored-lags": NoteKind("The standard errors ignore the fits' serial correlation."),
+    "weak-alone": NoteKind(warning=WeakInstrumentsWarning),
+    "no-estimate": NoteKind(warning=WeakInstrumentsWarning),
 }
 
 

@@ -37,6 +37,7 @@ class Estimate:
     two_step: bool = False  # whether the estimate depends on the first step
     # Without one, whatever is known of the following. With one, they are worked out.
     influence: Array | None = None  # each row's, (n, p)
+    moment_rows: Array | None = None  # (n, moments): what the weights' covariance is taken from
     mended: bool | None = None  # whether a two-way covariance had to be made positive
     partialled: pd.DataFrame | None = None  # each regressor of interest net of the others
 

@@ -79,9 +79,14 @@ def dominant_rows(estimate: Estimate) -> Note | None:
 
 
 def _rows_set_the_weights(estimate: Estimate) -> bool:
-    model, theta = estimate.model, estimate.theta
-    if model is None or theta is None or estimate.weighted_moments < MANY_MOMENTS:
+    if estimate.weighted_moments < MANY_MOMENTS:
         return False
+    model, theta = estimate.model, estimate.theta
+    if model is None or theta is None:
+        if estimate.moment_rows is None:
+            return False
+        shares = np.sum(np.linalg.qr(estimate.moment_rows)[0] ** 2, axis=1)
+        return bool(shares @ shares >= DOMINATED * shares.sum())
     if model.nobs > 1000 * len(model.moment_names):
         return False
     try:

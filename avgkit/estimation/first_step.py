@@ -31,7 +31,7 @@ def first_root(model: Model, first_step: FirstStep) -> Array:
     model.check_counts()
     linear = isinstance(model, LinearModel)
     if name == "given":
-        return _root_of(_in_order(first_step, model.moment_names)) @ model.basis.T
+        return _root_of(in_order(first_step, model.moment_names)) @ model.basis.T
     if name == "2sls" and not linear:
         raise InputError("2SLS needs a linear model. General moments start from the identity.")
     if name == "scaled":
@@ -41,7 +41,7 @@ def first_root(model: Model, first_step: FirstStep) -> Array:
     return model.basis.T
 
 
-def _in_order(matrix: FirstStep, names: tuple[str, ...]) -> Array:
+def in_order(matrix: FirstStep, names: tuple[str, ...]) -> Array:
     """A DataFrame is read by its labels, and may hold other models' moments too."""
     if isinstance(matrix, pd.DataFrame) and not isinstance(matrix.columns, pd.RangeIndex):
         if isinstance(matrix.index, pd.RangeIndex) and len(matrix) == matrix.shape[1]:
