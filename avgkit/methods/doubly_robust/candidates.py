@@ -1,25 +1,31 @@
 """Rival models of the same parameters: checked, fitted one by one, and compared."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
 
-import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, quoted
+from avgkit._checks import quoted
 from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
 from avgkit.estimation.gmm import gmm
+from avgkit.estimation.stacking import union
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust.weights import objective
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, on_common_rows
 from avgkit.results.fit import GMMFit
 
-Transform = Callable[[float], float]
+
+def fit_rivals(
+    models: Mapping[str, Model], covariance: Covariance, first_step: str | None
+) -> tuple[dict[str, GMMFit], list[str]]:
+    """Each model's fit on the common rows, and the names of the shared parameters."""
+    cut, shared = _prepare(models)
+    return {name: _fit(name, model, covariance, first_step) for name, model in cut.items()}, shared
 
 
-def prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
+def _prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
     """The models on their common rows, and the names of the parameters that all of them have."""
     cut = dict(zip(models, on_common_rows(list(models.values())), strict=True))
     first, *others = cut.values()
@@ -41,7 +47,7 @@ def prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
     return cut, shared
 
 
-def fit_rival(name: str, model: Model, covariance: Covariance, first_step: str | None) -> GMMFit:
+def _fit(name: str, model: Model, covariance: Covariance, first_step: str | None) -> GMMFit:
     """Two-step GMM, with the model's name on any warning or error."""
     options = asdict(covariance)
     options["cov"] = options.pop("kind")
@@ -54,6 +60,32 @@ def fit_rival(name: str, model: Model, covariance: Covariance, first_step: str |
     for each in caught:
         warn(f"Model {name}: {each.message}", each.category)
     return fit
+
+
+def fit_union(pair: Mapping[str, GMMFit], covariance: Covariance, first_step: str | None) -> GMMFit:
+    """F starts from the better model's estimates, and the other's for what those lack."""
+    better, worse = sorted(pair.values(), key=lambda fit: fit.j_test.stat / fit.j_test.df)
+    names = dict.fromkeys([*pair["G"].params.index, *pair["H"].params.index])
+    start = pd.Series(dict(worse.params) | dict(better.params))[list(names)]
+    model = union(pair["G"].model, pair["H"].model, start, first_step)
+    if all(len(model.moment_names) <= len(fit.model.moment_names) for fit in pair.values()):
+        raise IdentificationError(
+            "Models G and H have the same moments, so there is nothing to choose between. "
+            "Give each model instruments or moments that the other lacks."
+        )
+    if isinstance(model, LinearModel):
+        return replace(_fit("F", model, covariance, first_step), outcome=outcome_of(pair.values()))
+    if dummies_of(pair.values()):
+        raise InputError(
+            "With a dummy for each cluster, both models need the same outcome and regressors, "
+            "or the covariance of their union is singular. Take the dummies out with absorb=."
+        )
+    if covariance.kind == "homoskedastic":
+        raise InputError(
+            "cov='homoskedastic' needs both models to have the same outcome and regressors. "
+            "Use cov='robust'."
+        )
+    return _fit("F", model, covariance, None)  # the union holds its own first step
 
 
 def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd.DataFrame:
@@ -73,7 +105,7 @@ def dummies_of(fits: Iterable[GMMFit]) -> list[str]:
 
 def outcome_of(fits: Iterable[GMMFit]) -> str | None:
     """The outcome's name, if the models that have one agree on it."""
-    names = {fit.model.outcome for fit in fits} - {None}
+    names = {fit.outcome for fit in fits} - {None}
     return names.pop() if len(names) == 1 else None
 
 
@@ -82,42 +114,3 @@ def objectives_of(fits: Mapping[str, GMMFit]) -> pd.Series:
         objective(fit.j_test.stat, fit.j_test.df, independent_draws(fit)) for fit in fits.values()
     ]
     return pd.Series(values, list(fits), dtype=float)
-
-
-def transformed(objectives: Array, transform: Transform | None) -> Array:
-    """ζ(Q), after a check that ζ is 0 at 0 and rises through these objectives."""
-    if transform is None:
-        return objectives
-    need = "transform must be a strictly increasing function with transform(0) = 0, like np.sqrt"
-    points, places = np.unique(np.r_[0.0, objectives], return_inverse=True)
-    try:
-        with np.errstate(all="ignore"):
-            values = np.array([float(transform(point)) for point in points.tolist()])
-    except (TypeError, ValueError, ArithmeticError) as error:
-        raise InputError(f"{need} ({error}).") from None
-    if not (np.isfinite(values).all() and values[0] == 0 and (np.diff(values) > 0).all()):
-        seen = ", ".join(f"{at:.3g} to {to:.3g}" for at, to in zip(points, values, strict=True))
-        raise InputError(f"{need}. This one takes {seen}.")
-    return values[places[1:]]
-
-
-def variance_of(weights: Array, fits: Sequence[GMMFit], names: list[str]) -> Array:
-    """The covariance of a weighted sum of the fits' estimates, (p, p), from their influence."""
-    covariance, sample = fits[0].covariance, fits[0].sample
-    scale = max(covariance.correction(fit.model) for fit in fits) / sample.nobs
-    if covariance.kind != "homoskedastic":
-        rows = np.tensordot(weights, [fit.influence[names] for fit in fits], axes=1)
-        return scale * covariance.of_rows(rows, sample, np.isin(names, dummies_of(fits)))
-    levers, residuals = zip(*(_factors(fit, names) for fit in fits), strict=True)
-    errors = np.column_stack(residuals) * weights
-    errors = sample.centred(errors) if covariance.center else errors
-    lever = np.hstack(levers)
-    products = (lever.T @ lever).reshape((len(fits), len(names)) * 2)
-    return scale * np.einsum("aibj,ab->ij", products, errors.T @ errors) / sample.nobs**2
-
-
-def _factors(fit: GMMFit, shared: list[str]) -> tuple[Array, Array]:
-    """A linear fit's influence is a function of the instruments, (n, p), times the residual."""
-    assert isinstance(fit.model, LinearModel)
-    sensitivity = fit.sensitivity[fit.params.index.get_indexer(shared)]
-    return fit.model.orthonormal() @ sensitivity.T, fit.model.residuals(fit.params.to_numpy())

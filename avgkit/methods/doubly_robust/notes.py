@@ -2,10 +2,35 @@
 
 from collections.abc import Mapping
 
+from avgkit._checks import Names
 from avgkit.checks.notes import LEVEL, note_if_rejected, warn_if_data_differ
 from avgkit.errors import warn
-from avgkit.methods.doubly_robust.result import SETTLED_GAP, SETTLED_WEIGHT, RivalsResult
+from avgkit.methods.doubly_robust.result import (
+    SETTLED_GAP,
+    SETTLED_WEIGHT,
+    DoublyRobust,
+    RivalsResult,
+)
 from avgkit.results.fit import GMMFit
+
+
+def notes_on_pair(result: DoublyRobust, tau: float | str, params: Names) -> tuple[str, ...]:
+    pair = {name: result.fits[name] for name in "GH"}
+    notes = warn_if_nested(result.fits) + warn_of_rivals(result, pair, _remedy(result, tau, params))
+    return notes + result.warn_if_unsettled()
+
+
+def _remedy(result: DoublyRobust, tau: float | str, params: Names) -> str:
+    """What would take weight off a rejected model."""
+    report = "Report each model's own estimate too."
+    if "F" not in rejected(result.fits) or result.tau > 0.9:
+        return report
+    if tau == "wald" and params is None and result.wald.df > 1:
+        return (
+            f"The Wald rule compared all {len(result.compared)} shared parameters and chose "
+            f"tau = {result.tau:.2f}. Name those on which the models can disagree in params=."
+        )
+    return f"A tau nearer 1 than {result.tau:.2f} takes weight off F. {report}"
 
 
 def warn_of_rivals(

@@ -1,13 +1,14 @@
 """What `doubly_robust` and `multiply_robust` return."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
 from avgkit._checks import quoted
 from avgkit.errors import warn
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval, standard_errors
+from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.results.average import AveragingResult
 from avgkit.results.fit import GMMFit
 from avgkit.results.paper_table import Column
@@ -26,6 +27,23 @@ class RivalsResult(AveragingResult):
 
     fits: dict[str, GMMFit]  # each model's own fit, with its own other parameters
     objectives: pd.Series  # Q = J / (n · degrees of freedom); with clusters, n is their number
+
+    @classmethod
+    def of(cls, fits: dict[str, GMMFit], *, params: pd.Series, **fields: Any) -> Self:
+        """The result, with every field filled in that follows from the candidates' fits."""
+        shared, sample = list(params.index), next(iter(fits.values())).sample
+        return cls(
+            params=params,
+            candidates=rivals.side_by_side(fits, "params", shared),
+            candidate_std_errors=rivals.side_by_side(fits, "std_errors", shared),
+            nobs=sample.nobs,
+            sample=sample,
+            outcome=rivals.outcome_of(fits.values()),
+            dummies=tuple(rivals.dummies_of(fits.values())),
+            fits=fits,
+            objectives=rivals.objectives_of(fits),
+            **fields,
+        )
 
     @property
     def j_tests(self) -> dict[str, ChiSquaredTest]:

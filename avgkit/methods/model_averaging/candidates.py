@@ -78,9 +78,11 @@ def _matched(model: Model, names: Names) -> list[str]:
     spec = model.spec if isinstance(model, LinearModel) else None
     terms = {term: label(term) for term in spec.controls + spec.endogenous} if spec else {}
     known = list(terms.values() or model.param_names)
-    if isinstance(names, str) and (names in known or not names.strip()):
-        return [names] * (names in known)
     if isinstance(names, str):
+        if names in known:
+            return [names]
+        if not names.strip():
+            return []
         names = [terms.get(term, label(term)) for term in terms_of(names)]
     if not isinstance(names, Iterable):
         raise InputError(f"Expected a formula fragment or a list of names, not {names!r}.")

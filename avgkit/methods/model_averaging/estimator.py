@@ -1,33 +1,31 @@
-"""Averaging over many models that share their moments: Zhang."""
+"""Averaging over many models that share their moments: Zhang.
+
+Candidate m sets some coefficients to zero, and fits the others by GMM: it brings the model's
+moments μ(θ) near the sample's, μ̂, as measured by a matrix Ω that all the candidates share (2.4).
+
+    θ̂(w) = Σ wₘ·θ̂ₘ                                                                   (3.2)
+    C(w) = [μ̂ − μ(θ̂(w))]' Ω [μ̂ − μ(θ̂(w))] + (2/n)·tr[Ω · ∂μ(θ̂(w))/∂μ̂' · V̂]        (3.7)
+    ŵ = the w ≥ 0, with Σ wₘ = 1, that minimises C(w)                                 (3.8)
+
+C estimates the risk: it is the misfit, plus a penalty for the noise that is fitted. V̂/n is the
+variance of μ̂. The paper's (3.7) leaves Ω out of the penalty. For linear moments C is a quadratic
+in w, (3.22).
+"""
 
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
-import pandas as pd
 
-from avgkit._checks import Array, check_choice
-from avgkit.checks.notes import (
-    note_if_rejected,
-    note_if_units_matter,
-    warn_if_several_series,
-    warn_if_thin,
-)
-from avgkit.errors import AvgkitError, InputError
-from avgkit.estimation.gmm import first_root, j_statistic, sensitivity
-from avgkit.inference.covariance import Covariance
-from avgkit.inference.first_stage import first_stage, warn_if_weak
-from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
+from avgkit._checks import Array
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
+from avgkit.methods.model_averaging.full_model import FullModel, fit_full_model
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, linear_criterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
-from avgkit.methods.model_averaging.notes import warn_if_free, warn_of_idle
-from avgkit.methods.model_averaging.result import NO_ERRORS, AveragedModels
+from avgkit.methods.model_averaging.notes import notes_on_average
+from avgkit.methods.model_averaging.options import choose_options
+from avgkit.methods.model_averaging.result import AveragedModels
 from avgkit.models.linear import LinearModel
-from avgkit.models.model import Model, check_model
-from avgkit.results.paper_table import Column
-
-VARIANCES = ("structural", "projected")
+from avgkit.models.model import Model
 
 
 def average_models(
@@ -59,101 +57,35 @@ def average_models(
 
     The other options are `gmm`'s.
     """
-    check_model(model)
-    check_choice("variance", variance, VARIANCES)
-    check_choice("weighting", weighting, ("one-step", "two-step"))
+    options = choose_options(model, variance, cov, weighting, center, first_step, lags)
+
+    # The candidates: subsets of the optional terms, each fitted with the full model's Ω, (2.4).
     terms, included = choose_subsets(model, optional, candidates)
-    linear = isinstance(model, LinearModel)
-    if cov is None:
-        cov = "homoskedastic" if linear and model.sample.cluster is None else "robust"
-    if not linear and first_step is None:
-        first_step, weighting = "scaled", "two-step"
-    covariance = Covariance(cov, center, lags)
+    full = fit_full_model(model, options)
+    criterion = _fit_candidates(model, full, included)
 
-    root = first_root(model, first_step)
-    full = model.minimise(root, model.start)
-    if weighting == "two-step":
-        root = covariance.weighting_root(model, full)
-        full = model.minimise(root, full)
-    noise = root @ _moment_variance(model, full, covariance, variance) @ root.T / model.nobs
-
-    criterion: LinearCriterion | NonlinearCriterion
-    if isinstance(model, LinearModel):
-        zero = np.zeros_like(full)
-        slope, target = -root @ model.jacobian(zero), root @ model.mean(zero)
-        criterion = linear_criterion(slope, target, noise, included)
-    else:
-        criterion = NonlinearCriterion(model, root, full, noise, included)
+    # The weights minimise C, (3.8), and the average is (3.2).
     weights = criterion.minimise()
+    average = weights @ criterion.estimates
 
-    strength, names = first_stage(model, covariance), terms.index
-    j_test = _j_test(model, covariance, full)
-    cov_full, mended = covariance.of_estimates(model, full, sensitivity(root, model.jacobian(full)))
-    notes = (
-        *model.notes,
-        *warn_of_idle(model, covariance, variance, weighting, first_step),
-        *warn_if_free(model, covariance, included),
-        *note_if_units_matter(model, first_step),
-        *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
-        *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
-        *warn_if_several_series(model.sample, covariance),
-        *mended,
-        *warn_if_weak(strength, model, covariance),
-    )
-    errors = model.labelled(standard_errors(cov_full))
-    first = "2SLS" if first_step in (None, "2sls") else str(first_step)
-    return AveragedModels(
-        params=model.labelled(weights @ criterion.estimates),
-        candidates=pd.DataFrame(criterion.estimates, names, list(model.param_names)),
-        weights=pd.Series(weights, names),
-        nobs=model.nobs,
-        sample=model.sample,
-        outcome=model.outcome,
-        dummies=tuple(compress(model.param_names, model.dummies)),
-        notes=(*notes, NO_ERRORS),
-        full=model.labelled(full),
-        included=terms,
-        scores=pd.Series(criterion.scores(), names),
-        first_stage=strength,
-        _full=Column(model.labelled(full), errors, first_stage=strength, j_test=j_test),
-        _criterion=criterion,
-        _options={
-            "Weighting": first if weighting == "one-step" else weighting,
-            "Covariance": covariance.describe(model.sample),
-            "Residuals": variance,
-        },
+    return AveragedModels.of(
+        model,
+        average,
+        weights,
+        terms=terms,
+        full=full.column,
+        criterion=criterion,
+        options=options.describe(model),
+        notes=notes_on_average(model, full, options, included),
     )
 
 
-def _moment_variance(model: Model, theta: Array, covariance: Covariance, variance: str) -> Array:
-    """V̂, (r, r), from the full model's residuals, with n − p in place of n.
-
-    p counts the absorbed effects. Effects or dummies that are nested in the clusters count as one.
-    """
-    covariance.check_clusters(model)
-    fitted = len(theta) + covariance.absorbed(model.sample)
-    if covariance.clusters(model.sample):
-        fitted -= model.confined.sum()
-    correction = model.nobs / (model.nobs - fitted)
+def _fit_candidates(
+    model: Model, full: FullModel, included: Array
+) -> LinearCriterion | NonlinearCriterion:
+    """The criterion C, which holds the estimates of the candidates that ``included`` marks out."""
     if not isinstance(model, LinearModel):
-        if variance == "projected":
-            raise InputError("variance='projected' needs a linear model. Leave variance out.")
-        return correction * covariance.of_moments(model, theta)
-    if variance == "projected":
-        residuals = model.y + model.orthonormal() @ (model.jacobian(theta) @ theta)
-    else:
-        residuals = model.residuals(theta)
-    if covariance.kind == "homoskedastic":
-        return correction * np.mean(residuals**2) * np.eye(len(model.moment_names))
-    return correction * covariance.of_products(model, residuals)
-
-
-def _j_test(model: Model, covariance: Covariance, theta: Array) -> ChiSquaredTest | None:
-    """The full model's, if it is overidentified and its moments' covariance has an inverse."""
-    if len(model.moment_names) == len(theta):
-        return None
-    try:
-        root = covariance.weighting_root(model, theta)
-        return j_statistic(model, root, model.minimise(root, theta))
-    except AvgkitError:
-        return None
+        return NonlinearCriterion(model, full.root, full.theta, full.noise, included)
+    zero = np.zeros_like(full.theta)
+    slope, target = -full.root @ model.jacobian(zero), full.root @ model.mean(zero)
+    return linear_criterion(slope, target, full.noise, included)

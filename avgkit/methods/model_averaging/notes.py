@@ -3,10 +3,38 @@
 import numpy as np
 
 from avgkit._checks import Array, quoted
+from avgkit.checks.notes import (
+    note_if_rejected,
+    note_if_units_matter,
+    warn_if_several_series,
+    warn_if_thin,
+)
 from avgkit.errors import warn
 from avgkit.inference.covariance import Covariance
+from avgkit.inference.first_stage import warn_if_weak
+from avgkit.methods.model_averaging.full_model import FullModel
+from avgkit.methods.model_averaging.options import CriterionOptions
+from avgkit.methods.model_averaging.result import NO_ERRORS
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
+
+
+def notes_on_average(
+    model: Model, full: FullModel, options: CriterionOptions, included: Array
+) -> tuple[str, ...]:
+    covariance, j_test, first_step = options.covariance, full.column.j_test, options.first_step
+    return (
+        *model.notes,
+        *warn_of_idle(model, covariance, options.variance, options.weighting, first_step),
+        *warn_if_free(model, covariance, included),
+        *note_if_units_matter(model, first_step),
+        *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
+        *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
+        *warn_if_several_series(model.sample, covariance),
+        *full.notes,
+        *warn_if_weak(full.column.first_stage, model, covariance),
+        NO_ERRORS,
+    )
 
 
 def warn_of_idle(

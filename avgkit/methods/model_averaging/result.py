@@ -1,16 +1,18 @@
 """What `average_models` returns."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+from itertools import compress
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from avgkit._checks import finite, unknown
+from avgkit._checks import Array, finite, unknown
 from avgkit.errors import InputError
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
+from avgkit.models.model import Model
 from avgkit.results.average import AveragingResult
 from avgkit.results.paper_table import Column
 
@@ -41,6 +43,38 @@ class AveragedModels(AveragingResult):
     _options: dict[str, str]
 
     title: ClassVar[str] = "Model averaging (Zhang)"
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        average: Array,
+        weights: Array,
+        *,
+        terms: pd.DataFrame,
+        full: Column,
+        criterion: LinearCriterion | NonlinearCriterion,
+        options: dict[str, str],
+        notes: tuple[str, ...],
+    ) -> Self:
+        """The result, with its arrays labelled by parameter and by candidate."""
+        return cls(
+            params=model.labelled(average),
+            candidates=pd.DataFrame(criterion.estimates, terms.index, list(model.param_names)),
+            weights=pd.Series(weights, terms.index),
+            nobs=model.nobs,
+            sample=model.sample,
+            outcome=model.outcome,
+            dummies=tuple(compress(model.param_names, model.dummies)),
+            notes=notes,
+            full=full.params.copy(),
+            included=terms,
+            scores=pd.Series(criterion.scores(), terms.index),
+            first_stage=full.first_stage,
+            _full=full,
+            _criterion=criterion,
+            _options=options,
+        )
 
     @property
     def selected(self) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from avgkit._checks import Array, check_choice, check_count, check_probability, grid
 from avgkit.errors import InputError
 from avgkit.methods.model_averaging.candidates import all_subsets
-from avgkit.methods.model_averaging.estimator import VARIANCES
+from avgkit.methods.model_averaging.options import VARIANCES
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS, BatchFit, fit_batch
 from avgkit.montecarlo.draws import Draws, Layout
 from avgkit.montecarlo.runner import RunOptions, run, stream

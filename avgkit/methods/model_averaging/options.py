@@ -1,0 +1,47 @@
+"""The options behind Ω and V̂, checked, and with the defaults that suit the model."""
+
+from dataclasses import dataclass
+
+from avgkit._checks import check_choice
+from avgkit.inference.covariance import Covariance
+from avgkit.models.linear import LinearModel
+from avgkit.models.model import Model, check_model
+
+VARIANCES = ("structural", "projected")
+
+
+@dataclass(frozen=True, eq=False)
+class CriterionOptions:
+    covariance: Covariance
+    variance: str
+    weighting: str
+    first_step: str | None
+
+    def describe(self, model: Model) -> dict[str, str]:
+        """For the summary."""
+        first = "2SLS" if self.first_step in (None, "2sls") else str(self.first_step)
+        return {
+            "Weighting": first if self.weighting == "one-step" else self.weighting,
+            "Covariance": self.covariance.describe(model.sample),
+            "Residuals": self.variance,
+        }
+
+
+def choose_options(
+    model: Model,
+    variance: str,
+    cov: str | None,
+    weighting: str,
+    center: bool,
+    first_step: str | None,
+    lags: int | None,
+) -> CriterionOptions:
+    check_model(model)
+    check_choice("variance", variance, VARIANCES)
+    check_choice("weighting", weighting, ("one-step", "two-step"))
+    linear = isinstance(model, LinearModel)
+    if cov is None:
+        cov = "homoskedastic" if linear and model.sample.cluster is None else "robust"
+    if not linear and first_step is None:
+        first_step, weighting = "scaled", "two-step"
+    return CriterionOptions(Covariance(cov, center, lags), variance, weighting, first_step)
