@@ -1,6 +1,6 @@
 """Averaging estimators: several estimates of one thing, and a rule that weights them."""
 
-from avgkit import datasets, designs, errors, risk
+from avgkit import _released, datasets, designs, errors, risk
 from avgkit.estimation.gmm import gmm
 from avgkit.files.reader import read_table
 from avgkit.methods.doubly_robust import pairs
@@ -15,6 +15,8 @@ from avgkit.methods.semiparametric.estimator import average_fits, average_publis
 from avgkit.methods.semiparametric.partially_linear import partially_linear
 from avgkit.models.linear import iv, iv_from_columns
 from avgkit.models.nonlinear import moments
+
+_released.install()
 
 __version__ = "0.1.0"
 __all__ = [

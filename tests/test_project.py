@@ -27,7 +27,7 @@ LAYERS = [
     {"results"},
     {"estimation", "montecarlo"},
     {"methods"},
-    {"own_data", "designs", "explorers", "exercises"},
+    {"own_data", "designs", "explorers", "exercises", "_released"},
     {"serving"},
     {"cli"},
     {"__init__", "__main__"},

@@ -20,6 +20,10 @@ def wage_moments(theta, data):
     return np.column_stack([errors, errors * data["motheduc"], errors * data["fatheduc"]])
 
 
+def husband_moment(theta, data):
+    return wage_moments(theta, data)[:, :1] * data[["huseduc"]].to_numpy()
+
+
 def by_default():
     """Each estimator, with every option left out."""
     data = ak.datasets.load("mroz").dropna()
@@ -51,7 +55,7 @@ def with_notes():
     rejected = ak.iv("lwage ~ [educ ~ motheduc + exper]", data)
     men = ak.datasets.load("wagepan").head(160)
     design = {"cluster": "nr", "weights": "hours", "absorb": "year", "panel": ("nr", "year")}
-    panel = ak.iv("lwage ~ married + [union ~ lag(union) + lag(hours)]", men, **design)
+    panel = ak.iv("lwage ~ [hours ~ lag(hours) + lag(lwage)]", men, **design)
     doubtful = ak.average_gmm(weak, "huseduc")
     return {
         "weak gmm": ak.gmm(weak),
@@ -62,7 +66,28 @@ def with_notes():
         "weak combine": ak.combine(weak),
         "rejected gmm": ak.gmm(rejected),
         "panel gmm": ak.gmm(panel, small_sample=True),
-        "panel average_gmm": ak.average_gmm(panel, "lag(hours)"),
+        "panel average_gmm": ak.average_gmm(panel, "I(lag(hours)**2)"),
+    }
+
+
+def with_functions():
+    """Results that hold functions, the user's or the library's, which a pickle names."""
+    data = ak.datasets.load("mroz").dropna()
+    own = ak.moments(wage_moments, data, start={"Intercept": 0, "educ": 0})
+    husband = ak.iv("lwage ~ [educ ~ huseduc]", data)
+    roles = {"endogenous": "educ", "instruments": ["motheduc", "fatheduc"], "confounders": ["age"]}
+    treated = {"treatment": "city", "covariates": ["age", "educ"]}
+    wider = ak.iv("lwage ~ np.log(age) + C(city) + exper + [educ ~ motheduc + fatheduc]", data)
+    pairs = {
+        "additive_iv": ak.pairs.additive_iv(data, outcome="lwage", **roles),
+        "treatment_effect": ak.pairs.treatment_effect(data, outcome="lwage", **treated),
+        "heteroskedasticity": ak.pairs.heteroskedasticity(wider),
+    }
+    return {name: ak.doubly_robust(*pair) for name, pair in pairs.items()} | {
+        "average_gmm of moments": ak.average_gmm(own, husband_moment),
+        "average_models of moments": ak.average_models(own, "educ"),
+        "combine of models": ak.combine({"own": own, "husband": husband}),
+        "combine of fits": ak.combine({"own": ak.gmm(own), "husband": ak.gmm(husband)}),
     }
 
 
