@@ -25,8 +25,8 @@ DRAWS = 2000  # in the two-step interval's second step; the paper uses 1,000
 
 
 @dataclass(frozen=True, eq=False)
-class SlopeRegression:
-    """The design's terms are well conditioned, so the normal equations are accurate enough."""
+class NormalEquations:
+    """Least squares. The design's terms are well conditioned, so this is accurate enough."""
 
     columns: Array  # (n, terms)
     contrasts: Array  # (K, terms): from coefficients to slopes at the origin
@@ -67,7 +67,7 @@ class Replications:
     joint: Array  # (reps, 3, 2K, 2K): n times the covariance, by power of ρ
 
     @classmethod
-    def of_sample(cls, regressions: Sequence[SlopeRegression], outcomes: Array, cov: str) -> Self:
+    def of_sample(cls, regressions: Sequence[NormalEquations], outcomes: Array, cov: str) -> Self:
         slopes, influence = zip(*(each.fit(outcomes, cov) for each in regressions), strict=True)
         level, rise = np.concatenate(influence, axis=-1).transpose(1, 0, 2)
         cross, n = level.T @ rise, len(outcomes)

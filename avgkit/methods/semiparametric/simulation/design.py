@@ -15,8 +15,8 @@ from avgkit.methods.semiparametric.least_squares import COVARIANCES
 from avgkit.methods.semiparametric.regressors import Polynomial, monomials
 from avgkit.methods.semiparametric.simulation.batch import (
     K,
+    NormalEquations,
     Replications,
-    SlopeRegression,
     averaged,
     powers,
     rejections,
@@ -124,13 +124,13 @@ class PartiallyLinear:
         """From the series' coefficients to β, the slopes at the origin."""
         return self.basis.slopes(np.zeros(2 * K))[:K]
 
-    def regressions(self, x: Array) -> list[SlopeRegression]:
+    def regressions(self, x: Array) -> list[NormalEquations]:
         """The series and the parametric regression, on the rows of x, (n, 8)."""
         columns, slopes = self.basis.values(x), self._to_slopes
         linear = 1 + 2 * K  # the linear terms come first
         return [
-            SlopeRegression(columns, slopes),
-            SlopeRegression(columns[:, :linear], slopes[:, :linear]),
+            NormalEquations(columns, slopes),
+            NormalEquations(columns[:, :linear], slopes[:, :linear]),
         ]
 
     def layout(self, rho: Array, averages: list[str]) -> Layout:
@@ -168,7 +168,7 @@ def regression_function(regressors: Array) -> Array:
 
 
 def _resample(
-    regressions: list[SlopeRegression], outcomes: Array, count: int, rng: np.random.Generator
+    regressions: list[NormalEquations], outcomes: Array, count: int, rng: np.random.Generator
 ) -> Array:
     """Both fits' slopes on each resample, (count, 2, 2K)."""
     n = len(outcomes)

@@ -11,7 +11,7 @@ from avgkit.datasets import load
 from avgkit.methods.semiparametric.partially_linear import partially_linear
 from avgkit.methods.semiparametric.regressors import Polynomial, monomials
 from avgkit.methods.semiparametric.result import SeriesAndRival
-from avgkit.methods.semiparametric.simulation.batch import Replications, SlopeRegression
+from avgkit.methods.semiparametric.simulation.batch import NormalEquations, Replications
 
 SERIES, DUMMIES, DEGREE = ["educ", "exper"], ["black", "south", "smsa"], 3
 USUAL = [(), (0,), (1,), (1, 1)]  # the usual equation's terms: 1, educ, exper and exper²
@@ -56,7 +56,7 @@ class BentSamples:
 
         def both(rows: Array) -> Replications:
             drawn = columns[rows]
-            pair = [SlopeRegression(drawn, slope), SlopeRegression(drawn[:, :few], slope[:, :few])]
+            pair = [NormalEquations(drawn, slope), NormalEquations(drawn[:, :few], slope[:, :few])]
             return Replications.of_sample(pair, outcomes[rows], "HC0")
 
         self.rows = np.random.default_rng(0).integers(len(data), size=(reps, n))

@@ -12,7 +12,7 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.methods.semiparametric.regressors import Polynomial
-from avgkit.methods.semiparametric.simulation.batch import K, SlopeRegression
+from avgkit.methods.semiparametric.simulation.batch import K, NormalEquations
 from avgkit.methods.semiparametric.simulation.design import MEAN, SPREAD, regression_function
 
 MOVED = [0, K]  # x₁ and z₁
@@ -30,7 +30,7 @@ class Slice:
 
     @classmethod
     def of(
-        cls, basis: Polynomial, regressions: Sequence[SlopeRegression], x: Array, outcomes: Array
+        cls, basis: Polynomial, regressions: Sequence[NormalEquations], x: Array, outcomes: Array
     ) -> Self:
         # A term is a power of t, in standard units, times a factor from the other six.
         others = basis.values(moved(x, MEAN + SPREAD)).mean(axis=0)
