@@ -68,6 +68,7 @@ def test_table_2_needs_residuals_drawn_in_pairs():
     assert (relative[2] - relative[0])[:, 1:].min() > 0.3
 
 
+@pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
 def test_a_split_predicts_as_the_public_estimator_does():
     study, model = HousingStudy(), housing_model()
     order = study._split(35, stream(0))
