@@ -57,6 +57,8 @@ def linear_gmm(cross: Array, omega: Array | None = None) -> LinearFits:
 
 def moment_covariance(moments: Array, *, center: bool = True) -> Array:
     """Ω, (..., r, r), from the moments of each row or cluster, (..., n, r)."""
+    omega = moments.mT @ moments / moments.shape[-2]
     if center:
-        moments = moments - moments.mean(axis=-2, keepdims=True)
-    return moments.mT @ moments / moments.shape[-2]
+        mean = moments.mean(axis=-2, keepdims=True)
+        omega -= mean.mT @ mean
+    return omega
