@@ -1,91 +1,169 @@
-"""How often 95% intervals cover where they are strained: the table in docs/methods/gmm.md.
+"""Every estimator that has an interval, on every design: how often it covers, and warns.
 
-Run it with `python -m benchmarks.interval_coverage`. It takes a few minutes.
+Where a 95% interval covers under 85%, nine samples in ten should carry a note of the right kind.
+On ordinary data, at most one in ten should carry a note that doubts the answer.
+
+    python -m benchmarks.interval_coverage [samples]
 """
 
+import sys
 import warnings
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
+from joblib import Parallel, delayed
 
 import avgkit as ak
+from avgkit.errors import AvgkitError
+from benchmarks.coverage_designs import ORDINARY, STRAINED
 
-REPLICATIONS = 1000
-
-
-def model(z, controls, x, error, **clusters):
-    """y = x + error, with controls that do not matter."""
-    z, controls = pd.DataFrame(z).add_prefix("z"), pd.DataFrame(controls).add_prefix("c")
-    data = pd.concat([z, controls], axis=1).assign(x=x, y=x + error, **clusters)
-    roles = {"endogenous": ["x"], "controls": list(controls), "instruments": list(z)}
-    return ak.iv_from_columns(data, outcome="y", cluster=list(clusters), **roles)
+SAMPLES = 200
+COVERS, NOTED, FALSE_ALARMS = 0.85, 0.9, 0.1
 
 
-def clustered(rng, clusters, controls):
-    """Four instruments, and 15 rows in a cluster, which shares half of each column's variance."""
-    groups = np.arange(clusters).repeat(15)
-    common, own = (rng.standard_normal((n, 6 + controls)) for n in (clusters, len(groups)))
-    z, (error, noise), w = _split((common[groups] + own) / np.sqrt(2), 4)
-    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error, group=groups)
+class Fits:
+    """Each estimator on one study, as (result, its interval for the slope), or None if the
+    estimator does not take the study's options."""
+
+    def __init__(self, study):
+        self.study, self.options = study, study.options
+        self.trusted, self.everything = study.model(study.trusted), study.model()
+
+    @cached_property
+    def _fit(self):
+        return ak.gmm(self.everything, **self.options)
+
+    @cached_property
+    def _average(self):
+        return ak.average_gmm(self.trusted, self.study.doubtful, **self.options)
+
+    def gmm(self):
+        return _normal(self._fit)
+
+    def tsls(self):
+        return _normal(ak.gmm(self.everything, weighting="2sls", **self.options))
+
+    def average_gmm(self):
+        return _two_step(self._average)
+
+    def adapt(self):
+        return _normal(ak.adapt(self._average, "x"))
+
+    def average_fits(self):
+        return _two_step(ak.average_fits(ak.gmm(self.trusted, **self.options), self._fit))
+
+    def doubly_robust(self):
+        rival = self.study.model(self.study.doubtful)
+        return _normal(ak.doubly_robust(self.trusted, rival, params="x", **self.options))
+
+    def combine(self):
+        return _normal(ak.combine(self.everything, **self.options))
+
+    def partially_linear(self):
+        if not self._has_one_cluster_at_most():
+            return None
+        series, *controls = self.study.controls
+        roles = {"outcome": "direct", "focus": "signal", "series": [series], "controls": controls}
+        fit, _ = ak.partially_linear(self.study.data, degree=2, **roles, **self.study.layout)
+        return _normal(fit, "signal")
+
+    def average_bootstrap(self):
+        if not self._has_one_cluster_at_most():
+            return None
+        pair = (_two_stages(self.study, z) for z in (self.study.trusted, self.study.instruments))
+        options = {"reps": 100, "progress": False, **self.study.layout}
+        return _two_step(ak.average_bootstrap(*pair, self.study.data, **options))
+
+    def _has_one_cluster_at_most(self):
+        layout = dict(self.study.layout)
+        return (
+            isinstance(layout.pop("cluster", ""), str) and not layout and "cov" not in self.options
+        )
 
 
-def two_way(rng, side=50):
-    """One row for each unit and year. Both have a shock in every column."""
-    unit, year = np.divmod(np.arange(side**2), side)
-    units, years = 0.7 * rng.standard_normal((2, side, 6))
-    columns = units[unit] + years[year] + rng.standard_normal((side**2, 6))
-    z, (error, noise), w = _split(columns, 4)
-    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error, unit=unit, year=year)
+ESTIMATORS = [name for name in vars(Fits) if not name.startswith("_")]
 
 
-def persistent(rng, rho):
-    """Three instruments and the errors are AR(1), over 200 periods."""
-    z, (error, noise), w = _split(lfilter([1], [1, -rho], rng.standard_normal((5, 300))).T[100:], 3)
-    return model(z, w, z.sum(axis=1) + 0.5 * error + noise, error)
+def _normal(result, name="x"):
+    return result, result.conf_int().loc[name]
 
 
-def skewed(rng):
-    """Twenty log-normal instruments on 400 rows. The error grows with their mean."""
-    z = np.exp(0.7 * (rng.standard_normal((400, 1)) + rng.standard_normal((400, 20))))
-    error, noise = rng.standard_normal((2, 400))
-    return model(z, None, z.mean(axis=1) + 0.5 * error + noise, error * z.mean(axis=1))
+def _two_step(result):
+    return result, result.conf_int(params="x", draws=1000).loc["x"]
 
 
-def _split(columns, instruments):
-    z, errors, controls = np.split(columns, [instruments, instruments + 2], axis=1)
-    return z, errors.T, controls
+def _two_stages(study, instruments):
+    """2SLS as a reader's own estimator, of which the library knows nothing."""
+    x_at, z_at = (
+        study.data.columns.get_indexer([*study.controls, *names]) for names in (["x"], instruments)
+    )
+    y_at = study.data.columns.get_loc("y")
+
+    def estimate(data):
+        values = data.to_numpy(dtype=float)
+        values = values - values.mean(axis=0)
+        x, z = values[:, x_at], values[:, z_at]
+        fit = z @ np.linalg.solve(z.T @ z, z.T @ x)
+        return {"x": np.linalg.solve(fit.T @ fit, fit.T @ values[:, y_at])[-1]}
+
+    return estimate
 
 
-DESIGNS = {
-    "10 clusters, 5 moments": (partial(clustered, clusters=10, controls=0), "robust"),
-    "20 clusters, 15 moments": (partial(clustered, clusters=20, controls=10), "robust"),
-    "50 clusters, 25 moments": (partial(clustered, clusters=50, controls=20), "robust"),
-    "50 clusters, 5 moments": (partial(clustered, clusters=50, controls=0), "robust"),
-    "50 by 50 clusters, 5 moments": (two_way, "robust"),
-    "HAC, 200 periods, AR(1) of 0.5": (partial(persistent, rho=0.5), "hac"),
-    "HAC, 200 periods, AR(1) of 0.9": (partial(persistent, rho=0.9), "hac"),
-    "20 skewed instruments, 400 rows": (skewed, "robust"),
-}
+def cells(design, samples, estimators=ESTIMATORS):
+    """For each estimator, the shares of samples that it covers, notes and refuses.
+
+    In an ordinary design any note that doubts the answer counts, and otherwise only the right kind.
+    """
+    draw, kinds = (ORDINARY[design], None) if design in ORDINARY else STRAINED[design]
+    rng, rows = np.random.default_rng(0), []
+    with warnings.catch_warnings(action="ignore"):
+        for _ in range(samples):
+            fits = Fits(draw(rng))
+            rows += [(name, *_outcome(getattr(fits, name), kinds)) for name in estimators]
+    table = pd.DataFrame(rows, columns=["estimator", "covers", "noted", "refused"])
+    return table.groupby("estimator", sort=False).mean().dropna(how="all")
 
 
-def outcomes(drawn, cov):
-    fit = ak.gmm(drawn, cov=cov)
-    careful = ak.gmm(drawn, cov=cov, weighting="2sls", small_sample=True)
-    covers = [np.prod(each.conf_int().loc["x"] - 1) < 0 for each in (fit, careful)]
-    warned = any(not note.startswith("The J test") for note in fit.notes)
-    return [*covers, fit.j_test.pvalue < 0.05, warned]
+def _outcome(estimator, kinds):
+    try:
+        found = estimator()
+    except AvgkitError:
+        return np.nan, np.nan, 1.0
+    if found is None:
+        return np.nan, np.nan, np.nan
+    result, (lower, upper) = found
+    noted = any(note.kind in kinds if kinds else note.doubts for note in result.notes)
+    return float(lower < 1 < upper), float(noted), 0.0
 
 
-def main():
-    warnings.simplefilter("ignore")
-    print("| Design | Two-step | 2SLS, small sample | J rejects | Warned |")
-    for name, (draw, cov) in DESIGNS.items():
-        rng = np.random.default_rng(0)
-        shares = np.mean([outcomes(draw(rng), cov) for _ in range(REPLICATIONS)], axis=0)
-        print(f"| {name} | {' | '.join(f'{share:.0%}' for share in shares)} |", flush=True)
+def misses(design, table):
+    """The estimators that fail in silence or, in an ordinary design, cry wolf."""
+    missed = (table["covers"] < COVERS) & (table["noted"] < NOTED)
+    if design in ORDINARY:
+        missed |= table["noted"] > FALSE_ALARMS
+    return list(table.index[missed])
+
+
+def _written(design, table, name):
+    if name not in table.index:
+        return ""
+    covers, noted, refused = table.loc[name]
+    if refused > 0.5:
+        return "refused"
+    text = f"{100 * covers:.0f} / {100 * noted:.0f}"
+    return f"**{text}**" if name in misses(design, table) else text
+
+
+def main(samples=SAMPLES):
+    designs = [*ORDINARY, *STRAINED]
+    tables = Parallel(-1, return_as="generator")(delayed(cells)(each, samples) for each in designs)
+    print(f"Percent covered / noted, in {samples} samples. A cell that misses is in bold.\n")
+    print(f"| Design | {' | '.join(ESTIMATORS)} |\n{'|---' * (len(ESTIMATORS) + 1)}|")
+    for design, table in zip(designs, tables, strict=True):
+        entries = (_written(design, table, name) for name in ESTIMATORS)
+        print(f"| {design} | {' | '.join(entries)} |", flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

@@ -14,7 +14,7 @@ CLUSTERS_PER_MOMENT = 5
 FEW_CLUSTERS = {1: 20, 2: 100}  # uncorrected, one way and two; 50 by 50 cover about 90%
 # The effective clusters that an interval needs, with small_sample and without; and how many more
 # for each spare moment whose weight is estimated. benchmarks/interval_coverage.py tests these.
-ENOUGH_CORRECTED, ENOUGH, PER_WEIGHT = 8, 11, 3
+ENOUGH_CORRECTED, ENOUGH, PER_WEIGHT = 9, 12, 3
 NARROW = 3  # a moment that varies in fewer effective clusters has no usable variance
 
 

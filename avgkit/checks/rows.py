@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from avgkit._checks import Array
 from avgkit.checks.estimate import Estimate
 from avgkit.errors import IdentificationError
 from avgkit.inference.covariance import mixed_moments
@@ -13,8 +14,9 @@ from avgkit.notes import Note
 
 ROWS_PER_PARAMETER = 10
 ENOUGH_ROWS = 6  # effective ones, counted as clusters are
+ENOUGH_WEIGHTED = 50
 MANY_MOMENTS = 10  # beyond the parameters
-DOMINATED = 0.25  # the share of Ω that a typical direction owes to one row
+DOMINATED = 0.22
 COMPARED = 1000  # rows, evenly spread, that are enough to show a reordering
 
 
@@ -46,7 +48,8 @@ def uneven_weights(estimate: Estimate) -> Note | None:
     if sample.weights is None:
         return None
     effective = sample.nobs / np.mean(sample.weights**2)  # Kish's
-    if effective >= min(ROWS_PER_PARAMETER * (estimate.parameters + 1), sample.nobs / 2):
+    enough = max(ENOUGH_WEIGHTED, ROWS_PER_PARAMETER * (estimate.parameters + 1))
+    if effective >= min(enough, sample.nobs / 2):
         return None
     return Note(
         "uneven-weights",
@@ -79,14 +82,14 @@ def dominant_rows(estimate: Estimate) -> Note | None:
 
 
 def _rows_set_the_weights(estimate: Estimate) -> bool:
-    if estimate.weighted_moments < MANY_MOMENTS:
+    if estimate.weighted_moments < 2:
         return False
     model, theta = estimate.model, estimate.theta
     if model is None or theta is None:
         if estimate.moment_rows is None:
             return False
         shares = np.sum(np.linalg.qr(estimate.moment_rows)[0] ** 2, axis=1)
-        return bool(shares @ shares >= DOMINATED * shares.sum())
+        return _dominated(shares, estimate.weighted_moments)
     if model.nobs > 1000 * len(model.moment_names):
         return False
     try:
@@ -97,7 +100,17 @@ def _rows_set_the_weights(estimate: Estimate) -> bool:
     block = mixed_moments(model, theta, root[model.n_controls :])
     parts = (block(slice(row, row + BLOCK_ROWS)) for row in range(0, model.nobs, BLOCK_ROWS))
     shares = np.concatenate([np.sum(part**2, axis=1) for part in parts]) / model.nobs
-    return bool(shares @ shares >= DOMINATED * shares.sum())
+    return _dominated(shares, estimate.weighted_moments)
+
+
+def _dominated(shares: Array, spare: int) -> bool:
+    """From each row's share of Ω, (n,). The shares add up to the number of directions."""
+    typical = shares @ shares / shares.sum()  # what a typical direction owes to one row
+    if spare >= MANY_MOMENTS:
+        return bool(typical >= DOMINATED)
+    # A few moments in a small sample do no harm unless their tails are heavy.
+    if_normal = 3 * (shares.sum() + 2) / len(shares)
+    return bool(typical >= max(DOMINATED, 2 * if_normal))
 
 
 def data_differ(samples: Sequence[Sample]) -> tuple[Note, ...]:

@@ -6,7 +6,7 @@ from avgkit.checks.estimate import Estimate
 from avgkit.inference.covariance import sensitivity
 from avgkit.notes import Note
 
-MISSED = 0.35  # the share of the long-run variance that the kernel may miss
+MISSED = 0.32  # the share of the long-run variance that the kernel may miss
 
 
 def several_series(estimate: Estimate) -> Note | None:

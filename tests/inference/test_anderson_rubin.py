@@ -147,6 +147,7 @@ def two_way_panel(rng, size=25, strength=0.0):
     )
 
 
+@pytest.mark.filterwarnings("ignore:25 clusters are few")
 def test_two_way_clusters_follow_the_textbook():
     data = two_way_panel(np.random.default_rng(0), strength=1)
     same = [np.equal.outer(*[data[name].to_numpy()] * 2) for name in ("firm", "year")]

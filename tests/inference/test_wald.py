@@ -1,6 +1,8 @@
 """Wald tests read terms as a formula spells them, and refuse what the covariance cannot bear."""
 
 import pytest
+from statsmodels.formula.api import ols
+from statsmodels.stats.anova import anova_lm
 
 import avgkit as ak
 from avgkit.errors import AvgkitWarning, IdentificationError
@@ -35,7 +37,9 @@ def test_a_units_dummy_cannot_be_tested_with_its_clusters(iv_data, restriction):
     with pytest.warns(AvgkitWarning, match="dummies such as 'Intercept'"):  # the first unit's
         fit.wald_test("Intercept")
     assert fit.wald_test("x").pvalue == pytest.approx(fit.pvalues["x"])
-    plain = ak.gmm(
-        ak.iv("y ~ C(group) + [x ~ z1]", iv_data), cov="homoskedastic", small_sample=True
-    )
-    assert 0 <= plain.wald_test(restriction).pvalue <= 1
+
+
+def test_a_homoskedastic_fit_can_test_a_units_dummy(iv_data):
+    fit = ak.gmm(ak.iv("y ~ C(group) + x", iv_data), cov="homoskedastic", small_sample=True)
+    other = anova_lm(ols("y ~ C(group) + x", iv_data).fit(), typ=2)
+    assert fit.wald_test("C(group)").stat == pytest.approx(other.loc["C(group)", "F"])
