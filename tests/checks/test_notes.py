@@ -54,8 +54,8 @@ def test_weights_that_rest_on_a_few_rows(iv_data):
 def test_options_with_no_effect(iv_data):
     with pytest.warns(AvgkitWarning, match="ignores the clusters of group"):
         ak.gmm(ak.iv(FORMULA, iv_data, cluster="group"), cov="homoskedastic")
-    exact = ak.gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), first_step="identity")
-    assert "first_step has no effect" in exact.notes[0]
+    with pytest.warns(AvgkitWarning, match="first_step has no effect"):
+        ak.gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), first_step="identity")
     with pytest.raises(InputError, match="In a panel, cluster by 'group'"):
         ak.gmm(ak.iv(FORMULA, iv_data.assign(t=range(400)), panel=("group", "t")), cov="hac")
 

@@ -43,7 +43,7 @@ def results(data, y="y", x="x", w="w", z1="z1", **options):
 
 
 def read(text):
-    return pd.read_csv(io.StringIO(text), index_col=0, float_precision="round_trip")
+    return pd.read_csv(io.StringIO(text), index_col=0, dtype=str).map(float)  # every digit
 
 
 def test_the_numbers_are_linearmodels(wage_model, mroz):
