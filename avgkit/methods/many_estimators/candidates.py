@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
-from avgkit._checks import Array
+from avgkit._checks import Array, quoted
 from avgkit.errors import IdentificationError
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ChiSquaredTest, check_varies, standard_errors
@@ -45,6 +46,11 @@ class Candidates(ABC):
     def own_blocks(self) -> Array:
         """n times the covariance that each estimator has when fitted alone, (τ, p, p)."""
 
+    @property
+    @abstractmethod
+    def spare(self) -> int:
+        """In how many ways the estimates can disagree."""
+
     @abstractmethod
     def common_blocks(self) -> Array:
         """The same, at the common estimate."""
@@ -76,11 +82,6 @@ class Candidates(ABC):
         return None
 
     @property
-    def mended(self) -> bool:
-        """Whether a two-way V had to be made positive. A `pooled` model tells that itself."""
-        return False
-
-    @property
     def clustered(self) -> bool:
         return bool(self.covariance.clusters(self.sample))
 
@@ -102,8 +103,22 @@ class Candidates(ABC):
         cov = self.correction * self.variance(weights, theta) / self.sample.nobs
         if optimal:
             self._check_not_overfitted(weights)
-        check_varies("combined", self.param_names, theta, standard_errors(cov))
+        try:
+            check_varies("combined", self.param_names, theta, standard_errors(cov))
+        except IdentificationError:
+            self._check_each_varies()  # which may know the cause
+            raise
         return (cov + cov.T) / 2
+
+    def _check_each_varies(self) -> None:
+        spread = self.variances()[:, self.focus]
+        fixed = (spread < VANISHED * spread.max(axis=0)).any(axis=1)
+        if self.clustered and fixed.any():
+            raise IdentificationError(
+                f"The clusters give {quoted(list(compress(self.names, fixed)))} no variance, as "
+                "when an instrument varies in a single cluster, and so the average has none. "
+                "Leave that estimator out."
+            ) from None
 
     def _check_not_overfitted(self, weights: Array) -> None:
         """A singular V may give some combination no variance, and optimal weights will find it."""

@@ -87,6 +87,10 @@ class PartialledEquation:
             lambda rows: self._values(levers, rows) * self._values(errors, rows), sample, minor
         )
 
+    def values(self, columns: Array) -> Array:
+        """The columns' values in every row, (n, columns)."""
+        return self._values(self._to_data @ columns, slice(None))
+
     def with_instruments(self, group: list[int]) -> LinearModel:
         """The model that has these instruments together."""
         model, k = self.model, self.k
@@ -114,9 +118,6 @@ class PartialledEquation:
                 columns = slice(used[0], used[-1] + 1)
                 total += part[rows, columns] @ each[columns]
         return total
-
-
-Equation = PartialledEquation  # the name that older pickled results ask for
 
 
 def _distinct_instruments(

@@ -23,9 +23,10 @@ from typing import Any
 
 import numpy as np
 
+from avgkit.estimation.first_step import FirstStep
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.many_estimators.inputs import Estimable, estimate_each
-from avgkit.methods.many_estimators.notes import notes_on
+from avgkit.methods.many_estimators.notes import reviewed
 from avgkit.methods.many_estimators.options import CombineOptions, Groups, Step
 from avgkit.methods.many_estimators.result import Combined
 from avgkit.methods.many_estimators.screening import screened
@@ -46,7 +47,7 @@ def combine(
     step: Step = None,
     cov: str = "robust",
     center: bool = False,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
     small_sample: bool = False,
 ) -> Combined:
@@ -91,4 +92,4 @@ def combine(
     variance = used.covariance_of(theta, matrices, optimal=options.rule == "optimal")
 
     result = Combined.of(theta, variance, matrices, estimators, used, diagnostics, options)
-    return result.with_notes(notes_on(result, estimators, options))
+    return reviewed(result, estimators, options)

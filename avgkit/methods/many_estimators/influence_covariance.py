@@ -91,6 +91,11 @@ class Contrasts:
         return ChiSquaredTest(nobs * float(gaps @ gaps), self._df)
 
 
+def _weighted_sum(influences: list[Array], weights: Array) -> Array:
+    parts = (part @ weight.T for part, weight in zip(influences, weights, strict=True))
+    return np.asarray(sum(parts))
+
+
 def _inverse_root(variance: Array) -> Array:
     correlation, scale = standardised(variance)
     values, vectors = np.linalg.eigh(correlation)
@@ -102,6 +107,7 @@ class GeneralCandidates(Candidates):
     """The common estimate that V starts from is the inverse-variance average."""
 
     members: Sequence[Member]
+    cross: Array | None = None  # `cross_corrections`, (τ, τ), unless they are all 1
 
     @cached_property
     def pilot(self) -> Array:
@@ -112,7 +118,12 @@ class GeneralCandidates(Candidates):
         return self._blocks(self._own_influences)
 
     @property
+    def spare(self) -> int:
+        return max(self._contrasts.rank - len(self.param_names), len(self.names) - 1)
+
+    @property
     def mended(self) -> bool:
+        """Whether a two-way V had to be made positive."""
         if not self.covariance.is_two_way(self.sample):
             return False
         rows = np.hstack(self._own_influences if self.own else self._common_influences)
@@ -140,8 +151,18 @@ class GeneralCandidates(Candidates):
             influences = self._own_influences
         else:
             influences = self._common_influences if theta is self.pilot else self._at(theta)
-        rows = sum(part @ weight.T for part, weight in zip(influences, weights, strict=True))
-        return self.covariance.of_rows(np.asarray(rows), self.sample)
+        if self.cross is not None:
+            side_by_side = np.hstack(list(weights))
+            return side_by_side @ self._joint(influences) @ side_by_side.T
+        return self.covariance.of_rows(_weighted_sum(influences, weights), self.sample)
+
+    def influence(self, weights: Array) -> Array:
+        """Each row's influence on the sum with these weights, (n, p)."""
+        return _weighted_sum(self._own_influences, weights)
+
+    def distinct_influence(self) -> Array:
+        """Each row's influence on the mixes of the estimates that count, (n, rank)."""
+        return np.hstack(self._least_noisy) @ self._contrasts.distinct.T
 
     def j_test(self) -> ChiSquaredTest | str:
         """In large samples it is Hansen's, if each estimator is exactly identified."""
@@ -155,11 +176,12 @@ class GeneralCandidates(Candidates):
             names=tuple(self.names[j] for j in kept),
             estimates=self.estimates[kept],
             members=[self.members[j] for j in kept],
+            cross=None if self.cross is None else self.cross[np.ix_(kept, kept)],
         )
 
     @property
     def _has_false_contrasts(self) -> bool:
-        return self.own and not self._contrasts.all_real
+        return (self.own or self.cross is not None) and not self._contrasts.all_real
 
     @property
     def _own_influences(self) -> list[Array]:
@@ -170,19 +192,26 @@ class GeneralCandidates(Candidates):
         return self._at(self.pilot)
 
     @cached_property
-    def _contrasts(self) -> Contrasts:
-        """From V at the common estimate, where there is least noise in it, if it can be had."""
+    def _least_noisy(self) -> list[Array]:
+        """The influences at the common estimate, if they can be had."""
         try:
-            influences = self._common_influences
+            return self._common_influences
         except AvgkitError:
-            influences = self._own_influences
-        return Contrasts(self._joint(influences), len(self.param_names), self.units)
+            return self._own_influences
+
+    @cached_property
+    def _contrasts(self) -> Contrasts:
+        return Contrasts(self._joint(self._least_noisy), len(self.param_names), self.units)
 
     def _at(self, theta: Array) -> list[Array]:
         return [m.influence_at(theta) if m.influence_at else m.influence for m in self.members]
 
     def _joint(self, influences: list[Array]) -> Array:
-        return self.covariance.of_rows(np.hstack(influences), self.sample)
+        joint = self.covariance.of_rows(np.hstack(influences), self.sample)
+        if self.cross is not None:
+            p = len(self.param_names)
+            joint *= np.kron(self.cross, np.ones((p, p)))
+        return joint
 
     def _blocks(self, influences: list[Array]) -> Array:
         return np.array([self.covariance.of_rows(part.copy(), self.sample) for part in influences])

@@ -5,7 +5,7 @@ work: see `per_instrument`. Any other list is fitted one by one: see `per_model`
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ import pandas as pd
 
 from avgkit._checks import quoted
 from avgkit.errors import InputError
+from avgkit.estimation.first_step import FirstStep, first_step_name, in_order
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.equation import PartialledEquation
 from avgkit.methods.many_estimators.options import CombineOptions
@@ -20,7 +21,7 @@ from avgkit.methods.many_estimators.per_instrument import instrument_groups, per
 from avgkit.methods.many_estimators.per_model import per_model
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, on_common_rows
-from avgkit.models.sample import Sample, common_rows
+from avgkit.models.sample import common_rows
 from avgkit.results.fit import Fit, GMMFit
 
 Estimable = LinearModel | Sequence[Model | Fit] | Mapping[str, Model | Fit]
@@ -33,16 +34,19 @@ class Estimators:
     names: list[str]
     candidates: Candidates  # those that have an estimate
     given: Mapping[str, Model | Fit]  # what the user passed
-    first_stage_f: pd.Series | None = None  # by name, for the estimators of one equation
-    samples: dict[str, Sample] = field(default_factory=dict)  # of those fitted one by one
+    one_model: bool = False  # whether that was one linear model, and not a list
     idle: dict[str, str] = field(default_factory=dict)  # options that have no effect, and why
-    doubts: tuple[str, ...] = ()
+    # For the estimators of one equation:
+    first_stage_f: pd.Series | None = None
+    # For those fitted one by one:
+    fitted: Mapping[str, Model | Fit] = field(default_factory=dict)  # a model, if it has jumps
+    failures: Sequence[str] = ()  # why the others have no estimate
 
     @property
     def outcome(self) -> str | None:
-        outcomes = {item.outcome for item in self.given.values()}
         if self.first_stage_f is not None:  # one equation, whatever its outcome is called
             return next(iter(self.given.values())).outcome
+        outcomes = {item.outcome for item in self.given.values()}
         return outcomes.pop() if len(outcomes) == 1 else None
 
 
@@ -51,7 +55,8 @@ def estimate_each(model: Estimable, options: CombineOptions) -> Estimators:
         if options.params is not None or not options.smooth:
             raise InputError("params and smooth apply to a list of models. Leave them out.")
         groups = instrument_groups(model, options.groups)
-        return _of_one_equation({"model": model}, PartialledEquation([model]), groups, options)
+        found = _of_one_equation({"model": model}, PartialledEquation([model]), groups, options)
+        return replace(found, one_model=True)
 
     items = _named(model)
     if options.groups is not None:
@@ -70,12 +75,13 @@ def _of_one_equation(
     options: CombineOptions,
 ) -> Estimators:
     first_step, idle = options.first_step, {}
-    too_few_rows = equation.k + len(equation.instrument_names) >= equation.model.nobs
-    homoskedastic = options.covariance.kind == "homoskedastic"
-    if first_step not in (None, "2sls") and (
-        options.own_residuals or too_few_rows or homoskedastic or not options.estimates_weights
-    ):
-        idle[f"first_step={first_step!r}"] = "these weights do not depend on the first step"
+    moments = (*equation.model.moment_names[: equation.k], *equation.instrument_names)
+    if first_step_name(first_step) == "given":
+        first_step = in_order(first_step, moments)
+    from_2sls = options.own_residuals or len(moments) >= equation.model.nobs
+    matters = options.estimates_weights and options.covariance.kind != "homoskedastic"
+    if first_step_name(first_step) not in (None, "2sls") and (from_2sls or not matters):
+        idle[_as_typed(first_step)] = "these weights do not depend on the first step"
         first_step = None
     candidates, strength = per_instrument(
         equation, groups, options.covariance, own=options.own_residuals, first_step=first_step
@@ -86,22 +92,28 @@ def _of_one_equation(
 
 
 def _one_by_one(items: dict[str, Any], options: CombineOptions) -> Estimators:
-    candidates, doubts = per_model(items, options)
-    first_step, idle = options.first_step, {}
+    candidates, fitted, failures = per_model(items, options)
+    first_step, idle = first_step_name(options.first_step), {}
     finished = all(isinstance(item, Fit) for item in items.values())
     linear = all(isinstance(item, LinearModel) for item in items.values())
+    two_step = any(isinstance(fit, GMMFit) and fit.iterations for fit in fitted.values())
     if finished and not options.smooth:
         idle["smooth=False"] = "the fits are finished. Pass their models instead"
-    if first_step and (finished or not options.smooth or (linear and first_step != "2sls")):
-        idle[f"first_step={first_step!r}"] = "none of these estimators is fitted in two steps here"
+    as_asked = linear and options.smooth and first_step == "2sls"
+    if first_step and (finished or not (two_step or as_asked)):
+        idle[_as_typed(options.first_step)] = "none of these estimators is fitted in two steps here"
     return Estimators(
         names=list(items),
         candidates=candidates,
         given=items,
-        samples={name: item.sample for name, item in items.items()},
         idle=idle,
-        doubts=doubts,
+        fitted=fitted,
+        failures=failures,
     )
+
+
+def _as_typed(first_step: FirstStep) -> str:
+    return f"first_step={first_step!r}" if isinstance(first_step, str) else "The first_step matrix"
 
 
 def _named(items: Any) -> dict[str, Any]:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from avgkit._checks import Array
-from avgkit.estimation.gmm import first_root
+from avgkit.estimation.first_step import FirstStep, first_root, first_step_name
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.many_estimators.candidates import Candidates
 from avgkit.methods.many_estimators.equation import PartialledEquation
@@ -31,12 +31,17 @@ class LinearCandidates(Candidates):
     equation: PartialledEquation
     levers: Array  # q of the equation's columns for each estimator
     groups: list[list[int]]  # each estimator's instruments
-    first_step: str | None
+    first_step: FirstStep  # a matrix is for the controls and all the equation's instruments
 
     @cached_property
     def pilot(self) -> Array:
-        if self.first_step in ("identity", "scaled") and (model := self.pooled):
-            return model.minimise(first_root(model, self.first_step), model.start)
+        first_step = self.first_step
+        if first_step_name(first_step) not in (None, "2sls") and (model := self.pooled):
+            if isinstance(first_step, np.ndarray):
+                k = self.equation.k
+                in_use = np.r_[:k, k + np.array(self._instruments)]
+                first_step = first_step[np.ix_(in_use, in_use)]
+            return model.minimise(first_root(model, first_step), model.start)
         slope, target = self._instrument_moments
         return self.equation.parameters(left_inverse(slope) @ target)
 
@@ -105,6 +110,15 @@ class LinearCandidates(Candidates):
         """The model with all the instruments in use, if there are rows enough for it."""
         spare = self.sample.nobs - self.sample.absorbed - self.equation.k - len(self._instruments)
         return self.equation.with_instruments(self._instruments) if spare > 0 else None
+
+    @property
+    def spare(self) -> int:
+        return (len(self.names) - 1) * self.equation.q
+
+    def instrument(self, weights: Array) -> Array:
+        """The q instruments, (n, q), whose IV estimate of β is the sum with these weights."""
+        on_beta = weights[:, self.focus][:, :, self.focus]
+        return self.equation.values(self.levers @ np.hstack(list(on_beta)).T)
 
     def subset(self, kept: Array) -> Self:
         return replace(

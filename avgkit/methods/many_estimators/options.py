@@ -7,6 +7,7 @@ from typing import Any
 
 from avgkit._checks import check_choice, check_count
 from avgkit.errors import InputError
+from avgkit.estimation.first_step import FirstStep, first_step_name
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.many_estimators.weights import RULES
 
@@ -27,12 +28,12 @@ class CombineOptions:
     params: Sequence[str] | None
     smooth: bool
     step: Step
-    first_step: str | None
+    first_step: FirstStep
     covariance: Covariance
 
     def __post_init__(self) -> None:
         check_choice("residuals", self.residuals, ("common", "own"))
-        check_choice("first_step", self.first_step, (None, "2sls", "identity", "scaled"))
+        first_step_name(self.first_step)  # refuses anything else
         check_choice("smooth", self.smooth, (True, False))
         check_choice("screen", self.screen, ("estimate", "first-stage"))
         if isinstance(self.weights, str):

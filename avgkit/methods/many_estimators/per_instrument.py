@@ -10,6 +10,7 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, quoted, unknown
 from avgkit.errors import IdentificationError, InputError
+from avgkit.estimation.first_step import FirstStep
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.many_estimators.equation import PartialledEquation
 from avgkit.methods.many_estimators.iv_covariance import LinearCandidates
@@ -75,7 +76,7 @@ def per_instrument(
     covariance: Covariance,
     *,
     own: bool,
-    first_step: str | None,
+    first_step: FirstStep,
 ) -> tuple[LinearCandidates, pd.Series]:
     """The estimates, and every group's F. A group with no first stage at all has no estimate.
 
@@ -137,7 +138,8 @@ def _effective_f(
     omega = equation.covariance(spans, left.repeat(counts, axis=1), covariance)
     noise = np.add.reduceat(np.diag(omega), np.cumsum(counts) - counts)
     fixed = equation.k + covariance.absorbed(sample)
-    fixed -= equation.model.confined.sum() if covariance.clusters(sample) else 0
+    if covariance.clusters(sample):
+        fixed -= equation.model.confined.sum()
     spare = np.maximum(sample.nobs - fixed - counts, 0)
     signal = spare * np.diag(equation.products(fitted, fitted))
     perfect = noise <= 1e-20 * signal

@@ -2,15 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import Array, chosen, finite, quoted
+from avgkit._checks import Array, chosen, finite
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
-from avgkit.estimation.gmm import gmm
+from avgkit.estimation.first_step import FirstStep
+from avgkit.estimation.gmm import fit_gmm
 from avgkit.inference.covariance import Covariance
+from avgkit.inference.cross_correction import cross_corrections
 from avgkit.methods.many_estimators import nonsmooth
 from avgkit.methods.many_estimators.influence_covariance import (
     GeneralCandidates,
@@ -26,32 +29,31 @@ from avgkit.results.fit import Fit, GMMFit
 
 def per_model(
     items: dict[str, Any], options: CombineOptions
-) -> tuple[GeneralCandidates, tuple[str, ...]]:
-    """The estimates, and the notes of their fits, such as why there is no estimate."""
+) -> tuple[GeneralCandidates, dict[str, Any], list[str]]:
+    """The estimates, the fits that they come from, and why any estimator has none."""
     covariance, smooth = options.covariance, options.smooth
     if covariance.kind == "homoskedastic":
         raise InputError("cov='homoskedastic' needs IV models of one equation. Use cov='robust'.")
-    if covariance.small_sample:
-        raise InputError("small_sample needs IV models of one equation. Leave it out.")
-    names, members, failed = _shared(items, options.params), {}, {}
-    notes: dict[str, list[str]] = {}
+    names = _shared(items, options.params)
+    fitted, members, failures = {}, {}, []
     for name, item in items.items():
         try:
             fit = _fitted(item, covariance, options.first_step) if smooth else item
-            members[name] = _restricted(_member(fit, options.step), _parameters(item), names)
-            for note in (note for note in fit.notes if note not in item.notes):
-                notes.setdefault(note, []).append(name)
+            member = _corrected(_member(fit, options.step), _model_of(item), covariance)
+            fitted[name], members[name] = fit, _restricted(member, _parameters(item), names)
         except (IdentificationError, ConvergenceError) as error:  # as irrelevant moments give
             message = f"In {name!r}: {error}"
             if smooth and isinstance(item, MomentModel):
                 message += " If they jump, pass smooth=False."
-            failed[name] = type(error)(message)
+            failures.append(type(error)(message))
         except InputError as error:
             raise InputError(f"In {name!r}: {error}") from None
     if not members:
-        raise next(iter(failed.values()))
+        raise failures[0]
     whole = all(len(_parameters(items[name])) == len(names) for name in members)
     movable = all(member.influence_at for member in members.values())
+    models = [model for fit in fitted.values() if (model := _model_of(fit))]
+    constants = {name for model in models for name in compress(model.param_names, model.constant)}
     candidates = GeneralCandidates(
         names=tuple(members),
         param_names=tuple(names),
@@ -59,11 +61,18 @@ def per_model(
         sample=next(iter(items.values())).sample,
         covariance=covariance,
         own=options.own_residuals or not whole or not movable,
-        focus=[j for j, name in enumerate(names) if name != "Intercept"] or [0],
+        focus=[j for j, name in enumerate(names) if name not in constants] or [0],
         members=list(members.values()),
+        cross=_cross_corrections(list(fitted.values()), covariance),
+        df=min((covariance.df(model) for model in models), default=np.inf),
     )
-    doubts = (f"In {quoted(where, 6)}: {note}" for note, where in notes.items())
-    return candidates, (*doubts, *map(str, failed.values()))
+    return candidates, fitted, [str(error) for error in failures]
+
+
+def _model_of(item: Model | Fit) -> Model | None:
+    if isinstance(item, Model):
+        return item
+    return item.model if isinstance(item, GMMFit) else None
 
 
 def _parameters(item: Model | Fit) -> list[str]:
@@ -73,7 +82,7 @@ def _parameters(item: Model | Fit) -> list[str]:
 def _shared(items: dict[str, Any], params: Sequence[str] | None) -> list[str]:
     each = [_parameters(item) for item in items.values()]
     shared = [name for name in each[0] if all(name in names for names in each)]
-    models = [getattr(item, "model", item) for item in items.values()]
+    models = [_model_of(item) for item in items.values()]
     for model in models if params is None else ():
         if isinstance(model, LinearModel) and model.sample.clusters:
             dummies = set(np.array(model.param_names)[model.dummies])  # of degenerate variance
@@ -83,13 +92,12 @@ def _shared(items: dict[str, Any], params: Sequence[str] | None) -> list[str]:
     return chosen(params, shared, "shared parameter")
 
 
-def _fitted(item: Model | Fit, covariance: Covariance, first_step: str | None) -> Fit:
+def _fitted(item: Model | Fit, covariance: Covariance, first_step: FirstStep) -> Fit:
     if isinstance(item, Fit):
         return item
-    options: dict[str, Any] = {"center": covariance.center, "lags": covariance.lags}
     if isinstance(item, LinearModel):
-        return gmm(item, weighting="2sls", cov=covariance.kind, **options)
-    return gmm(item, first_step=first_step, cov=covariance.kind, **options)
+        return fit_gmm(item, covariance, "2sls")
+    return fit_gmm(item, covariance, "two-step", first_step)
 
 
 def _member(item: Model | Fit, step: Step) -> Member:
@@ -103,6 +111,27 @@ def _member(item: Model | Fit, step: Step) -> Member:
     slope = partial(nonsmooth.secant_jacobian, item, step=_steps(step, item))
     at = partial(influence_at, item, mix, slope)
     return Member(theta, at(theta), at)
+
+
+def _corrected(member: Member, model: Model | None, covariance: Covariance) -> Member:
+    """With the small-sample correction in its influence. A fit with no model has made its own."""
+    if model is None or not covariance.small_sample:
+        return member
+    scale = np.sqrt(covariance.correction(model))
+    return Member(member.estimate, scale * member.influence, partial(_scaled, member, scale))
+
+
+def _scaled(member: Member, scale: float, theta: Array) -> Array:
+    assert member.influence_at is not None
+    return scale * member.influence_at(theta)
+
+
+def _cross_corrections(fits: list[Model | Fit], covariance: Covariance) -> Array | None:
+    if not covariance.small_sample:
+        return None
+    sizes = [len(_parameters(fit)) for fit in fits]
+    factors = cross_corrections([fit.sample for fit in fits], sizes, covariance)
+    return None if (factors == 1).all() else factors
 
 
 def _restricted(member: Member, has: list[str], names: list[str]) -> Member:

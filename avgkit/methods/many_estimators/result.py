@@ -9,7 +9,6 @@ import pandas as pd
 
 from avgkit._checks import Array, check_count, grid
 from avgkit.errors import IdentificationError, InputError
-from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.many_estimators.candidates import Candidates, variances
 from avgkit.methods.many_estimators.inputs import Estimators
@@ -36,7 +35,7 @@ class Combined(AveragingResult):
     shares: pd.DataFrame  # the diagonals of the weights, candidates × parameters
     diagnostics: pd.DataFrame  # t, first-stage F, flag and used, for every estimator
     rank: int | None  # of the estimates' joint covariance, where the weights inverted it
-    first_stage: pd.DataFrame | None  # of the instruments in use, taken together
+    first_stage: pd.DataFrame | None = None  # of the instruments in use, taken together
     _j_test: ChiSquaredTest | str  # the test, or why there is none
     _used: Candidates
     _matrices: Array  # their weights, (τ, p, p)
@@ -80,15 +79,11 @@ class Combined(AveragingResult):
             shares=shares,
             diagnostics=diagnostics,
             rank=rank(used.stacked()[0]) if options.rule == "optimal" else None,
-            first_stage=None if used.pooled is None else first_stage(used.pooled, used.covariance),
             _j_test=used.j_test(),
             _used=used,
             _matrices=matrices,
-            _samples=estimators.samples,
+            _samples={name: fit.sample for name, fit in estimators.fitted.items()},
         )
-
-    def with_notes(self, notes: tuple[str, ...]) -> Self:
-        return replace(self, notes=notes)
 
     @property
     def tau(self) -> int:

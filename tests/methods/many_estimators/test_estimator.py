@@ -81,6 +81,7 @@ def test_robust_optimal_weights_give_uncentred_two_step_gmm(iv_data, model):
         (FORMULA, None, {"center": True}),
         (FORMULA, None, {"first_step": "identity"}),
         (FORMULA, None, {"first_step": "scaled"}),
+        (FORMULA, None, {"first_step": np.diag([1.0, 2, 30, 4, 0.5, 6])}),
         (FORMULA, None, {"cov": "homoskedastic", "small_sample": True}),
         (FORMULA, "group", {"small_sample": True}),
         ("y ~ 0 + [x ~ z1 + z2 + kind]", None, {}),
@@ -94,6 +95,21 @@ def test_the_identity_with_gmm_holds_for_every_option(iv_data, formula, cluster,
     assert_allclose(result.cov, fit.cov, rtol=1e-6)
     assert_allclose(result.conf_int(), fit.conf_int(), rtol=1e-5)
     assert (result.j_test.stat, result.j_test.df) == pytest.approx((fit.j_test.stat, fit.j_test.df))
+
+
+def test_a_first_step_matrix_serves_a_list_and_the_instruments_that_screening_leaves(
+    iv_data, model
+):
+    names = list(model.moment_names)
+    matrix = pd.DataFrame(np.diag([1.0, 2, 30, 4, 0.5, 6]) + 0.2, names, names).iloc[::-1, ::-1]
+    singles = [ak.iv(f"y ~ w + [x ~ {name}]", iv_data) for name in Z]
+    for given_as in (model, singles):
+        result = ak.combine(given_as, first_step=matrix, best=3)
+        kept = " + ".join(np.array(Z)[result.diagnostics["used"]])
+        fit = ak.gmm(ak.iv(f"y ~ w + [x ~ {kept}]", iv_data), first_step=matrix, center=False)
+        assert_allclose(result.params, fit.params, rtol=1e-8)
+    with pytest.raises(InputError, match="each of the 6 moments"):
+        ak.combine(model, first_step=np.eye(5))
 
 
 def test_proposition_1(iv_data, model):
@@ -221,7 +237,9 @@ def test_irrelevant_instruments_are_flagged(iv_data):
     iv_data["faint"] = iv_data["void"] + 0.001 * iv_data["z3"]
     with pytest.warns(WeakInstrumentsWarning) as caught:
         result = ak.combine(ak.iv("y ~ w + [x ~ z1 + void + faint]", iv_data))
-    assert "'void'" in str(caught[0].message) and "'faint'" in str(caught[1].message)
+    notes = {note.kind: note for note in result.notes}
+    assert "'void'" in notes["no-estimate"] and "'faint'" in notes["weak-alone"]
+    assert len(caught) == len(result.notes)
     assert result.diagnostics["flag"].tolist() == ["", "no estimate", "irrelevant"]
     assert_allclose(result.params["x"], 2, atol=0.3)
     labels = [text.get_text() for text in result.plot_spread().panels[0].axes.texts]
@@ -293,6 +311,7 @@ def test_units_and_order_do_not_matter(powers, rule):
     assert_allclose(scaled.std_errors / units, plain.std_errors, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*collinear with the other regressors")
 def test_nearly_collinear_controls(iv_data):
     data = iv_data.assign(year=1980.0 + np.arange(400) % 30)
     model = ak.iv("y ~ year + I(year**2) + I(year**3) + [x ~ z1 + z2 + z3]", data)

@@ -1,5 +1,7 @@
 """`combine` with weights, fixed effects and two-way clusters."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
@@ -72,6 +74,26 @@ def test_different_equations_with_dummies_for_the_clusters(panel):
     )
     assert_allclose(dummies.params[["w", "x"]], absorbed.params, rtol=1e-6)
     assert_allclose(dummies.std_errors[["w", "x"]], absorbed.std_errors, rtol=1e-6)
+
+
+@pytest.mark.parametrize("other", [None, "pair", ["unit", "year"]], ids=str)
+def test_fits_that_absorb_different_effects_have_the_exact_covariance(other):
+    """With errors of variance 1, estimates a'y and b'y have covariance a'b."""
+    rng, n = np.random.default_rng(0), 20_000
+    data = pd.DataFrame({"unit": np.arange(n) // 2, "year": np.arange(n) % 2})
+    data["pair"] = rng.permutation(n) // 2  # effects that have nothing to do with the units
+    data["x"] = rng.standard_normal(n)
+    data["y"] = data["x"] + rng.standard_normal(n)
+    models = [ak.iv("y ~ x", data, absorb=absorb) for absorb in ("unit", other)]
+    fits = [ak.gmm(model, small_sample=True) for model in models]
+    levers = np.array([np.linalg.pinv(model.x)[-1] for model in models])
+    exact = levers @ levers.T
+    for weights in ([1, 0], [0.5, 0.5], [-0.5, 1.5]):
+        result = ak.combine(fits, weights, small_sample=True)
+        assert_allclose(result.cov, weights @ exact @ weights, rtol=0.06)
+    assert_allclose(result.candidate_std_errors["x"], [fit.std_errors["x"] for fit in fits])
+    least = 1 / np.linalg.inv(exact).sum()
+    assert_allclose(ak.combine(fits, small_sample=True).cov, least, rtol=0.06)
 
 
 def test_the_table_leaves_out_dummies_for_the_clusters(panel):
