@@ -44,6 +44,11 @@ KINDS = {
     "endogenous-control": NoteKind("A control is built from an endogenous regressor."),
     "nearly-collinear": NoteKind("Some regressors are collinear to seven digits."),
     # From one method.
+    "swapped": NoteKind("The robust and the restricted estimate may be in the wrong order."),
+    "exact-fit": NoteKind("The fit is exact: the standard errors are only rounding."),
+    "resampling": NoteKind("The bootstrap may misjudge the variances."),
+    "uncertified": NoteKind(),
+    "no-gain": NoteKind(warning=None),
     "remark": NoteKind(warning=None),
     "many-estimators": NoteKind("Estimators are many: intervals may be far too short."),
     "ignored-lags": NoteKind("The standard errors ignore the fits' serial correlation."),
@@ -87,6 +92,13 @@ def announce(notes: Iterable[Note]) -> tuple[Note, ...]:
         if category := KINDS[note.kind].warning:
             warn(note, category)
     return distinct
+
+
+def handed_on(notes: Iterable[str], pointer: str) -> list[Note]:
+    """Another call's notes. Its advice names options that this call lacks, so the ``pointer``
+    takes its place. A result pickled by an earlier release has plain text for notes."""
+    known = [note if isinstance(note, Note) else Note("remark", note) for note in notes]
+    return [Note(note.kind, note.finding, pointer if note.advice else "") for note in known]
 
 
 def of_kind(notes: Iterable[Note], *kinds: str) -> tuple[Note, ...]:
