@@ -16,7 +16,7 @@ from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
 from avgkit.models.expressions import Evaluated, current_variables, evaluate
 from avgkit.models.formula import INTERCEPT, Terms, label
-from avgkit.models.frames import is_plain, is_single_precision, tame
+from avgkit.models.frames import is_marked, is_plain, is_single_precision, tame
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -164,9 +164,8 @@ def _encode(terms: Terms, values: Mapping[str, Any], rows: Array) -> Encoded:
 def _settled(values: Any, rows: Array, levels: bool = False) -> Any:
     """Text, and what C() marks, as the categories of these rows: the same in every block."""
     if isinstance(values, FactorValues):
-        metadata = values.__formulaic_metadata__
-        levels = metadata.kind is Factor.Kind.CATEGORICAL
-        return FactorValues(_settled(values.__wrapped__, rows, levels), metadata)
+        inner = _settled(values.__wrapped__, rows, is_marked(values))
+        return FactorValues(inner, values.__formulaic_metadata__)
     if isinstance(values, dict) or np.ndim(values) == 2:
         return values
     column = pd.Series(values, copy=False)

@@ -7,7 +7,7 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,18 @@ from avgkit.models.frames import (
     column,
     date_cautions,
     has_column,
+    is_marked,
     is_plain,
+    mapped,
     refuse_misread,
     refuse_mixed,
+    snapshot,
     tame,
 )
-from avgkit.models.missing import Tracer, called, gaps
+from avgkit.models.functions import called
+from avgkit.models.gaps import gaps
+from avgkit.models.lags import Lag
+from avgkit.models.missing import Step, Tracer
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -45,9 +51,18 @@ class Evaluated:
 
 
 class Scope(dict[str, Any]):
-    """The caller's variables. One that cannot be pickled must not stop a fit from being saved."""
+    """The caller's variables, and the factors that were ``evaluated`` among them.
+
+    An average builds its model again. By then the variables may have been edited, so each
+    factor is evaluated once.
+    """
+
+    def __init__(self, variables: dict[str, Any]) -> None:
+        super().__init__(variables)
+        self.evaluated: dict[str, tuple[pd.DataFrame, Evaluated]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        """A variable that cannot be pickled must not stop a fit from being saved."""
         kept = {}
         for name, value in self.items():
             with suppress(Exception):
@@ -67,16 +82,25 @@ def callers_variables(text: str) -> Scope:
 
 def evaluate(factor: Factor, sample: Sample) -> Evaluated:
     """A name from a list has no scope, and is only ever looked up in the data."""
-    data, scope, name = sample.data, factor.metadata.get("scope", {}), factor.expr
-    if factor.eval_method.value == "python":
-        return _run(name, scope, sample)
-    outside = not has_column(data, name) and isinstance(scope.get(name), ARRAYS)
-    values = _aligned(name, scope[name], data) if outside else column(data, name)
+    data, scope, name = sample.data, factor.metadata.get("scope", Scope({})), factor.expr
+    is_code = factor.eval_method.value == "python"
+    if not is_code and (has_column(data, name) or not isinstance(scope.get(name), ARRAYS)):
+        return _looked_up(name, column(data, name))
+    if name not in scope.evaluated or scope.evaluated[name][0] is not data:
+        if is_code:
+            found = _run(name, scope, sample)
+        else:
+            found = _looked_up(name, _aligned(name, scope[name], data))
+        scope.evaluated[name] = data, replace(found, values=mapped(found.values, snapshot))
+    return scope.evaluated[name][1]
+
+
+def _looked_up(name: str, values: Any) -> Evaluated:
     notes = date_cautions(name, values)
     if isinstance(values, pd.Series):
         refuse_misread(name, values)
         values = values if is_plain(values) else tame(values)  # converted only when it is used
-    return Evaluated(values, gaps(values, len(data)), notes)
+    return Evaluated(values, gaps(values, len(values)), notes)
 
 
 def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
@@ -98,15 +122,18 @@ def current_variables(term: Term, data: pd.DataFrame) -> set[str]:
 def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
     notes: list[Note] = []
     cautions: list[Note] = []
+    marked: list[Any] = []
 
-    def on_call(call: ast.Call, operands: list[Any], result: Any) -> None:
-        cautions.extend(call_cautions(code, call, operands, result, sample))
+    def on_call(step: Step) -> None:
+        cautions.extend(call_cautions(code, step, sample))
+        if step.name == "C":
+            marked.append(step.result.__wrapped__)
 
     try:
         tree, aliases = _parsed(code)
         names = _names(tree, aliases, scope, sample, notes)
         with np.errstate(all="ignore"):  # log(0) and its kind are reported by name later
-            values, unknown = Tracer(tree, names, sample.data.index, on_call).evaluate()
+            values, unknown, _ = Tracer(tree, names, sample.data.index, on_call).evaluate()
     except AvgkitError:
         raise
     except Exception as error:  # the code is the user's, and may raise anything
@@ -116,9 +143,22 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
         hint = " A power is written **, not ^." if "^" in code else ""
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"Cannot build the column {code} ({cause}).{hint}") from None
+    _refuse_unmarked(code, tree, values, marked)
     if not cautions and any(_is_users(node, scope, names) for node in ast.walk(tree)):
         cautions = hidden_shifts(code, tree, names, sample)
     return Evaluated(values, unknown, (*notes, *cautions, *date_cautions(code, values)))
+
+
+def _refuse_unmarked(code: str, tree: ast.expr, values: Any, marked: list[Any]) -> None:
+    """Refuse code that turns what C() ``marked`` back into one column of codes."""
+    if not marked or is_marked(values) or any(isinstance(n, ast.Compare) for n in ast.walk(tree)):
+        return
+    numbers = np.ndim(values) == 1 and values.dtype.kind in "iuf"
+    if numbers and any(pd.Series(each).nunique() > 2 for each in marked):
+        raise InputError(
+            f"{code} would be one column of numbers, and not dummies: only lag() keeps what C() "
+            "marks. Put C(...) outermost, and write an interaction as C(a):b."
+        )
 
 
 def _is_users(node: ast.AST, scope: dict[str, Any], names: dict[str, Any]) -> bool:
@@ -147,10 +187,13 @@ def _names(
     """What each name means: a column, else one of formulaic's functions, else the caller's."""
     nodes, data = list(ast.walk(tree)), sample.data
     functions = {n.func.id for n in nodes if isinstance(n, ast.Call) and hasattr(n.func, "id")}
-    levels = called(tree) == "C"
+    outermost = tree
+    while isinstance(outermost, ast.Call) and called(outermost) == "lag" and outermost.args:
+        outermost = outermost.args[0]
+    levels = called(outermost) == "C"
     labelling = [n for n in nodes if isinstance(n, ast.Compare) or called(n) in LABELLING]
     ids = {part.id for node in labelling for part in _bare_names(node)}
-    names = TRANSFORMS | ({"lag": sample.panel.lag} if sample.panel else {})
+    names = TRANSFORMS | {"lag": Lag(sample.panel, notes)}
     for word in {node.id for node in nodes if isinstance(node, ast.Name)}:
         name, own = aliases.get(word, word), scope.get(word)
         if word in functions and word in names:
@@ -182,4 +225,4 @@ def _aligned(name: str, values: Any, data: pd.DataFrame) -> Any:
         raise InputError(f"{name!r} is not a column, and its index is not the data's. Make it one.")
     if np.shape(values)[:1] != (len(data),):
         raise InputError(f"{name!r} is not a column, and has no value for each row of the data.")
-    return pd.Series(values, data.index) if np.ndim(values) == 1 else values
+    return pd.Series(values, data.index, copy=True) if np.ndim(values) == 1 else values

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from avgkit._checks import Array
-from avgkit.models.missing import SHIFTS, TESTS, TRUSTED, Tracer, called, gaps, has_rows
+from avgkit.models.gaps import gaps, has_rows
+from avgkit.models.groups import calls_within, compares, hides_gaps, is_groups
+from avgkit.models.missing import SHIFTS, Step, Tracer
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
-
-SKIP_GAPS = TRUSTED | {"median", "min", "max", "std", "var", "count", "quantile", "rank", "len"}
 
 
 def _across_units(code: str, unit: str | None) -> Note:
@@ -34,48 +33,37 @@ def _by_rows(code: str, unit: str) -> Note:
     )
 
 
-def call_cautions(
-    code: str, call: ast.Call, operands: list[Any], result: Any, sample: Sample
-) -> list[Note]:
-    """For one call within ``code``, judged by its name."""
-    if operands and isinstance(operands[0], SeriesGroupBy | DataFrameGroupBy):
-        return _group_cautions(call, operands, result, sample)
-    if called(call) not in SHIFTS or not any(has_rows(x, len(sample.data)) for x in operands[:2]):
-        return []
-    if called(call) == "lag" and sample.panel:
-        count = sample.panel.skipped
-        if not count:
-            return []
-        places = "1 place" if count == 1 else f"{count} places"
-        finding = (
-            f"The panel's time jumps by more than 1 in {places}, and lag() counts the periods "
-            "that no unit has."
-        )
-        return [Note("doubtful-lag", finding, "To lag by waves, number them 1, 2, 3 and so on.")]
-    return [_across_units(code, sample.unit)] if sample.unit else []
+def call_cautions(code: str, step: Step, sample: Sample) -> list[Note]:
+    """For one call within ``code`` to a function of numpy, pandas or formulas."""
+    if step.operands and is_groups(step.operands[0]):
+        return _group_cautions(step, sample)
+    on_rows = any(has_rows(each, len(sample.data)) for each in step.operands[:2])
+    if step.name == "lag":  # which takes splines too
+        on_rows = not sample.panel
+    if step.name in SHIFTS and on_rows and sample.unit:
+        return [_across_units(code, sample.unit)]
+    return []
 
 
-def _group_cautions(call: ast.Call, operands: list[Any], result: Any, sample: Sample) -> list[Note]:
-    """After ``groupby`` pandas works unwatched. The first of the ``operands`` is the groups."""
-    groups, *arguments = operands
-    nodes = [node for part in (*call.args, *call.keywords) for node in ast.walk(part)]
-    inner = {called(node) for node in nodes} - {""}
-    named = {called(call), *(each for each in arguments if isinstance(each, str))}
-    code, rows, notes = ast.unparse(call), len(sample.data), []
+def _group_cautions(step: Step, sample: Sample) -> list[Note]:
+    """After ``groupby`` pandas works unwatched. The first of the operands is the groups."""
+    groups, *arguments = step.operands
+    inner = calls_within(step.call)
+    named = {step.name, *(each for each in arguments if isinstance(each, str))}
+    code, notes = ast.unparse(step.call), []
     if (inner | named) & SHIFTS and sample.panel and not sample.panel.in_order:
         notes.append(_by_rows(code, sample.panel.unit))
-    if any(map(callable, arguments)) and not inner & (TESTS | {"fillna", "dropna"}):
-        compares = any(isinstance(node, ast.Compare) for node in nodes)
-        seen = any(isinstance(node, ast.Lambda) for node in nodes) and inner <= SKIP_GAPS
-        filled = np.any(gaps(groups.obj, rows) & np.logical_not(gaps(result, rows)))
-        if (filled and (compares or not seen)) or (compares and inner & SHIFTS):
+    if hides_gaps(step.call, arguments):
+        rows = len(sample.data)
+        filled = np.any(gaps(groups.obj, rows) & np.logical_not(gaps(step.result, rows)))
+        if filled or (compares(step.call) and inner & SHIFTS):
             finding = (
-                f"{code} keeps rows in which its function meets a missing value, which a "
-                "comparison counts as 0."
+                f"The function in {code} meets a missing value. That row is dropped, but a "
+                "comparison may count it as 0 for the rest of its group."
             )
             advice = (
-                "To drop them, compare outside the function, as in "
-                "I(x > x.groupby(g).transform('mean')). To keep them, use fillna inside it."
+                "Compare outside the function, as in I(x > x.groupby(g).transform('mean')), or "
+                "use fillna inside it."
             )
             notes.append(Note("misread-formula", finding, advice))
     return notes
@@ -88,7 +76,7 @@ def hidden_shifts(code: str, tree: ast.expr, names: dict[str, Any], sample: Samp
     row, or through means and ranks. So does shuffling some units' rows, if it shifts within a unit.
     """
     rng, rows = np.random.default_rng(0), len(sample.data)
-    names = names | {"lag": lambda values, offset=1: values}  # it has been judged by its name
+    names = names | {"lag": lambda values, k=1, offset=1: values}  # it has been judged already
 
     def values_in(order: Array) -> Any:
         moved = {name: x.take(order, 0) if has_rows(x, rows) else x for name, x in names.items()}

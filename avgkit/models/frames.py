@@ -1,11 +1,14 @@
 """The user's table as a pandas DataFrame, and its columns, checked and in types that behave."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import narwhals
 import numpy as np
 import pandas as pd
 from formulaic.materializers.types import FactorValues
+from formulaic.parser.types import Factor
 from pandas.api import types
 
 from avgkit._checks import Array, Names, unknown
@@ -15,10 +18,11 @@ from avgkit.notes import Note
 NUMBERS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
 DATES = {"date", "datetime", "datetime64", "time", "timedelta", "period"}
 LONGEST = 2**53  # floats skip whole numbers beyond this
+COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """A frame of our own, from one of pandas, polars or Arrow. A pandas column is not copied."""
+    """A frame of our own, from one of pandas, polars or Arrow, which later edits leave alone."""
     if not isinstance(data, pd.DataFrame):
         table = narwhals.from_native(data, pass_through=True)
         table = table.collect() if isinstance(table, narwhals.LazyFrame) else table
@@ -28,7 +32,32 @@ def as_frame(data: Any) -> pd.DataFrame:
         data = pd.DataFrame({name: _converted(table[name]) for name in table.columns}, copy=False)
     if not len(data):
         raise InputError("The data have no rows.")
-    return data.copy(deep=False)
+    return snapshot(data)
+
+
+def snapshot(values: Any) -> Any:
+    """Values that the user's later edits cannot reach. pandas 3 copies only when one is made."""
+    if isinstance(values, pd.DataFrame | pd.Series):
+        return values.copy(deep=not COPIES_ON_WRITE)
+    return values.copy() if isinstance(values, np.ndarray) else values
+
+
+def is_marked(values: Any) -> bool:
+    """Whether these are values that C() has marked as categories."""
+    wrapped = isinstance(values, FactorValues)
+    return wrapped and values.__formulaic_metadata__.kind is Factor.Kind.CATEGORICAL
+
+
+def mapped(values: Any, change: Callable[[Any], Any]) -> Any:
+    """A factor with each of its arrays changed, which is still what C() or a spline made it."""
+    if isinstance(values, FactorValues):
+        inner = values.__wrapped__
+        if is_marked(values) and np.ndim(inner) == 1:  # so that a gap turns no level into a float
+            inner = pd.Series(inner).astype("category")
+        return FactorValues(mapped(inner, change), values.__formulaic_metadata__)
+    if isinstance(values, dict):
+        return {key: mapped(part, change) for key, part in values.items()}
+    return change(values)
 
 
 def _converted(values: Any) -> Any:
@@ -74,8 +103,30 @@ def refuse_mixed(name: str, values: pd.Series) -> None:
         raise InputError(message)
 
 
-def label_codes(data: pd.DataFrame, name: str) -> Array:
-    """A column of clusters or effects as numbers from 0, with −1 where it is missing."""
+def group_codes(data: pd.DataFrame, name: str, option: str) -> Array:
+    """Clusters or effects as numbers from 0, with −1 where they are missing.
+
+    Unless a column has that name, ``"state:year"`` has a level for each pair that occurs.
+    """
+    if has_column(data, name):
+        return _label_codes(data, name)
+    words = [word.strip() for word in re.split(r"[:+^*#]+", name)]
+    if re.search(r"[+^*#]", name) and all(has_column(data, word) for word in words):
+        apart = [re.sub(r"\s*[:^*#]+\s*", ":", term.strip()) for term in name.split("+")]
+        advice = f"{option}={apart!r}" if len(apart) > 1 else f"{option}={apart[0]!r}"
+        raise InputError(
+            f"There is no column {name!r}. Write {advice}: a list keeps columns apart, and ':' "
+            "gives a level to each combination of them."
+        )
+    parts = [_label_codes(data, part.strip() if ":" in name else part) for part in name.split(":")]
+    known, codes = np.min(parts, axis=0) >= 0, np.full(len(data), -1)
+    codes[known] = 0
+    for part in parts:
+        codes[known] = pd.factorize(codes[known] * (part.max() + 1) + part[known])[0]
+    return codes
+
+
+def _label_codes(data: pd.DataFrame, name: str) -> Array:
     codes, labels = pd.factorize(column(data, name))
     if labels.dtype.kind in "fO":
         plain = np.asarray(labels, dtype=object)

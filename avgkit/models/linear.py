@@ -34,7 +34,8 @@ def iv(
     redundant columns are dropped and named. A formula is Python code: for names that come
     from someone else, use `iv_from_columns`.
 
-    The options name columns or index levels.
+    The options name columns or index levels. In ``cluster`` and ``absorb``, ``"state:year"``
+    has a level for each pair.
 
     cluster: one, or two for two-way clusters.
     weights: analytic weights, as in Stata. Rows of weight zero are dropped.

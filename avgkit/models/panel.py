@@ -1,8 +1,6 @@
-"""Lags within the units of a panel."""
+"""The units and periods of a panel, and the gaps between its periods."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +8,13 @@ from pandas.api.types import infer_dtype
 
 from avgkit._checks import Array
 from avgkit.errors import InputError
+from avgkit.notes import Note
 
 DATES = ("datetime64", "datetime", "date")
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class PanelIndex:
     """The unit and the period of those rows of the data that have both."""
 
     unit: str
@@ -23,7 +22,7 @@ class Panel:
     keys: pd.MultiIndex
 
     @classmethod
-    def of(cls, units: pd.Series, times: pd.Series) -> "Panel":
+    def of(cls, units: pd.Series, times: pd.Series) -> "PanelIndex":
         rows = np.flatnonzero(units.notna().to_numpy() & times.notna().to_numpy())
         keys = pd.MultiIndex.from_arrays([pd.factorize(units)[0][rows], _periods(times.iloc[rows])])
         if not keys.is_unique:
@@ -35,26 +34,51 @@ class Panel:
         return cls(str(units.name), rows, keys)
 
     @property
-    def skipped(self) -> int:
-        """How many periods follow one that no unit has, as in a survey that turns biennial."""
-        return int(np.sum(np.diff(np.sort(self.keys.unique(1))) > 1))
+    def periods(self) -> Array:
+        """Those that any unit has, in order."""
+        return np.sort(self.keys.unique(1))
 
     @property
     def in_order(self) -> bool:
-        """Whether each of a unit's rows is one period after the one before it."""
+        """Whether each of a unit's rows is one wave after the one before it."""
+        wave = np.gcd.reduce(np.diff(self.periods))
         periods = pd.Series(self.keys.get_level_values(1))
-        return bool(periods.groupby(self.keys.codes[0]).diff().dropna().eq(1).all())
+        return bool(periods.groupby(self.keys.codes[0]).diff().dropna().eq(wave).all())
 
-    def lag(self, values: Any, offset: int = 1) -> pd.Series:
-        """Each row's value ``offset`` periods before, or NaN if its unit has no such row."""
-        if not isinstance(offset, Integral):
-            raise InputError(f"A lag must be a whole number of periods, not {offset!r}.")
-        values = pd.Series(values)
+    def sources(self, rows: int, k: int) -> Array:
+        """For each of the data's rows, that of its unit k periods before, or −1."""
         units, periods = (self.keys.get_level_values(level) for level in (0, 1))
-        found = self.keys.get_indexer(pd.MultiIndex.from_arrays([units, periods - offset]))
-        sources = np.full(len(values), -1)
+        found = self.keys.get_indexer(pd.MultiIndex.from_arrays([units, periods - k]))
+        sources = np.full(rows, -1)
         sources[self.rows[found >= 0]] = self.rows[found[found >= 0]]
-        return values.iloc[sources].set_axis(values.index).where(sources >= 0)
+        return sources
+
+    def check_gaps(self, k: int) -> list[Note]:
+        """A note if a lag of k lands on periods that no unit has; an error if it always does."""
+        periods = self.periods
+        if len(periods) < 2:
+            return []
+        wanted, jumps = periods - k, np.diff(periods)
+        found = np.isin(wanted, periods)
+        if (found | (wanted < periods[0]) | (wanted > periods[-1])).all():
+            return []
+        waves = "To lag by waves, number them 1, 2, 3 and so on."
+        if not found.any():
+            least, most = jumps.min(), jumps.max()
+            apart = f"{least}" if least == most else f"{least} to {most}"
+            raise InputError(
+                f"The panel's periods are {apart} apart, so a lag of {k} always lands in a gap. "
+                f"lag() counts in units of the time column: write lag(x, {np.sign(k) * least}). "
+                f"{waves}"
+            )
+        wave = np.gcd.reduce(jumps)
+        count = np.sum(jumps > wave)
+        places = "1 place" if count == 1 else f"{count} places"
+        finding = (
+            f"The panel's time jumps by more than {wave} in {places}, and lag() counts the periods "
+            "that no unit has."
+        )
+        return [Note("doubtful-lag", finding, waves)]
 
 
 def _periods(times: pd.Series) -> Array:

@@ -11,8 +11,8 @@ import pandas as pd
 from avgkit._checks import Array, Names, quoted
 from avgkit.errors import IdentificationError, InputError
 from avgkit.models import effects
-from avgkit.models.frames import as_frame, column, column_names, label_codes, weight_values
-from avgkit.models.panel import Panel
+from avgkit.models.frames import as_frame, column, column_names, group_codes, weight_values
+from avgkit.models.panel import PanelIndex
 from avgkit.models.units import likely_units
 
 
@@ -25,7 +25,7 @@ class Sample:
     clusters: tuple[str, ...] = ()
     absorb: tuple[str, ...] = ()
     weight: str | None = None
-    panel: Panel | None = None
+    panel: PanelIndex | None = None
     singletons: int = 0  # rows dropped for being alone in a level of an effect
     # For every row of the data: its level in each cluster and effect, and its weight.
     _codes: Mapping[str, Array] = field(default_factory=dict)
@@ -48,14 +48,15 @@ class Sample:
         absorb = column_names("absorb", absorb, range(100), "a column, or a list of columns,")
         (weight,) = column_names("weights", weights, range(1, 2), "one column") or (None,)
         keys = column_names("panel", panel, range(2, 3), "two columns, (unit, time),")
-        codes = {name: label_codes(data, name) for name in dict.fromkeys(clusters + absorb)}
+        options = dict.fromkeys(clusters, "cluster") | dict.fromkeys(absorb, "absorb")
+        codes = {name: group_codes(data, name, option) for name, option in options.items()}
         sizes = None if weight is None else weight_values(data, weight)
         usable = np.ones(len(data), dtype=bool) if sizes is None else sizes > 0
         for levels in codes.values():
             usable &= levels >= 0
         if not usable.any():
             raise InputError("No row has all of its weight, clusters and effects.")
-        layout = Panel.of(*(column(data, name) for name in keys)) if keys else None
+        layout = PanelIndex.of(*(column(data, name) for name in keys)) if keys else None
         return cls(data, np.flatnonzero(usable), clusters, absorb, weight, layout, 0, codes, sizes)
 
     def on_rows(self, rows: Array) -> "Sample":

@@ -142,7 +142,9 @@ def test_formulas_see_the_callers_variables_as_they_were(iv_data):
 
 def test_a_fit_can_be_saved_whatever_the_caller_has(iv_data):
     w = (row for row in iv_data)  # noqa: F841
-    fit = ak.gmm(ak.iv("y ~ np.exp(w) + [x ~ z1]", iv_data, absorb=["group", "kind"]))
+    fit = ak.gmm(
+        ak.iv("y ~ np.exp(w) + [x ~ z1]", iv_data, absorb=["group", "kind"]), small_sample=True
+    )
     assert_allclose(pickle.loads(pickle.dumps(fit)).residuals, fit.residuals)
 
 
@@ -186,7 +188,8 @@ def test_lags_stay_within_units_and_respect_gaps(clock, offset):
         known.get((firm, year - offset), np.nan) for firm, year in data[["firm", "year"]].to_numpy()
     ]
     data["time"] = clock(data["year"])
-    assert_allclose(values(f"lag(w, {offset})", data, panel=("firm", "time")), expected)
+    with pytest.warns(AvgkitWarning, match="jumps by more than 1"):
+        assert_allclose(values(f"lag(w, {offset})", data, panel=("firm", "time")), expected)
 
 
 @pytest.mark.parametrize(

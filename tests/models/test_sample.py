@@ -1,5 +1,7 @@
 """Weights, effects, two-way clusters and small samples, against other libraries and by hand."""
 
+import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -337,3 +339,30 @@ def test_two_way_clusters_must_be_more_than_one_way():
         model = ak.iv(FORMULA, data, cluster=cluster)
         for result in (ak.gmm(model), ak.combine(model), ak.average_gmm(model, "v")):
             assert few == any("clusters are few" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("crossed", ["group:kind", "kind : group"])
+def test_effects_and_clusters_for_each_pair(iv_data, crossed):
+    def fit(data, name):
+        with warnings.catch_warnings(action="ignore"):  # of singletons
+            return ak.gmm(ak.iv("y ~ w + [x ~ z1]", data, absorb=[name, "half"], cluster=name))
+
+    iv_data.loc[::17, "kind"] = None
+    data = iv_data.assign(pair=iv_data["group"].astype(str) + iv_data["kind"], half=iv_data.z4 > 0)
+    assert_allclose(fit(data, crossed).cov, fit(data, "pair").cov)
+    real = data.assign(**{crossed: data["group"]})
+    assert_allclose(fit(real, crossed).cov, fit(data, "group").cov)
+
+
+@pytest.mark.parametrize(
+    ("option", "given", "advice"),
+    [
+        ("absorb", "group^kind", "absorb='group:kind'"),
+        ("absorb", "w + group#kind", "absorb=['w', 'group:kind']"),
+        ("cluster", "group + kind", "cluster=['group', 'kind']"),
+        ("absorb", "group:knd", "no column 'knd'"),
+    ],
+)
+def test_other_notations_for_effects_are_put_right(iv_data, option, given, advice):
+    with pytest.raises(InputError, match=re.escape(advice)):
+        ak.iv("y ~ x", iv_data, **{option: given})
