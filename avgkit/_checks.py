@@ -58,9 +58,9 @@ def check_count(name: str, value: object, least: int = 1) -> None:
 
 
 def finite(name: str, values: object) -> Array:
-    """The values as an array of finite floats."""
+    """The values as a new array of finite floats, which the caller's later edits leave alone."""
     try:
-        array = np.asarray(values, dtype=float)
+        array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}).") from None
     if array.size == 0 or not np.isfinite(array).all():

@@ -16,6 +16,7 @@ from avgkit.methods.one_coefficient.result import Adapted
 from avgkit.methods.one_coefficient.weights import MoveRule
 from avgkit.models.columns import Columns
 from avgkit.models.model import Model
+from avgkit.models.panel import PanelIndex
 from avgkit.notes import Note
 from avgkit.results.tabulated import Tabulated
 
@@ -35,6 +36,7 @@ MOVED_MODULES = {
 MOVED_NAMES = {
     "core.gmm.first_root": first_root,
     "core.gmm.sensitivity": sensitivity,
+    "core.panel.Panel": PanelIndex,
     "methods.many_estimators.equation.Equation": PartialledEquation,
     "methods.one_coefficient.weights.Rule": MoveRule,
 }
