@@ -101,6 +101,7 @@ class _Demo(Voila):
     async def _stop_kernels(self) -> None:
         for task in asyncio.all_tasks() - {asyncio.current_task()}:
             task.cancel()
+        kernels.end_all()  # first, or one that is interrupted in a cell may print a traceback
         every = map(self.kernel_manager.get_kernel, self.kernel_manager.list_kernel_ids())
         stops = [kernel.shutdown_kernel(now=True) for kernel in every]  # a page has nothing to save
         await asyncio.gather(*stops, return_exceptions=True)

@@ -9,7 +9,6 @@ import atexit
 import json
 import multiprocessing
 import os
-import signal
 import sys
 import tempfile
 import threading
@@ -34,10 +33,10 @@ def prepare() -> None:
 
         forkserver.set_forkserver_preload(["avgkit.serving.preload"])
         forkserver.ensure_running()
-        atexit.register(_end_all)
+        atexit.register(end_all)
 
 
-def _end_all() -> None:
+def end_all() -> None:
     """Also those that were starting as the server stopped. Python would wait for them for ever."""
     for kernel in multiprocessing.active_children():
         kernel.kill()
@@ -123,7 +122,6 @@ def _run_kernel(options: list[str], environment: dict[str, str], folder: str | N
     from ipywidgets import register_comm_target
 
     os.setpgid(0, 0)  # not a session each, or a class would leave nothing for anything else
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.setswitchinterval(0.0005)  # the threads that carry messages must not wait for a drawing
     os.environ.update(environment)
     os.chdir(folder or ".")

@@ -2,10 +2,13 @@
 
 import gc
 import os
+import signal
 import sys
 from importlib import import_module
 
 os.setsid()  # one session for all the kernels: see `kernels._give_way`
+# Jupyter interrupts a kernel before it stops it, even one that is starting. Each inherits this.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 for unwanted in ("debugpy", "jedi"):  # the debugger and code completion: a page has no use for them
     sys.modules[unwanted] = None  # type: ignore[assignment]
