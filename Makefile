@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 EVERYTHING = .[test,lint]
 SOURCES = pyproject.toml constraints.txt $(wildcard share/voila-template/*)
 
-.PHONY: demo lab test lint benchmarks notebooks install lock
+.PHONY: demo lab test quick lint benchmarks notebooks install lock
 
 demo: $(VENV)/.run
 	$(BIN)/avgkit demo $(ARGS)
@@ -15,8 +15,13 @@ lab: $(VENV)/.run
 
 # A file's tests stay on one worker, because a notebook's cells must run in order. The files keep
 # their order too, which ends on short ones, so that the workers finish together.
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+
 test: $(VENV)/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: $(VENV)/.dev
+	$(PYTEST) -m "not (browser or server or slow)" $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

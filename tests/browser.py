@@ -17,15 +17,18 @@ from urllib.parse import urlsplit
 
 import psutil
 
+# Seconds after which a wait is taken for a hang. No test passes or fails by being quick.
+PATIENCE = 180
+
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync",
          "--disable-quic", "--disable-gpu", "--no-first-run"]  # fmt: skip
 
 # Presses a key on a slider's handle, and resolves with the milliseconds until the picture of the
 # new settings has been painted.
-TIMED_MOVE = """(handle, key) => new Promise((resolve, reject) => {
+TIMED_MOVE = """(handle, [key, patience]) => new Promise((resolve, reject) => {
     const start = performance.now(), figure = handle.closest(".avgkit-explorer");
     const picture = figure.querySelector(".avgkit-picture");
-    setTimeout(() => reject(new Error("the picture did not change")), 30000);
+    setTimeout(() => reject(new Error("the picture did not change")), 1000 * patience);
     picture.addEventListener("load", function shown() {
         if (figure.classList.contains("avgkit-waiting")) return;
         picture.removeEventListener("load", shown);
@@ -45,6 +48,11 @@ const stopwatch = setInterval(() => {
     clearInterval(stopwatch);
 }, 20);"""
 
+SKIP = """seconds => {
+    const now = performance.now.bind(performance);
+    performance.now = () => now() + 1000 * seconds;
+}"""
+
 
 def chromium_path():
     names = ["chromium", "chromium-browser", "google-chrome", "chrome"]
@@ -57,6 +65,20 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def wait_until(condition):
+    """For what Playwright's `expect` cannot say."""
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.25)
+
+
+def wait_until_live(page):
+    """Until every figure is live. They start in any order, and each moves those below it."""
+    page.wait_for_selector(".avgkit-live")
+    page.wait_for_selector(".avgkit-starting", state="detached")
+
+
 def wait_for_quiet():
     """Until the kernels and browser windows that are starting or stopping have finished."""
     for _ in range(120):
@@ -66,8 +88,9 @@ def wait_for_quiet():
 
 @contextmanager
 def chromium(*flags):
-    from playwright.sync_api import sync_playwright
+    from playwright.sync_api import expect, sync_playwright
 
+    expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*FLAGS, *flags])
         yield browser
@@ -97,7 +120,7 @@ class Server:
                 | self.environment
                 | {name: str(self.scratch / name) for name in private},
             )
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + PATIENCE
         while not (found := self._listening()):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 log = self.log
@@ -117,7 +140,7 @@ class Server:
     def __exit__(self, *_):
         self.process.terminate()
         try:
-            self.process.wait(60)
+            self.process.wait(PATIENCE)
         finally:
             self.process.kill()
             shutil.rmtree(self.scratch, ignore_errors=True)
@@ -131,7 +154,8 @@ class Server:
         found = []
         for child in psutil.Process(self.process.pid).children(recursive=True):
             with suppress(psutil.Error):
-                found += [child] * any(c.status == "LISTEN" for c in child.net_connections())
+                if any(each.status == "LISTEN" for each in child.net_connections()):
+                    found.append(child)
         return found
 
     def url(self, notebook, query="", route="voila/render"):
@@ -159,7 +183,7 @@ class Visit:
     """One visitor's page. ``problems`` collects script errors and requests to other hosts."""
 
     def __init__(
-        self, browser, url, size=(1280, 800), ready=".avgkit-live", patience=90, timed=False
+        self, browser, url, size=(1280, 800), ready=".avgkit-live", patience=PATIENCE, timed=False
     ):
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(1000 * patience)
@@ -172,6 +196,8 @@ class Visit:
             self.page.on("request", self._requested)
         self.page.goto(url, wait_until="commit")
         self.page.wait_for_selector(ready)
+        if ready == ".avgkit-live" and not timed:
+            wait_until_live(self.page)
 
     def _requested(self, request):
         parts = urlsplit(request.url)
@@ -199,9 +225,17 @@ class Visit:
     def figure(self, number=0):
         return self.page.locator(".avgkit-explorer").nth(number)
 
+    def slider(self, label, figure=0):
+        """Found only once the figure listens to it, which is when it gets its play button."""
+        play = self.page.locator(".avgkit-play")
+        return self.figure(figure).locator(".widget-slider", has_text=label, has=play)
+
     def handle(self, label, figure=0):
-        slider = self.figure(figure).locator(".widget-slider", has_text=label)
-        return slider.get_by_role("slider")
+        return self.slider(label, figure).get_by_role("slider")
+
+    def link(self, figure=0):
+        """The field that holds a link to the settings. It follows them also while hidden."""
+        return self.figure(figure).get_by_label("Link to these settings")
 
     def picture(self, figure=0):
         return self.figure(figure).locator(".avgkit-picture")
@@ -215,12 +249,11 @@ class Visit:
 
     def move(self, label, key="ArrowRight", figure=0):
         """One step of a slider (or "Home", "End"). Returns the milliseconds to the new picture."""
-        return self.handle(label, figure).evaluate(TIMED_MOVE, key)
+        return self.handle(label, figure).evaluate(TIMED_MOVE, [key, PATIENCE])
 
     def track(self, label, figure=0):
         """The ends of a slider's track on the screen, and its height there."""
-        slider = self.figure(figure).locator(".widget-slider", has_text=label)
-        track = slider.locator(".noUi-target, input[type=range]")
+        track = self.slider(label, figure).locator(".noUi-target, input[type=range]")
         track.scroll_into_view_if_needed()
         box = track.bounding_box()
         inset = 8 if track.get_attribute("type") == "range" else 0  # half of a plain handle
@@ -243,6 +276,10 @@ class Visit:
         mouse.move(left + (right - left) * share, y, steps=6)
         if release:
             mouse.up()
+
+    def skip(self, seconds):
+        """Put the page's clock forward."""
+        self.page.evaluate(SKIP, seconds)
 
     def settle(self, figure=0, rough=False):
         """Wait for the finished picture of the settings, or with ``rough`` for any of them."""

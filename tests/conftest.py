@@ -1,4 +1,6 @@
 import os
+from fnmatch import fnmatch
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,11 +12,32 @@ from tests import browser as driver
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+os.environ["PYTHONSTARTUP"] = str(Path(__file__).with_name("kernel_startup.py"))
+
+# Kinds of test that are slow for every method. Any other slow test carries the marker itself.
+SLOW = [
+    "notebooks/*",
+    "tests/methods/*/test_figures.py::*",
+    "tests/methods/*/test_lesson.py::*",
+    "tests/methods/*/test_simulation.py::*",
+    "tests/methods/*/test_*stud*.py::*",
+    "tests/methods/test_coverage.py::*",
+    "tests/live/test_explorers.py::test_extremes_*",
+    "tests/released/test_stored.py::*",
+    "tests/test_lessons.py::test_each_check_*",
+    "tests/test_lessons.py::test_examples_*",
+    "tests/*::test_reproduce_writes_*",
+]
 
 
 def pytest_itemcollected(item):
-    if "browser" in getattr(item, "fixturenames", ()):  # a notebook's cell has no fixtures
+    if any(fnmatch(item.nodeid, pattern) for pattern in SLOW):
+        item.add_marker("slow")
+    fixtures = getattr(item, "fixturenames", ())  # a notebook's cell has none
+    if "browser" in fixtures:
         item.add_marker("browser")
+    if "demo" in fixtures:
+        item.add_marker("server")
 
 
 @pytest.fixture
@@ -44,5 +67,20 @@ def browser():
     if driver.chromium_path() is None:
         reason = "no Chromium on PATH or in AVGKIT_CHROMIUM"
         (pytest.fail if os.environ.get("AVGKIT_REQUIRE_BROWSER") else pytest.skip)(reason)
-    with driver.chromium() as running:
+    with driver.chromium("--disable-smooth-scrolling") as running:  # a key's scroll is over at once
         yield running
+
+
+@pytest.fixture(scope="session")
+def shared_demo():
+    with driver.Server("demo", "--preheat", "0") as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def demo(shared_demo):
+    """`avgkit demo`, started once for all the files. Other pages' kernels may still be running."""
+    earlier = len(shared_demo.log)
+    yield shared_demo
+    log = shared_demo.log[earlier:]
+    assert "Traceback" not in log, log

@@ -7,10 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from avgkit.explorers import DoubtfulExplorer
-from tests.browser import Server, Visit
+from tests.browser import Visit, wait_until, wait_until_live
 
 FIRST, LEAD = "01_doubtful_instruments.ipynb", DoubtfulExplorer.controls[0].label
-expect.set_options(timeout=30_000)
 
 SHOWN = """(gs, key) => [...new Set(gs.filter(g => getComputedStyle(g).opacity == 1)
     .map(g => g.dataset[key]).filter(Boolean))]"""
@@ -26,6 +25,7 @@ REVERSE = """() => {
         this.send(message);
     };
 }"""
+HOLDS = "words => window.held?.some(({data}) => new TextDecoder().decode(data).includes(words))"
 
 
 def sentence_at(**settings):
@@ -43,24 +43,22 @@ def press(visit, name):
 
 
 @pytest.fixture(scope="module")
-def server(browser):
-    with Server("demo", "--preheat", "0") as running:
-        yield running
-        assert "Traceback" not in running.log, running.log
-
-
-@pytest.fixture(scope="module")
-def open_page(browser, server):
-    with Visit(browser, server.url(FIRST)) as visit:
-        yield visit
+def open_page(browser, demo):
+    """One page for all the tests, and its kernel."""
+    others = set(demo.kernels())
+    with Visit(browser, demo.url(FIRST)) as visit:
+        (kernel,) = set(demo.kernels()) - others
+        visit.page.wait_for_selector("mjx-container")  # which moves the figure
+        yield visit, kernel
         assert not visit.problems
 
 
 @pytest.fixture
 def visit(open_page):
-    press(open_page, "Reset")
-    open_page.settle()
-    return open_page
+    visit, _ = open_page
+    press(visit, "Reset")
+    visit.settle()
+    return visit
 
 
 def test_a_drag_on_the_plot_moves_the_slider(visit):
@@ -76,24 +74,25 @@ def test_a_drag_on_the_plot_moves_the_slider(visit):
     )
     says(visit, d=7)
     visit.page.mouse.up()
-    assert visit.position(LEAD)[1] == 7
+    wait_until(lambda: visit.position(LEAD)[1] == 7)
 
 
 def test_a_legend_entry_picks_out_its_curve(visit):
     entry = visit.picture().locator(".avgkit-entry").last
     curves = visit.picture().locator("[data-curve]")
-    assert len(curves.evaluate_all(SHOWN, "curve")) > 2
+    name = entry.get_attribute("data-entry")
     for approach in (entry.hover, entry.focus):
         visit.page.mouse.move(0, 0)
+        wait_until(lambda: len(curves.evaluate_all(SHOWN, "curve")) > 2)
         approach()
-        assert curves.evaluate_all(SHOWN, "curve") == [entry.get_attribute("data-entry")]
+        wait_until(lambda: curves.evaluate_all(SHOWN, "curve") == [name])
     entry.blur()
 
 
 def test_a_slider_plays_its_range(visit):
     press(visit, f"Play {LEAD}")
     says(visit, d=10)
-    assert visit.position(LEAD)[1] == 10
+    wait_until(lambda: visit.position(LEAD)[1] == 10)
     expect(visit.figure().locator("[aria-pressed=true]")).to_have_count(0)
 
 
@@ -105,6 +104,7 @@ def test_samples_build_up(visit):
     press(visit, "A hundred samples")
     expect(visit.page).to_have_url(re.compile("samples=100($|&)"))
     says(visit, samples=100)
+    visit.settle()
     assert visit.marks().count(",") > few.count(",") + 200
 
 
@@ -129,13 +129,14 @@ def test_lecture_view_steps_on_page_down(visit):
         groups = visit.picture().locator("[data-panel]")
         assert len(groups.evaluate_all(SHOWN, "panel")) == (step.panels or 3)
         assert not step.curves or set(groups.evaluate_all(SHOWN, "curve")) <= set(step.curves)
-        assert not (step.ask and visit.figure().locator(".avgkit-sentence").is_visible())
+        if step.ask:
+            expect(visit.figure().locator(".avgkit-sentence")).to_be_hidden()
     visit.page.keyboard.press("PageUp")
     expect(visit.figure().locator(".avgkit-steps p")).to_have_text(
         DoubtfulExplorer.lecture[-2].words
     )
     visit.page.keyboard.press("Escape")
-    assert not visit.picture().locator(".avgkit-later").count()
+    expect(visit.picture().locator(".avgkit-later")).to_have_count(0)
 
 
 def test_the_figure_downloads(visit):
@@ -147,39 +148,28 @@ def test_the_figure_downloads(visit):
 
 def test_the_picture_agrees_with_the_sliders_whatever_order_the_replies_come_in(visit):
     visit.page.evaluate(REVERSE)
-    for _ in range(3):
+    for strength, tau in [(0.55, 3.9), (0.6, 3.8), (0.65, 3.7)]:
         visit.handle("James-Stein").press("ArrowLeft")
         visit.handle("strength").press("ArrowRight")
-        visit.page.wait_for_timeout(300)
+        visit.page.wait_for_function(HOLDS, arg=f"strength={strength}&tau={tau}&", polling=100)
     visit.page.wait_for_function("held.length > 5")
     visit.page.evaluate("release()")
     says(visit, tau=3.7, strength=0.65)
-    assert visit.figure().locator(".widget-readout").all_inner_texts()[1:3] == ["0.65", "3.7"]
-
-
-def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):
-    visit.page.evaluate("""() => {
-        const send = WebSocket.prototype.send;
-        WebSocket.prototype.send = function () {  // lose one message, and the connection
-            WebSocket.prototype.send = send;
-            this.close();
-        };
-    }""")
-    visit.handle("James-Stein").dispatch_event("keydown", {"key": "End"})
-    visit.handle("strength").dispatch_event("keydown", {"key": "End"})
-    says(visit, tau=12, strength=2)
+    expect(visit.slider("strength").locator(".widget-readout")).to_have_text("0.65")
+    expect(visit.slider("James-Stein").locator(".widget-readout")).to_have_text("3.7")
 
 
 def test_a_link_opens_for_another_visitor_and_reload_and_back_keep_the_settings(browser, visit):
     visit.handle(LEAD).press("End")
     press(visit, "Copy link")
-    link = visit.figure().get_by_label("Link to these settings").input_value()
-    with Visit(
-        browser, link + "&view=lecture&tau=99&<i>x</i>=1", ready=".avgkit-lecture"
-    ) as student:
+    expect(visit.link()).to_have_value(re.compile("&d=10&"))
+    link = visit.link().input_value() + "&view=lecture&tau=99&<i>x</i>=1"
+    with Visit(browser, link, ready=".avgkit-lecture") as student:
+        wait_until_live(student.page)
         says(student, d=10)
-        notice = student.figure().get_by_role("status").filter(has_text="link").inner_text()
-        assert "tau must be a number from 0 to 12" in notice and "<i>x</i>" in notice
+        notice = student.figure().get_by_role("status").filter(has_text="link")
+        expect(notice).to_contain_text("tau must be a number from 0 to 12")
+        expect(notice).to_contain_text("<i>x</i>")
         student.page.keyboard.press("Escape")
         student.handle(LEAD).press("Home")
         expect(student.page).to_have_url(re.compile("&d=0&"))
@@ -195,20 +185,34 @@ def test_a_link_opens_for_another_visitor_and_reload_and_back_keep_the_settings(
     says(visit, d=10)
 
 
-def test_frames_that_are_held_outlive_the_kernel(visit, server):
+def test_frames_that_are_held_outlive_the_kernel(visit, open_page):
+    _, kernel = open_page
     visit.move(LEAD, "End")
     visit.move(LEAD, "Home")
-    for kernel in server.kernels():
-        kernel.suspend()
+    kernel.suspend()
     try:
         visit.move(LEAD, "End")
-        assert visit.sentence() == sentence_at(d=10)
+        says(visit, d=10)
         visit.handle("strength").press("Home")
+        visit.skip(60)
         expect(visit.figure().get_by_role("alert")).to_contain_text("reload the page")
         expect(visit.picture()).to_have_css("opacity", "0.45")
     finally:
-        for kernel in server.kernels():
-            kernel.resume()
+        kernel.resume()
     says(visit, d=10, strength=0.2)
     expect(visit.picture()).to_have_css("opacity", "1")
     expect(visit.figure().get_by_role("alert")).to_have_count(0)
+
+
+def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):
+    """Last, because the page restores its widgets some time after it has reconnected."""
+    visit.page.evaluate("""() => {
+        const send = WebSocket.prototype.send;
+        WebSocket.prototype.send = function () {  // lose one message, and the connection
+            WebSocket.prototype.send = send;
+            this.close();
+        };
+    }""")
+    visit.handle("James-Stein").dispatch_event("keydown", {"key": "End"})
+    visit.handle("strength").dispatch_event("keydown", {"key": "End"})
+    says(visit, tau=12, strength=2)

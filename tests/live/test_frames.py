@@ -1,9 +1,11 @@
 """Frames as the kernel makes, shares and sends them."""
 
 import asyncio
+import itertools
 import json
 import os
 import zlib
+from types import SimpleNamespace
 from typing import ClassVar
 from xml.etree import ElementTree
 
@@ -82,7 +84,8 @@ def test_frames_come_in_the_order_asked_and_are_refined_on_request(monkeypatch):
 
 
 def test_a_wanted_frame_comes_between_the_halves_of_a_guess(monkeypatch):
-    monkeypatch.setattr(feed, "SLICE", 1e-4)
+    ticks = itertools.count(step=0.6 * feed.SLICE)  # so a slice has time for one step
+    monkeypatch.setattr(feed, "time", SimpleNamespace(thread_time=lambda: next(ticks)))
     monkeypatch.setattr(feed, "PAUSE", 60)
     explorer = Own()
     browser = Browser(explorer, monkeypatch)

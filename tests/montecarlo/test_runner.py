@@ -102,10 +102,12 @@ def test_large_samples_reach_the_limit():
     assert (gap <= 4 * study.risk_se + 0.002).all().all()
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_numbers():
     pd.testing.assert_frame_equal(small_study(n_jobs=2).risk, small_study().risk, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers():
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     options = {

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from playwright.sync_api import expect
 
 import avgkit as ak
 from avgkit.files.reader import MAX_BYTES
-from tests.browser import Server, Visit
+from tests.browser import Server, Visit, wait_until
 
 PAGE = "07_your_data.ipynb"
 ROLES = {
@@ -20,13 +21,6 @@ ROLES = {
     "Doubtful instruments": ["z3", "z4"],
     "Controls": ["w"],
 }
-
-
-@pytest.fixture(scope="module")
-def demo(browser):
-    with Server("demo", "--preheat", "0") as server:
-        yield server
-        assert "Traceback" not in server.log
 
 
 @pytest.fixture(scope="module")
@@ -42,8 +36,9 @@ class Form:
     def wait(self):
         self.page.wait_for_selector(".avgkit-own-data[aria-busy=false]")
 
-    def text(self, part):
-        return " ".join(self.root.locator(f".own-{part}").all_inner_texts())
+    def shows(self, part, words):
+        """Wait until one of the parts of this name has these words."""
+        expect(self.root.locator(f".own-{part}")).to_contain_text([words], use_inner_text=True)
 
     def field(self, label):
         return self.root.get_by_label(label, exact=True)
@@ -90,20 +85,21 @@ def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data,
     )
     with Visit(browser, demo.url(PAGE)) as visit:
         form = Form(visit)
-        assert "educ is 0.0732" in form.text("headline")
+        form.shows("headline", "educ is 0.0732")
         form.upload(path)
-        assert "400 rows, 9 columns" in form.text("source")
-        assert "Löhne (€)" in form.text("preview") and "Windows-1252" in form.text("notes")
+        form.shows("source", "400 rows, 9 columns")
+        form.shows("preview", "Löhne (€)")
+        form.shows("notes", "Windows-1252")
 
         form.pick(ROLES | {"Clusters": ["group"], "Controls": ["w", "x"]}, names)
         form.press("Estimate")
-        assert "both a control and endogenous" in form.text("error")
+        form.shows("error", "both a control and endogenous")
         form.press(f"Remove {names['x']} from Controls")
         form.press("Estimate")
-        assert f"{names['x']} is {expected.params['x']:.4f}" in form.text("headline")
-        assert f"error in {names['x']}, at worst" in form.text("weights")
-        assert str(expected.j_tests["aggressive"]) in form.text("report")
-        assert form.root.locator("img").evaluate("img => img.naturalWidth")
+        form.shows("headline", f"{names['x']} is {expected.params['x']:.4f}")
+        form.shows("weights", f"error in {names['x']}, at worst")
+        form.shows("report", str(expected.j_tests["aggressive"]))
+        expect(form.root.locator("img")).not_to_have_js_property("naturalWidth", 0)
 
         averages = form.averages(tmp_path, ["Intercept", "w", names["x"]])
         assert np.allclose(averages, expected.params, rtol=1e-10, atol=0)
@@ -140,9 +136,10 @@ def test_a_thesis_on_a_weighted_panel(browser, demo, tmp_path):
         button = form.root.get_by_role("button", name="Estimate").bounding_box()
         assert button["y"] + button["height"] < 800
         form.upload(path)
-        assert "Row 2502 is labelled 'Total'" in form.text("notes")
+        form.shows("notes", "Row 2502 is labelled 'Total'")
         form.press("Leave out row 2502")
-        assert "2,500 rows" in form.text("source") and not form.text("notes")
+        form.shows("source", "2,500 rows")
+        expect(form.root.locator(".own-notes")).to_be_empty()
         form.root.get_by_text("More: fixed effects").click()
         form.pick(
             ROLES
@@ -159,15 +156,15 @@ def test_a_thesis_on_a_weighted_panel(browser, demo, tmp_path):
             }
         )
         form.press("Estimate")
-        headline, zeros = form.text("headline"), 2000 - len(kept)
+        zeros = 2000 - len(kept)
         lower, upper = expected.conf_int().loc["x"]
-        assert f"x is {expected.params['x']:.4f}" in headline
-        assert f"from {lower:.4f} to {upper:.4f}" in headline
-        assert f"{len(kept):,} of 2,500 rows" in headline
-        assert f"500 by the filter, {zeros} where sales has no log" in headline
-        assert f"{ak.adapt(expected, 'x').estimate:.4f}" in form.text("adapted")
-        assert 0 <= form.root.locator(".own-headline").bounding_box()["y"] < 700
-        assert form.field("Value for year").input_value() == "2011"
+        form.shows("headline", f"x is {expected.params['x']:.4f}")
+        form.shows("headline", f"from {lower:.4f} to {upper:.4f}")
+        form.shows("headline", f"{len(kept):,} of 2,500 rows")
+        form.shows("headline", f"500 by the filter, {zeros} where sales has no log")
+        form.shows("adapted", f"{ak.adapt(expected, 'x').estimate:.4f}")
+        wait_until(lambda: 0 <= form.root.locator(".own-headline").bounding_box()["y"] < 700)
+        expect(form.field("Value for year")).to_have_value("2011")
         assert np.allclose(form.averages(tmp_path, ["w", "x"]), expected.params, rtol=1e-6, atol=0)
         script = form.download("Script", tmp_path)
         assert not visit.problems
@@ -184,20 +181,21 @@ def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_d
         form.upload(path)
         form.pick(ROLES, names)
         form.press("Estimate")
-        assert "'<u>$none$</u>' on line 5" in form.text("error")
-        assert "Words for missing" in form.text("named")
+        form.shows("error", "'<u>$none$</u>' on line 5")
+        form.shows("named", "Words for missing")
         form.field("Words for missing").fill("<u>$none$</u>")
         form.press("Read again")
         form.press("Estimate")
         expected = averaged(iv_data.drop(index=3)).params["x"]
-        assert f"{names['x']} is {expected:.4f}" in form.text("headline")
-        assert names["w"] in form.text("report") and names["w"] in form.text("chips")
+        form.shows("headline", f"{names['x']} is {expected:.4f}")
+        form.shows("report", names["w"])
+        form.shows("chips", names["w"])
 
         form.root.get_by_label("I have many instruments").check()
-        assert form.root.get_by_text("The choices have changed").is_visible()
+        expect(form.root.get_by_text("The choices have changed")).to_be_visible()
         form.field("Instruments").select_option(label="All 3 of z…")
         form.press("Estimate")
-        assert "combines 3 estimates" in form.text("weights")
+        form.shows("weights", "combines 3 estimates")
         assert not form.root.locator("u, b:text-is('$x_1$'), img[src=w], mjx-container").count()
         assert visit.page.evaluate("document.body.scrollWidth <= 390")
         assert not visit.problems
@@ -225,10 +223,10 @@ def test_50_mb_arrive_and_a_byte_more_is_not_sent(browser, route, request, large
     with Visit(browser, request.getfixturevalue(route).url(PAGE)) as visit:
         form = Form(visit)
         form.upload(path)
-        assert "20,000 rows" in form.text("source")
+        form.shows("source", "20,000 rows")
         form.pick(ROLES)
         form.upload(larger)
-        assert "was not sent. The file is larger than the limit of 50 MB" in form.text("error")
+        form.shows("error", "was not sent. The file is larger than the limit of 50 MB")
         form.press("Estimate")
         assert np.allclose(form.averages(tmp_path), expected, rtol=1e-10, atol=0)
         assert not visit.problems

@@ -10,6 +10,8 @@ from contextlib import closing, contextmanager, suppress
 
 import websocket
 
+from tests.browser import PATIENCE
+
 PREFERENCES = {
     "network.dns.disabled": True,  # loopback needs no lookup, and Firefox then calls nobody else
     "network.proxy.type": 0,
@@ -36,17 +38,18 @@ def firefox(profile):
             env=os.environ | {"HOME": str(profile)},
         )
     try:
-        announced, deadline = profile / "WebDriverBiDiServer.json", time.monotonic() + 90
+        announced, deadline = profile / "WebDriverBiDiServer.json", time.monotonic() + PATIENCE
         while not (announced.exists() and announced.read_text().rstrip().endswith("}")):
             assert process.poll() is None, (profile / "log").read_text()
             assert time.monotonic() < deadline, "Firefox did not start"
             time.sleep(0.1)
         address = f"ws://127.0.0.1:{json.loads(announced.read_text())['ws_port']}/session"
-        with closing(websocket.create_connection(address, 90, suppress_origin=True)) as connection:
+        connection = websocket.create_connection(address, PATIENCE, suppress_origin=True)
+        with closing(connection):
             yield Tab(connection)
     finally:
         process.terminate()
-        process.wait(60)
+        process.wait(PATIENCE)
 
 
 class Tab:
@@ -84,7 +87,7 @@ class Tab:
         return json.loads(reply["result"]["value"])
 
     def wait_for(self, expression):
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             with suppress(RuntimeError):  # the page or the element is not there yet
                 if self.value(f"Boolean({expression})"):

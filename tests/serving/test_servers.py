@@ -4,27 +4,24 @@ import errno
 import os
 import signal
 import socket
-import time
-from contextlib import suppress
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from urllib.request import urlopen
 
 import psutil
 import pytest
-from jupyter_server.base.websocket import WS_PING_INTERVAL
+from playwright.sync_api import expect
 
 from avgkit.cli import main
 from avgkit.errors import InputError
 from avgkit.serving import demo, kernels, lessons, settings
-from tests.browser import Server, Visit
+from tests.browser import PATIENCE, Server, Visit, wait_until
+from tests.serving.sockets import wait_for_ping
+from tests.serving.steering import Steered, hold_the_culler
 
 FIRST = "01_doubtful_instruments.ipynb"
-
-
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
 
 
 def running(process):
@@ -36,18 +33,33 @@ def running(process):
 @pytest.fixture(scope="module")
 def long_visit(browser):
     """A page that stays open while the other tests run, so that none has to wait for a ping."""
-    with Server("demo", "--preheat", "0") as server, Visit(browser, server.url(FIRST)) as visit:
+    with (
+        ThreadPoolExecutor(1) as pool,
+        Server("demo", "--preheat", "0") as server,
+        Visit(browser, server.url(FIRST)) as visit,
+    ):
         reconnections = []
         visit.page.on("websocket", lambda socket: reconnections.append(socket.url))
-        yield server, visit, reconnections, time.monotonic()
+        # A page cannot see a ping. A connection that opens after the page's is pinged after it.
+        pinged = pool.submit(wait_for_ping, server, visit.page.content())
+        yield server, visit, reconnections, pinged
+
+
+@pytest.fixture(scope="module")
+def impatient():
+    """A server that stops a kernel after an idle second, and the busy port that it was given."""
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        port = busy.getsockname()[1]
+        options = ["--preheat", "0", "--idle-minutes", "0.02"]
+        with Steered(hold_the_culler, *options, port=port) as server:
+            yield server, port
 
 
 def test_a_page_shows_a_live_figure_and_asks_no_other_host(long_visit):
     _, visit, *_ = long_visit
     before = visit.sentence()
     visit.move("Misspecification", "Home")
-    visit.settle()
-    assert visit.sentence() != before
+    expect(visit.figure().locator(".avgkit-sentence")).not_to_have_text(before)
     assert not visit.problems
 
 
@@ -83,24 +95,26 @@ def test_only_forked_kernels_are_preheated_unasked(forking, flags, pool, monkeyp
     monkeypatch.setattr(kernels, "prepare", lambda: None)
     monkeypatch.setattr(demo._Demo, "initialize", lambda app, folder: None)
     monkeypatch.setattr(demo._Demo, "start", lambda app: started.append(app))
-    assert main(["demo", *flags]) == 0
+    assert main(["demo", "--idle-minutes", "2", *flags]) == 0
     (app,) = started
     assert app.config.VoilaConfiguration.default_pool_size == pool
     assert app.config.VoilaConfiguration.preheat_kernel == (pool > 0)
+    assert app.config.MappingKernelManager.cull_idle_timeout == 120
     assert app.seats >= 120
 
 
-def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled():
-    with socket.create_server(("127.0.0.1", 0)) as busy:
-        port = busy.getsockname()[1]
-        with Server("demo", "--preheat", "0", "--idle-minutes", "0.05", port=port) as server:
-            assert f"Port {port} is busy" in server.log
-            with urlopen(server.url(FIRST), timeout=90) as response:
-                assert b"instrument that I doubt" in response.read()
-            assert len(server.kernels()) == 1
-            wait_until(lambda: not server.kernels())
+@pytest.mark.server
+def test_a_busy_port_gets_the_next_and_idle_kernels_are_culled(impatient):
+    server, port = impatient
+    assert f"Port {port} is busy" in server.log
+    with server.held():
+        with urlopen(server.url(FIRST), timeout=PATIENCE) as response:
+            assert b"instrument that I doubt" in response.read()
+        assert len(server.kernels()) == 1
+    wait_until(lambda: not server.kernels())
 
 
+@pytest.mark.server
 @pytest.mark.parametrize(
     ("stop", "started"), [(signal.SIGINT, 1), (signal.SIGTERM, None), (signal.SIGKILL, None)]
 )
@@ -112,30 +126,60 @@ def test_preheated_kernels_have_one_thread_and_stop_with_the_server(stop, starte
         assert len(sessions) == 1 and os.getsid(server.process.pid) not in sessions
         family = psutil.Process(server.process.pid).children(recursive=True)
         server.process.send_signal(stop)
-        assert server.process.wait(90) == (-stop if stop == signal.SIGKILL else 0)
-        wait_until(lambda: not any(map(running, family)), seconds=15)
-        assert "Traceback" not in server.log
+        assert server.process.wait(PATIENCE) == (-stop if stop == signal.SIGKILL else 0)
+        wait_until(lambda: not any(map(running, family)))
+        assert "Traceback" not in server.log, server.log
 
 
 @pytest.mark.parametrize("command", [("demo", "--preheat", "0"), ("lab",)], ids=["demo", "lab"])
 def test_leaving_a_page_stops_its_kernel(browser, command):
-    with Server(*command) as server:
-        with Visit(browser, server.url(FIRST)):
-            assert len(server.kernels()) == 1
+    with Server(*command) as server, Visit(browser, server.url(FIRST)) as visit:
+        assert len(server.kernels()) == 1
+        visit.page.goto("about:blank")  # the window stays, until the page's farewell has gone out
         wait_until(lambda: not server.kernels())
 
 
-def test_a_page_says_so_when_its_kernel_has_stopped(browser):
-    impatient = Server("demo", "--preheat", "0", "--idle-minutes", "0.15")
-    with impatient as server, Visit(browser, server.url(FIRST)) as visit:
+def test_a_page_says_so_when_its_kernel_has_stopped(browser, impatient):
+    server, _ = impatient
+    with ExitStack() as stack:
+        with server.held():
+            visit = stack.enter_context(Visit(browser, server.url(FIRST)))
         wait_until(lambda: not server.kernels())
+        visit.skip(60)  # the reader comes back
         visit.handle("Misspecification").focus()
-        visit.figure().get_by_text("reload the page").wait_for()
+        visit.skip(60)  # and has no answer
+        expect(visit.figure().get_by_role("alert")).to_contain_text("reload the page")
 
 
 def test_a_page_keeps_its_connection_through_the_servers_first_ping(long_visit):
-    server, visit, reconnections, since = long_visit
-    visit.page.wait_for_timeout(max(0, WS_PING_INTERVAL + 1000 - 1000 * (time.monotonic() - since)))
-    visit.move("Misspecification", "End")
+    server, visit, reconnections, pinged = long_visit
+    pinged.result(PATIENCE)
+    visit.move("strength", "End")  # a frame that only the kernel has
     assert not reconnections
-    assert server.log.count("\n") == 1  # the address, and no warning
+    assert server.log.count("\n") == 1, server.log  # the address, and no warning
+
+
+INTERRUPTED_START = """
+import os, signal, time
+from avgkit.serving import kernels
+
+class Interrupt:
+    def __reduce__(self):  # unpickled in the new process, before anything else, and to None
+        return signal.raise_signal, (signal.SIGINT,)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
+kernels.prepare()
+kernel = kernels._Forked(["-f", os.path.abspath("kernel.json")], {}, Interrupt())
+while kernel.poll() is None and not os.path.exists("kernel.json"):
+    time.sleep(0.05)
+assert kernel.poll() is None
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not settings.FORKING, reason="kernels are forked only on Linux")
+def test_a_kernel_that_is_starting_ignores_an_interrupt(tmp_path):
+    """Jupyter interrupts every kernel that it stops, however young."""
+    command = [sys.executable, "-c", INTERRUPTED_START]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+    assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr

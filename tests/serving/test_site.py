@@ -13,7 +13,7 @@ from avgkit.live.controls import Slider, Steps
 from avgkit.serving import lessons
 from avgkit.serving.site.folder import SiteFolder
 from avgkit.serving.site.pages import Page
-from tests.browser import Server, Visit, file_server
+from tests.browser import Visit, file_server, wait_until_live
 
 FIRST, LEAD = "01_doubtful_instruments", DoubtfulExplorer.controls[0].label
 LIVE = "https://example.org/voila/render/{notebook}"
@@ -29,6 +29,11 @@ def build(folder, jobs=1):
         return main(["site", str(folder), "--lessons", "1", "--live", LIVE, "--jobs", str(jobs)])
 
 
+def says(visit, **settings):
+    sentence = visit.figure().locator(".avgkit-sentence")
+    expect(sentence).to_have_text(DoubtfulExplorer(**settings).sentence)
+
+
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("www") / "econ 101" / "course"
@@ -42,6 +47,7 @@ def address(site):
         yield f"{server}/econ%20101/course"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_every_notebook_becomes_a_page_with_a_grid_of_bounded_size(path):
     page = Page(path)
@@ -57,23 +63,20 @@ def test_every_notebook_becomes_a_page_with_a_grid_of_bounded_size(path):
         assert sum(map(len, grid.files().values())) < 4000, grid.kind
 
 
-def test_the_site_shows_the_live_figures_picture(browser, address):
+def test_the_site_shows_the_live_figures_picture(browser, address, demo):
     with Visit(browser, f"{address}/index.html", ready="a img") as visit:
         visit.page.locator("a img").first.click()
-        visit.settle()
+        wait_until_live(visit.page)
         for label in (LEAD, "strength"):
             visit.drag(label, 1)
         visit.figure().get_by_role("button", name="Another sample").click()
         expect(visit.page).to_have_url(re.compile(rf"course/{FIRST}\.html\?.*&d=10&.*samples=100"))
         visit.settle()
         query, drawn = visit.page.url.partition("?")[2], visit.picture().inner_html()
-        with (
-            Server("demo", "--preheat", "0") as server,
-            Visit(browser, server.url(f"{FIRST}.ipynb", query)) as live,
-        ):
+        with Visit(browser, demo.url(f"{FIRST}.ipynb", query)) as live:
+            expect(live.figure().locator(".avgkit-sentence")).to_have_text(visit.sentence())
             live.settle()
             assert live.picture().inner_html().splitlines() == drawn.splitlines()
-            assert live.sentence() == visit.sentence()
         assert not visit.problems
 
 
@@ -82,20 +85,18 @@ def test_scenes_folds_formulas_and_lecture_view_need_no_kernel(browser, address)
         figure, page = visit.figure(), visit.page
         for name, scene in DoubtfulExplorer.scenes.items():
             figure.get_by_role("button", name=name, exact=True).click()
-            expect(figure.locator(".avgkit-sentence")).to_have_text(
-                DoubtfulExplorer(**scene).sentence
-            )
+            says(visit, **scene)
         figure.get_by_role("button", name="More settings").click()
         onward = figure.get_by_role("link", name="Open the live course")
-        assert onward.get_attribute("href") == LIVE.format(notebook=f"{FIRST}.ipynb")
+        expect(onward).to_have_attribute("href", LIVE.format(notebook=f"{FIRST}.ipynb"))
         figure.get_by_role("button", name="Lecture view").click()
         for step in DoubtfulExplorer.lecture:
             page.keyboard.press("PageDown")
-            visit.settle()
-            assert visit.sentence() == DoubtfulExplorer(**step.settings).sentence
+            expect(figure.locator(".avgkit-steps p")).to_have_text(step.words)
+            says(visit, **step.settings)
         page.keyboard.press("Escape")
         page.get_by_text("Show code").first.click()
-        assert page.locator("details[open] pre").is_visible()
+        expect(page.locator("details[open] pre")).to_be_visible()
         above, below = (
             each.bounding_box() for each in page.locator("mfrac").first.locator("> *").all()
         )
@@ -105,11 +106,12 @@ def test_scenes_folds_formulas_and_lecture_view_need_no_kernel(browser, address)
 
 def test_a_link_off_the_grid_opens_the_nearest_with_a_notice(browser, address):
     with Visit(browser, f"{address}/{FIRST}.html?d=9.95&band=true&tau=99&<i>x</i>=1") as visit:
-        assert visit.sentence() == DoubtfulExplorer(d=10).sentence
-        notice = visit.figure().locator(".avgkit-notice").first.inner_text()
-        assert all(part in notice for part in ("10 for 9.95", "false for true", "99", "<i>x</i>"))
+        says(visit, d=10)
+        for part in ("10 for 9.95", "false for true", "99", "<i>x</i>"):
+            expect(visit.figure().locator(".avgkit-notice").first).to_contain_text(part)
 
 
+@pytest.mark.slow
 def test_a_build_resumes_and_leaves_other_files_alone(site, tmp_path, capsys):
     folder = shutil.copytree(site, tmp_path / "copy")
     lost, *kept = sorted(folder.rglob("*.bin"), key=lambda path: path.stat().st_size)

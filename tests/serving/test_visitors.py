@@ -3,98 +3,85 @@
 import asyncio
 import http.client
 import json
-import re
 import sys
-import time
-import uuid
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import psutil
 import pytest
 import requests
-import websocket
 from jupyter_server.services.kernels.connection.base import deserialize_binary_message
 from tornado.websocket import WebSocketHandler
 
 from avgkit.serving import lessons, open_files, visitors
-from tests.browser import Server
-from tests.serving.test_servers import FIRST, wait_until
+from tests.browser import PATIENCE, wait_until
+from tests.serving.sockets import connect, kernel_of, send, wait_for_answer
+from tests.serving.steering import Steered, hold_the_door, hold_the_first_page
+from tests.serving.test_servers import FIRST
 
 resource = pytest.importorskip("resource")
 
 
-def limited(files, *arguments):
-    """The demo, under `ulimit` with these options."""
-    server = Server("demo", *arguments)
+def limited(files, server):
+    """The server, under `ulimit` with these options."""
     server.command = ["sh", "-c", f'ulimit {files} && exec "$@"', "sh", *server.command]
     return server
 
 
 def visit(server, name=lessons.START):
-    """The response, and when it was complete."""
-    return requests.get(server.url(name), timeout=90), time.monotonic()
-
-
-def kernel_of(response):
-    return re.search(r'"kernelId": "([^"]+)"', response.text)[1]
-
-
-def connect(server, response):
-    address = f"ws{server.address[4:]}/api/kernels/{kernel_of(response)}/channels?session_id=1"
-    return closing(websocket.create_connection(address, timeout=90))
+    return requests.get(server.url(name), timeout=PATIENCE)
 
 
 def leave(server, response):
-    address = f"{server.address}/voila/api/shutdown/{kernel_of(response)}"
+    address = f"{server.address}/voila/api/shutdown/{kernel_of(response.text)}"
     token = {"_xsrf": response.cookies["_xsrf"]}
-    assert requests.post(address, token, cookies=token, timeout=90).status_code == 204
+    assert requests.post(address, token, cookies=token, timeout=PATIENCE).status_code == 204
 
 
+@pytest.mark.server
 def test_a_class_arrives_together_under_the_file_limit_of_macos():
-    seats = 20
-    with limited("-S -n 256", "--preheat", "0", "--max-visitors", str(seats)) as server:
-        assert visit(server, "no_such_lesson.ipynb")[0].status_code == 404  # and takes no seat
-        with ThreadPoolExecutor(seats + 8) as pool:
-            answers = list(pool.map(visit, [server] * (seats + 8)))
-        seated = [(page, when) for page, when in answers if page.status_code == 200]
-        refused = [(page, when) for page, when in answers if page.status_code == 503]
-        assert (len(seated), len(refused), len(server.kernels())) == (seats, 8, seats)
-        assert all("The class is full" in page.text for page, _ in refused)
-        # They did not queue behind those who got in.
-        assert max(when for _, when in refused) < sorted(when for _, when in seated)[seats // 2]
+    seats, options = 20, ["--preheat", "0", "--max-visitors", "20"]
+    with limited("-S -n 256", Steered(hold_the_door, *options)) as server:
+        assert visit(server, "no_such_lesson.ipynb").status_code == 404  # and takes no seat
+        with ThreadPoolExecutor(seats + 8) as pool, server.held():
+            asked = [pool.submit(visit, server) for _ in range(seats + 8)]
+            # Those who are refused do not queue: they are told while nobody has yet got in.
+            wait_until(lambda: sum(each.done() for each in asked) >= 8)
+            refused = [each.result() for each in asked if each.done()]
+        seated = [each.result() for each in asked if each.result() not in refused]
+        assert [page.status_code for page in refused] == [503] * 8
+        assert all("The class is full" in page.text for page in refused)
+        assert [page.status_code for page in seated] == [200] * seats
+        assert len(server.kernels()) == seats
         with ExitStack() as stack:
-            for page, _ in seated:
-                stack.enter_context(connect(server, page))
-            files = psutil.Process(server.process.pid).num_fds()
-            assert 256 < files < open_files.SPARE + (open_files.PER_PAGE - 6) * seats
-        leave(server, seated[0][0])
-        assert [visit(server)[0].status_code for _ in range(2)] == [200, 503]
+            for page in seated:
+                wait_for_answer(stack.enter_context(connect(server, page.text)))
+            files = psutil.Process(server.process.pid).num_fds
+            # A new connection has some sockets more, which close in the background.
+            wait_until(lambda: files() < open_files.SPARE + (open_files.PER_PAGE - 6) * seats)
+            assert files() > 256
+        leave(server, seated[0])
+        assert [visit(server).status_code for _ in range(2)] == [200, 503]
 
 
+@pytest.mark.server
 def test_preheated_kernels_and_pages_left_while_loading_hold_no_seat():
-    with Server("demo", "--max-visitors", "1", "--preheat", "1") as server:
+    with Steered(hold_the_first_page, "--max-visitors", "1", "--preheat", "1") as server:
         wait_until(lambda: len(server.kernels()) == len(lessons.notebooks()))
         with closing(http.client.HTTPConnection(server.address.removeprefix("http://"))) as hasty:
             hasty.request("GET", f"/voila/render/{lessons.START}?theme=dark")  # not preheated
-            assert hasty.getresponse().status == 200
-        wait_until(lambda: visit(server)[0].status_code == 200)
-        assert visit(server)[0].status_code == 503
+            with hasty.getresponse() as response:
+                assert response.status == 200
+        wait_until(lambda: visit(server).status_code == 200)
+        assert visit(server).status_code == 503
         wait_until(lambda: len(server.kernels()) == len(lessons.notebooks()) + 1)
 
 
-def send(connection, kind, **content):
-    header = {"msg_id": uuid.uuid4().hex, "msg_type": kind, "session": "1", "version": "5.3"}
-    rest = {"parent_header": {}, "metadata": {"version": "1.0.0"}, "channel": "shell"}
-    connection.send(json.dumps({"header": header, "content": content, **rest}))
-
-
-def test_frames_reach_a_page_that_speaks_the_older_protocol():
-    with (
-        Server("demo", "--preheat", "0") as server,
-        connect(server, visit(server, FIRST)[0]) as old,
-    ):
+def test_frames_reach_a_page_that_speaks_the_older_protocol(demo):
+    page = visit(demo, FIRST)
+    with connect(demo, page.text) as old:
         send(old, "comm_open", comm_id="c", target_name="jupyter.widget.control", data={})
         send(old, "comm_msg", comm_id="c", data={"method": "request_states"})
         while not (states := json.loads(old.recv())["content"].get("data", {}).get("states")):
@@ -109,6 +96,7 @@ def test_frames_reach_a_page_that_speaks_the_older_protocol():
             assert message, "the connection was closed"
         frame = deserialize_binary_message(message)["buffers"][0]
         assert "sentence" in json.loads(zlib.decompress(frame))
+    leave(demo, page)
 
 
 def test_the_older_protocol_hides_the_cells_code_too(monkeypatch):
@@ -134,15 +122,18 @@ class Kernels(dict):
 
 
 def test_a_full_class_gives_away_only_a_seat_that_has_long_been_empty(monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr(visitors, "time", clock)
+
     async def lecture():
         kernels = Kernels(present=1, absent=0)
         classroom = visitors.Classroom(2, kernels)
         for kernel in kernels:
             assert classroom.admit()
             classroom.arrived(kernel, stayed=True)
+        clock.monotonic = lambda: visitors.ABSENT_SECONDS - 1
         assert not classroom.admit()
-        monkeypatch.setattr(visitors, "ABSENT_SECONDS", 0.2)
-        await asyncio.sleep(0.3)
+        clock.monotonic = lambda: visitors.ABSENT_SECONDS + 1
         assert [classroom.admit(), classroom.admit()] == [True, False]
         await asyncio.sleep(0)
         assert list(kernels) == ["present"]
