@@ -63,13 +63,13 @@ def hold_the_door():
 
 def hold_the_first_page():
     """The first page is still loading when its reader leaves, however late that is."""
-    generate = visitors.Page.get_generator
+    generate = visitors.SeatedPageHandler.get_generator
 
     async def generate_until_left(page, path):
-        visitors.Page.get_generator = generate
+        visitors.SeatedPageHandler.get_generator = generate
         async for html in generate(page, path):
             yield html
         while not page.gone:
             await asyncio.sleep(0.05)
 
-    visitors.Page.get_generator = generate_until_left
+    visitors.SeatedPageHandler.get_generator = generate_until_left
