@@ -1,9 +1,12 @@
 """What any estimator must do, asked of every average, for linear and nonlinear models."""
 
+import re
 from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import Phase, example, given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import avgkit as ak
@@ -139,3 +142,89 @@ def test_the_series_average_has_the_same_invariances():
     assert_same(weighted, series_average(shuffled, cluster="unit", absorb="year"))
     moved = DATA.assign(x=1e3 * DATA["x"] + 5, w=1990 - DATA["w"], count=DATA["count"] + 1e3)
     assert_same(series_average(DATA), series_average(moved), 1e3)
+
+
+# What a column is called decides nothing.
+
+ROLES = ["y", "x", "w", *G, *H, "union", "married", "capital", "region", "unit", "people"]
+FUNCTIONS = ["sum", "mean", "exp", "log", "abs", "min", "max", "scale", "center", "poly", "lag",
+             "nansum", "id"]  # fmt: skip
+PREFIXES = ["", "is_", "nan", "nan_", "d_", "C", "lag_", "Intercept_", "T_"]
+STEMS = ["a", "year", "state", "id", "time", "sum", "mean", "exp", "scale", "center", "const"]
+SUFFIXES = ["", "1", "2", "_1", "_2", "1990", "_T", "_sq"]
+column_names = st.tuples(*map(st.sampled_from, (PREFIXES, STEMS, SUFFIXES))).map("".join)
+
+
+@cache
+def awkward_data():
+    """Clusters, two unrelated dummies, one for a single cluster, categories and missing values."""
+    data, rng = draw(400, seed=2, invalid=0.1, units=40), np.random.default_rng(2)
+    data["union"], data["married"] = 1.0 * (rng.random((2, 400)) < 0.3)
+    data["capital"] = 1.0 * (data["unit"] == 0)
+    data["region"] = rng.choice(["east", "north", "west"], 400)
+    for start, name in enumerate(["y", "w", "z3", "union", "region"]):
+        data.loc[start + 7 :: 67, name] = np.nan
+    return data[ROLES]
+
+
+def results_under(names):
+    """`gmm`, every average and `adapt`, on the data with these names for the ROLES."""
+    y, x, w, z1, z2, z3, z4, union, married, capital, region, unit, people = names
+    data = awkward_data().set_axis(names, axis=1)
+    controls = f"{w} + I({w} > 0) + {union} + {married} + {capital} + C({region})"
+
+    def model(*instruments):
+        formula = f"{y} ~ {controls} + [{x} ~ {' + '.join(instruments)}]"
+        return ak.iv(formula, data, cluster=unit, weights=people)
+
+    g, h, both = model(z1, z2), model(z3, z4), model(z1, z2, z3, z4)
+    average = ak.average_gmm(g, [z3, z4])
+    series = {"outcome": y, "focus": [x, union, married], "series": w, "degree": 2}
+    return {
+        "gmm": ak.gmm(both),
+        "average_gmm": average,
+        "adapt": ak.adapt(average, x),
+        "doubly_robust": ak.doubly_robust(g, h),
+        "multiply_robust": ak.multiply_robust([g, h]),
+        "average_models": ak.average_models(g, [union, married], cov="robust"),
+        "average_fits": ak.average_fits(ak.gmm(g.on_rows(both.sample.rows)), ak.gmm(both)),
+        "series": ak.average_fits(*ak.partially_linear(data, **series, cluster=unit)),
+        "combine": ak.combine(both),
+        "combine, one by one": ak.combine([g, h], params=[x, union]),
+    }
+
+
+@cache
+def plain_results():
+    return results_under(ROLES)
+
+
+def tables_of(result):
+    """Those of its summary and, but for `adapt`, which has none, its table for a paper."""
+    tables = list(result.report().tables.values())
+    if hasattr(result, "paper_table"):
+        tables += [result.paper_table().frame(), result.params.to_frame()]
+    return tables
+
+
+def by_role(labels, names):
+    """The labels, with each column's name put back to its role."""
+    roles = dict(zip(names, ROLES, strict=True))
+    return [re.sub(r"\w+", lambda word: roles.get(word[0], word[0]), str(each)) for each in labels]
+
+
+@pytest.mark.slow
+@settings(max_examples=3, deadline=None, phases=[Phase.explicit, Phase.generate])
+@given(st.lists(column_names, min_size=len(ROLES), max_size=len(ROLES), unique=True))
+@example([f"is_{role}" for role in ROLES])
+@example([f"nan{j}" for j in range(len(ROLES))])
+@example(FUNCTIONS)
+def test_renaming_the_columns_changes_no_number_and_no_row_of_a_table(names):
+    renamed = results_under(names)
+    for method, plain in plain_results().items():
+        other = renamed[method]
+        assert len(other.notes) == len(plain.notes), method
+        for theirs, ours in zip(tables_of(other), tables_of(plain), strict=True):
+            assert by_role(theirs.index, names) == by_role(ours.index, ROLES), method
+            numbers = (table.select_dtypes("number") for table in (theirs, ours))
+            assert_allclose(*numbers, rtol=1e-9, err_msg=method)
