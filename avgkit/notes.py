@@ -50,6 +50,13 @@ KINDS = {
     "uncertified": NoteKind(),
     "no-gain": NoteKind(warning=None),
     "remark": NoteKind(warning=None),
+    "all-rejected": NoteKind("The J tests reject every model, of which one must be right."),
+    "unsettled-weights": NoteKind("The models conflict, and a wrong one may bias the average."),
+    "nested-models": NoteKind(
+        "One model contains the other, so the estimate is not doubly robust."
+    ),
+    "thin-overlap": NoteKind("Some propensities lie near 0 or 1: intervals may be too short."),
+    "uncharged-dummy": NoteKind("The weights favour a dummy for a single cluster or row."),
     "many-estimators": NoteKind("Estimators are many: intervals may be far too short."),
     "ignored-lags": NoteKind("The standard errors ignore the fits' serial correlation."),
     "weak-alone": NoteKind(warning=WeakInstrumentsWarning),

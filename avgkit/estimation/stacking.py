@@ -9,7 +9,7 @@ import pandas as pd
 
 from avgkit._checks import Array, quoted
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
-from avgkit.estimation.gmm import first_root
+from avgkit.estimation.first_step import FirstStep, first_root
 from avgkit.models.formula import Specification, label, terms_of
 from avgkit.models.linalg import RANK_TOLERANCE, independent_columns, triangle
 from avgkit.models.linear import LinearModel
@@ -122,7 +122,7 @@ def extend(model: Model, extra: str | Sequence[str] | MomentFunction) -> tuple[M
     return model, larger
 
 
-def union(first: Model, second: Model, start: pd.Series, first_step: str | None) -> Model:
+def union(first: Model, second: Model, start: pd.Series, first_step: FirstStep) -> Model:
     """Both models' moments. Two instrument sets for one equation make a linear model again."""
     if isinstance(first, LinearModel) and first.same_equation(second):
         return _with_both_sets(first, second)
@@ -146,6 +146,7 @@ def _with_both_sets(first: LinearModel, second: LinearModel) -> LinearModel:
         endogenous={name: x[name] for name in x if name not in controls},
         instruments=excluded,
         outcome=first.outcome or "outcome",
+        source=first,
     )
 
 
@@ -161,8 +162,13 @@ def linear_model(
     endogenous: Named,
     instruments: Sequence[tuple[str, Array]],
     outcome: str = "outcome",
+    source: LinearModel | None = None,
 ) -> LinearModel:
-    """A linear model from `Sample.weighted` columns, less the instruments that add nothing."""
+    """A linear model from `Sample.weighted` columns, less the instruments that add nothing.
+
+    source: a model whose controls these begin with. It knows which of them are dummies, which
+        columns that are net of absorbed effects no longer show.
+    """
     z = np.column_stack([*controls.values(), *(column for _, column in instruments)])
     found = independent_columns(triangle(z), REPEATED if sample.absorb else RANK_TOLERANCE)
     kept = [j - len(controls) for j in found if j >= len(controls)]
@@ -180,7 +186,20 @@ def linear_model(
     frame.index = sample.data.index
     roles = (terms_of(list(names)) for names in (controls, endogenous, excluded))
     spec = Specification(terms_of([outcome])[0], *roles)
-    return LinearModel(spec, sample.with_data(frame))
+    if source is None:
+        return LinearModel(spec, sample.with_data(frame))
+    model = LinearModel(spec, sample.with_data(frame), source.notes)
+    _mark_dummies(model, source)
+    return model
+
+
+def _mark_dummies(model: LinearModel, source: LinearModel) -> None:
+    k, patterns = source.n_controls, source.patterns
+    if patterns is None or model.param_names[:k] != source.param_names[:k]:
+        return
+    model.patterns = patterns
+    model.confined[:k], model.lone[:k] = source.confined[:k], source.lone[:k]
+    model.dummies[:k] = patterns.degenerate(len(model.moment_names), model.sample.n_clusters)
 
 
 class Union(Stacked):

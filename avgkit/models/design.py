@@ -53,7 +53,7 @@ class Design:
         kept = [j for j in in_x if j < k]
         self.n_controls, rest = len(kept), (0, len(in_x) - len(kept))
         patterns, clusters = patterns.take(kept), self.sample.n_clusters
-        self.constant = np.pad(patterns.constant, rest)
+        self.patterns, self.constant = patterns, np.pad(patterns.constant, rest)
         self.confined = np.pad(patterns.confined, rest)
         self.lone = np.pad(patterns.lone(clusters), rest)
         self.dummies = np.pad(patterns.degenerate(len(self.instruments.names), clusters), rest)

@@ -11,6 +11,7 @@ import pandas as pd
 from avgkit._checks import Array, Names, quoted
 from avgkit.errors import IdentificationError, InputError
 from avgkit.models.design import Design
+from avgkit.models.dummies import Patterns
 from avgkit.models.formula import INTERCEPT, Specification, Terms, label, parse, terms_of
 from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.models.model import Model
@@ -79,6 +80,8 @@ class LinearModel(Model):
     instruments made orthonormal, so the identity weighting matrix gives 2SLS.
     """
 
+    patterns: Patterns | None = None  # of the controls, before effects were taken out
+
     def __init__(self, spec: Specification, sample: Sample, known: tuple[Note, ...] = ()) -> None:
         """``known`` holds notes that the user was already warned of."""
         design = Design(spec, sample)
@@ -89,6 +92,7 @@ class LinearModel(Model):
         self.n_controls, self.start = design.n_controls, np.zeros(len(self.param_names))
         self.confined, self.dummies = design.confined, design.dummies
         self.lone, self.constant = design.lone, design.constant
+        self.patterns = design.patterns
         self.compact = design.upper / np.sqrt(self.nobs)  # [z, x, y] in a few rows
         self.basis = self.compact[: len(self.moment_names), : len(self.moment_names)]
         notes = [*design.dropped, *design.cautions]

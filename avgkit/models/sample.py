@@ -66,6 +66,14 @@ class Sample:
         """The same rows of a frame that was worked out from the data, row for row."""
         return replace(self, data=derived, _given=self.data if self._given is None else self._given)
 
+    def absorbing(self, more: Mapping[str, Array]) -> "Sample":
+        """With more effects, each given by these rows' levels as numbers from 0."""
+        codes = dict(self._codes)
+        for name, levels in more.items():
+            codes[name] = np.full(len(self.data), -1)
+            codes[name][self.rows] = levels
+        return replace(self, absorb=(*self.absorb, *more), _codes=codes)
+
     def without_singletons(self) -> "Sample":
         """Less the rows that the effects would fit exactly."""
         if not self.absorb:

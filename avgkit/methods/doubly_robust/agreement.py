@@ -23,14 +23,14 @@ def compared_params(params: Names, shared: list[str], dummies: list[str]) -> lis
     return kept
 
 
-def agreement_test(g: GMMFit, h: GMMFit, names: list[str]) -> ChiSquaredTest:
+def agreement_test(g: GMMFit, h: GMMFit, names: list[str], dummies: list[str]) -> ChiSquaredTest:
     """Measured against the two estimates' own variances, so that units do not matter."""
     gap = (g.params[names] - h.params[names]).to_numpy()
     total = (g.cov.loc[names, names] + h.cov.loc[names, names]).to_numpy()
     scale = np.sqrt(np.diag(total))
     sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
     white = (axes / np.sqrt(np.maximum(sizes, np.finfo(float).eps))).T / scale
-    spread = variance_of(np.array([1.0, -1.0]), [g, h], names)
+    spread = variance_of(np.array([1.0, -1.0]), [g, h], names, dummies)
     shares, directions = np.linalg.eigh(white @ spread @ white.T)
     live = shares > FLAT
     stat = np.sum((directions.T @ white @ gap)[live] ** 2 / shares[live])

@@ -1,14 +1,14 @@
 """Rival models of the same parameters: checked, fitted one by one, and compared."""
 
-import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from avgkit._checks import quoted
-from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
-from avgkit.estimation.gmm import gmm
+from avgkit.errors import AvgkitError, IdentificationError, InputError
+from avgkit.estimation.first_step import FirstStep, first_step_name
+from avgkit.estimation.gmm import OPTIONS, fit_gmm
 from avgkit.estimation.stacking import union
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust.weights import objective
@@ -18,11 +18,29 @@ from avgkit.results.fit import GMMFit
 
 
 def fit_rivals(
-    models: Mapping[str, Model], covariance: Covariance, first_step: str | None
+    models: Mapping[str, Model],
+    covariance: Covariance,
+    first_step: FirstStep,
+    options: Collection[str] = OPTIONS,
 ) -> tuple[dict[str, GMMFit], list[str]]:
-    """Each model's fit on the common rows, and the names of the shared parameters."""
+    """Each model's fit on the common rows, and the names of the shared parameters.
+
+    options: those that the user's call takes, so that a note's advice names no other.
+    """
+    _check_first_step(first_step)
     cut, shared = _prepare(models)
-    return {name: _fit(name, model, covariance, first_step) for name, model in cut.items()}, shared
+    fits = {name: _fit(name, model, covariance, first_step, options) for name, model in cut.items()}
+    return fits, shared
+
+
+def _check_first_step(first_step: FirstStep) -> None:
+    if first_step_name(first_step) != "given":
+        return
+    if not isinstance(first_step, pd.DataFrame) or isinstance(first_step.columns, pd.RangeIndex):
+        raise InputError(
+            "The models' moments differ, so a first_step matrix cannot be read by position. Give "
+            "one DataFrame, with a row and a column for each name in any model's moment_names."
+        )
 
 
 def _prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
@@ -47,22 +65,21 @@ def _prepare(models: Mapping[str, Model]) -> tuple[dict[str, Model], list[str]]:
     return cut, shared
 
 
-def _fit(name: str, model: Model, covariance: Covariance, first_step: str | None) -> GMMFit:
-    """Two-step GMM, with the model's name on any warning or error."""
-    options = asdict(covariance)
-    options["cov"] = options.pop("kind")
+def _fit(
+    name: str,
+    model: Model,
+    covariance: Covariance,
+    first_step: FirstStep,
+    options: Collection[str] = OPTIONS,
+) -> GMMFit:
+    """Two-step GMM, with the model's name on any error."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            fit = gmm(model, first_step=first_step, **options)
+        return fit_gmm(model, covariance, "two-step", first_step, options=options)
     except AvgkitError as error:
         raise type(error)(f"Model {name}: {error}") from None
-    for each in caught:
-        warn(f"Model {name}: {each.message}", each.category)
-    return fit
 
 
-def fit_union(pair: Mapping[str, GMMFit], covariance: Covariance, first_step: str | None) -> GMMFit:
+def fit_union(pair: Mapping[str, GMMFit], covariance: Covariance, first_step: FirstStep) -> GMMFit:
     """F starts from the better model's estimates, and the other's for what those lack."""
     better, worse = sorted(pair.values(), key=lambda fit: fit.j_test.stat / fit.j_test.df)
     names = dict.fromkeys([*pair["G"].params.index, *pair["H"].params.index])
@@ -77,15 +94,17 @@ def fit_union(pair: Mapping[str, GMMFit], covariance: Covariance, first_step: st
         return replace(_fit("F", model, covariance, first_step), outcome=outcome_of(pair.values()))
     if dummies_of(pair.values()):
         raise InputError(
-            "With a dummy for each cluster, both models need the same outcome and regressors, "
-            "or the covariance of their union is singular. Take the dummies out with absorb=."
+            "The clusters are too few to give the dummies a covariance, so both models need the "
+            "same outcome and regressors, or the same dummies. Take them out with absorb=."
         )
     if covariance.kind == "homoskedastic":
         raise InputError(
             "cov='homoskedastic' needs both models to have the same outcome and regressors. "
             "Use cov='robust'."
         )
-    return _fit("F", model, covariance, None)  # the union holds its own first step
+    # The union holds the models' own first steps, and G's and H's notes tell of those.
+    fit = _fit("F", model, covariance, None)
+    return replace(fit, notes=tuple(note for note in fit.notes if note.kind != "units-matter"))
 
 
 def side_by_side(fits: Mapping[str, GMMFit], what: str, shared: list[str]) -> pd.DataFrame:
@@ -101,6 +120,11 @@ def independent_draws(fit: GMMFit) -> int:
 def dummies_of(fits: Iterable[GMMFit]) -> list[str]:
     """The dummies that have no covariance of their own, such as those of the clusters."""
     return list(dict.fromkeys(name for fit in fits for name in fit.params.index[fit.model.dummies]))
+
+
+def fewest_clusters(fits: Iterable[GMMFit]) -> float | None:
+    """The least of the fits' effective numbers of clusters, since any may take the weight."""
+    return min((fit.effective_clusters for fit in fits if fit.effective_clusters), default=None)
 
 
 def outcome_of(fits: Iterable[GMMFit]) -> str | None:

@@ -17,9 +17,11 @@ import pandas as pd
 
 from avgkit._checks import Names
 from avgkit.errors import InputError
+from avgkit.estimation.first_step import FirstStep
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.methods.doubly_robust import weights as rule
+from avgkit.methods.doubly_robust.absorbing import absorb_shared_dummies
 from avgkit.methods.doubly_robust.agreement import agreement_test, compared_params
 from avgkit.methods.doubly_robust.notes import notes_on_pair
 from avgkit.methods.doubly_robust.result import DoublyRobust
@@ -36,7 +38,7 @@ def doubly_robust(
     transform: rule.Transform | None = None,
     cov: str = "robust",
     center: bool = False,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
     small_sample: bool = False,
 ) -> DoublyRobust:
@@ -49,21 +51,24 @@ def doubly_robust(
         Name the endogenous regressors: controls, on which the models agree, blunt the test.
     transform: an increasing function ζ with ζ(0) = 0, applied to both objectives in W_g.
 
-    The other options are `gmm`'s. As in the paper, moments are not centred by default.
+    The other options are `gmm`'s. As in the paper, moments are not centred by default. A
+    ``first_step`` matrix is a DataFrame, labelled by the moments of both models.
     """
     _check_arguments(model_g, model_h, tau, params)
     covariance = Covariance(cov, center, lags, small_sample)
 
     # The candidates: G, H and their union F.
-    fits, shared = rivals.fit_rivals({"G": model_g, "H": model_h}, covariance, first_step)
+    models = absorb_shared_dummies({"G": model_g, "H": model_h})
+    fits, shared = rivals.fit_rivals(models, covariance, first_step)
     fits["F"] = rivals.fit_union(fits, covariance, first_step)
     candidates = rivals.side_by_side(fits, "params", shared)
+    dummies = rivals.dummies_of(fits.values())
 
     # The weights: W_g is (19), and W_f is (21).
     q = rivals.objectives_of(fits)
     w_g = rule.doubt_in_g(q["G"], q["H"], transform)
-    compared = compared_params(params, shared, rivals.dummies_of(fits.values()))
-    wald = agreement_test(fits["G"], fits["H"], compared)
+    compared = compared_params(params, shared, dummies)
+    wald = agreement_test(fits["G"], fits["H"], compared, dummies)
     exponent = rule.exponent(tau, wald.stat, wald.df)
     w_f = rule.doubt_in_union(q["F"], rivals.independent_draws(fits["F"]), exponent)
     weights = rule.gdr_weights(w_g, w_f)
@@ -71,12 +76,13 @@ def doubly_robust(
     # The averages: SGDR is (20), and GDR is (1).
     sgdr = w_g * candidates.loc["H"] + (1 - w_g) * candidates.loc["G"]
     gdr = weights @ candidates
+    variance = variance_of(weights, list(fits.values()), shared, dummies)
 
     result = DoublyRobust.of(
         fits,
         params=gdr,
         sgdr=sgdr,
-        cov=pd.DataFrame(variance_of(weights, list(fits.values()), shared), shared, shared),
+        cov=pd.DataFrame(variance, shared, shared),
         weights=pd.Series(weights, list(fits)),
         w_g=float(w_g),
         w_f=float(w_f),
@@ -84,7 +90,7 @@ def doubly_robust(
         wald=wald,
         compared=tuple(compared),
     )
-    return replace(result, notes=notes_on_pair(result, tau, params))
+    return replace(result, notes=notes_on_pair(result, tau, params, transform))
 
 
 def _check_arguments(model_g: Model, model_h: Model, tau: float | str, params: Names) -> None:

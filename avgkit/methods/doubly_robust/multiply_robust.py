@@ -14,13 +14,16 @@ import pandas as pd
 
 from avgkit._checks import check_choice
 from avgkit.errors import InputError
+from avgkit.estimation.first_step import FirstStep
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust import candidates as rivals
-from avgkit.methods.doubly_robust.notes import warn_of_rivals
+from avgkit.methods.doubly_robust.notes import notes_on_many
 from avgkit.methods.doubly_robust.product import minimise_product
 from avgkit.methods.doubly_robust.result import RULES, MultiplyRobust
 from avgkit.methods.doubly_robust.weights import Transform, model_weights, transformed
 from avgkit.models.model import Model
+
+OPTIONS = ("cov", "first_step", "lags")  # that a note's advice may name
 
 
 def multiply_robust(
@@ -30,7 +33,7 @@ def multiply_robust(
     transform: Transform | None = None,
     cov: str = "robust",
     center: bool = False,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
 ) -> MultiplyRobust:
     """Estimate the parameters that all the models share, if at least one model is right.
@@ -44,7 +47,7 @@ def multiply_robust(
     _check_rule(rule, transform)
     covariance = Covariance(cov, center, lags)
 
-    fits, shared = rivals.fit_rivals(_by_name(models), covariance, first_step)
+    fits, shared = rivals.fit_rivals(_by_name(models), covariance, first_step, OPTIONS)
     if rule == "average":  # (24)
         weights = model_weights(transformed(rivals.objectives_of(fits).to_numpy(), transform))
         estimate = weights @ rivals.side_by_side(fits, "params", shared).to_numpy()
@@ -55,9 +58,7 @@ def multiply_robust(
     result = MultiplyRobust.of(
         fits, params=pd.Series(estimate, shared), weights=pd.Series(weights, list(fits)), rule=rule
     )
-    return replace(
-        result, notes=warn_of_rivals(result, fits, "Report each model's own estimate too.")
-    )
+    return replace(result, notes=notes_on_many(result))
 
 
 def _check_rule(rule: str, transform: Transform | None) -> None:

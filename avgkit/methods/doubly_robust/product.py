@@ -6,12 +6,12 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.errors import ConvergenceError
-from avgkit.estimation.gmm import first_root
+from avgkit.estimation.first_step import FirstStep, first_root
 from avgkit.results.fit import GMMFit
 
 
 def minimise_product(
-    fits: Iterable[GMMFit], shared: list[str], first_step: str | None
+    fits: Iterable[GMMFit], shared: list[str], first_step: FirstStep
 ) -> tuple[Array, Array]:
     """That α, (p,), and each model's Q there.
 
@@ -30,7 +30,7 @@ def minimise_product(
 class _Objective:
     """One model's Q as a function of the shared α, with its other parameters at their estimates."""
 
-    def __init__(self, fit: GMMFit, shared: list[str], first_step: str | None) -> None:
+    def __init__(self, fit: GMMFit, shared: list[str], first_step: FirstStep) -> None:
         self.model, self.theta = fit.model, fit.params.to_numpy()
         self.places = fit.params.index.get_indexer(shared)
         first = self.model.minimise(first_root(self.model, first_step), self.model.start)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 
 from avgkit._checks import quoted
-from avgkit.errors import warn
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval, standard_errors
 from avgkit.methods.doubly_robust import candidates as rivals
+from avgkit.notes import Note, announce, of_kind
 from avgkit.results.average import AveragingResult
 from avgkit.results.fit import GMMFit
 from avgkit.results.paper_table import Column
@@ -40,6 +40,7 @@ class RivalsResult(AveragingResult):
             sample=sample,
             outcome=rivals.outcome_of(fits.values()),
             dummies=tuple(rivals.dummies_of(fits.values())),
+            effective_clusters=rivals.fewest_clusters(fits.values()),
             fits=fits,
             objectives=rivals.objectives_of(fits),
             **fields,
@@ -92,11 +93,12 @@ class DoublyRobust(RivalsResult):
     @property
     def settled(self) -> bool:
         """Whether the average is, for practical purposes, one of its candidates."""
-        _, weight, gap = self._leader()
-        return weight >= SETTLED_WEIGHT and gap <= SETTLED_GAP
+        leader = self.weights.idxmax()
+        gap = self.in_std_errors(self.params - self.candidates.loc[leader], self.std_errors)
+        return bool(self.weights[leader] >= SETTLED_WEIGHT and gap <= SETTLED_GAP)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """The interval of Theorem 2. It warns unless the weights have `settled`."""
+        """The interval of Theorem 2. It warns if the models conflict, and no one has won."""
         interval = self.usual_interval(level)
         self.warn_if_unsettled()
         return interval
@@ -106,23 +108,10 @@ class DoublyRobust(RivalsResult):
         averages = {"SGDR": self.sgdr, "GDR": self.params, "std. error": self.std_errors}
         return self.candidates.T.assign(**averages)
 
-    def _leader(self) -> tuple[str, float, float]:
-        """The heaviest candidate, its weight, and its largest gap from GDR in standard errors."""
-        name = self.weights.idxmax()
-        gap = self.in_std_errors(self.params - self.candidates.loc[name], self.std_errors)
-        return name, float(self.weights[name]), gap
-
-    def warn_if_unsettled(self) -> tuple[str, ...]:
-        if self.settled:
-            return ()
-        name, weight, gap = self._leader()
-        message = (
-            f"The weights have not settled: the largest is {weight:.2f}, on {name}, and the "
-            f"estimate lies {gap:.1f} standard errors from {name}'s. The standard errors ignore "
-            "the weights' noise and any wrong model's bias, so an interval may cover far less "
-            "often than it claims. Report each model's own interval too."
-        )
-        return (warn(message),)
+    def warn_if_unsettled(self) -> tuple[Note, ...]:
+        """Warn again of the notes that doubt the weights, and return them."""
+        notes = (note for note in self.notes if isinstance(note, Note))  # not in an old pickle
+        return announce(of_kind(notes, "all-rejected", "unsettled-weights"))
 
     def usual_interval(self, level: float = 0.95) -> pd.DataFrame:
         df = min(fit.df for fit in self.fits.values())

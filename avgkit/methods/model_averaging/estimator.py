@@ -17,6 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.estimation.first_step import FirstStep
 from avgkit.methods.model_averaging.candidates import Names, choose_subsets
 from avgkit.methods.model_averaging.full_model import FullModel, fit_full_model
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion, linear_criterion
@@ -37,8 +38,9 @@ def average_models(
     cov: str | None = None,
     weighting: str = "one-step",
     center: bool = True,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
+    small_sample: bool = False,
 ) -> AveragedModels:
     """Average the models that leave out some optional terms, with weights that minimise an
     estimate of the risk. All use the same moments: a control left out is still an instrument.
@@ -50,14 +52,18 @@ def average_models(
     variance: the residuals behind V̂. ``"structural"`` is y − Xθ, as the theory asks.
         ``"projected"`` has the first-stage fit in place of X, and gives the paper's Table 1.
     cov: as in `gmm`. The default is the paper's ``"homoskedastic"`` for a linear model
-        without clusters, and ``"robust"`` otherwise.
+        without clusters or weights, and ``"robust"`` otherwise.
     weighting: ``"one-step"`` is 2SLS. ``"two-step"`` gives every candidate the full model's
         efficient weighting matrix. General moments have no 2SLS, and take two steps unless
         ``first_step`` is given, so that their units do not matter.
+    small_sample: correct the full model's standard errors and tests as `gmm` does. V̂, and so
+        the average, allows for the degrees of freedom either way.
 
     The other options are `gmm`'s.
     """
-    options = choose_options(model, variance, cov, weighting, center, first_step, lags)
+    options = choose_options(
+        model, variance, cov, weighting, center, first_step, lags, small_sample
+    )
 
     # The candidates: subsets of the optional terms, each fitted with the full model's Ω, (2.4).
     terms, included = choose_subsets(model, optional, candidates)
@@ -73,10 +79,10 @@ def average_models(
         average,
         weights,
         terms=terms,
-        full=full.column,
+        full=full,
         criterion=criterion,
         options=options.describe(model),
-        notes=notes_on_average(model, full, options, included),
+        notes=notes_on_average(model, full.checked, options, included),
     )
 
 

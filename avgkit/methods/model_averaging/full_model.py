@@ -1,14 +1,15 @@
 """The model with every term. It gives all the candidates their weighting matrix Ω, and V̂."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from avgkit._checks import Array
+from avgkit.checks.estimate import Estimate
 from avgkit.errors import AvgkitError, InputError
-from avgkit.estimation.gmm import first_root, j_statistic, sensitivity
-from avgkit.inference.covariance import Covariance
-from avgkit.inference.first_stage import first_stage
+from avgkit.estimation.first_step import first_root, first_step_name
+from avgkit.estimation.gmm import OPTIONS, j_statistic
+from avgkit.inference.covariance import Covariance, sensitivity
 from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.model_averaging.options import CriterionOptions
 from avgkit.models.linear import LinearModel
@@ -22,7 +23,7 @@ class FullModel:
     root: Array  # of the weighting matrix: Ω = root'root, (r, r)
     noise: Array  # the variance of the whitened average moments, root V̂ root' / n, (r, r)
     column: Column  # with its standard errors, first stage and J test
-    notes: tuple[str, ...]
+    checked: Estimate  # what the checks are told of it
 
 
 def fit_full_model(model: Model, options: CriterionOptions) -> FullModel:
@@ -33,14 +34,26 @@ def fit_full_model(model: Model, options: CriterionOptions) -> FullModel:
         root = covariance.weighting_root(model, theta)
         theta = model.minimise(root, theta)
     v_hat = _moment_variance(model, theta, covariance, options.variance)
-    cov, mended = covariance.of_estimates(model, theta, sensitivity(root, model.jacobian(theta)))
+    cov, mended = covariance.sandwich(model, theta, sensitivity(root, model.jacobian(theta)))
+    checked = Estimate.of_model(
+        model,
+        covariance,
+        theta,
+        options=OPTIONS,
+        efficient=options.weighting == "two-step",
+        j_test=_j_test(model, covariance, theta),
+        tested="the full model's moments",
+        first_step=first_step_name(options.first_step),
+        two_step=True,  # with one step or two, the estimates depend on the first
+        mended=mended,
+    )
     column = Column(
         model.labelled(theta),
         model.labelled(standard_errors(cov)),
-        first_stage=first_stage(model, covariance),
-        j_test=_j_test(model, covariance, theta),
+        first_stage=checked.first_stage,
+        j_test=checked.j_test,
     )
-    return FullModel(theta, root, root @ v_hat @ root.T / model.nobs, column, mended)
+    return FullModel(theta, root, root @ v_hat @ root.T / model.nobs, column, checked)
 
 
 def _moment_variance(model: Model, theta: Array, covariance: Covariance, variance: str) -> Array:
@@ -72,6 +85,10 @@ def _j_test(model: Model, covariance: Covariance, theta: Array) -> ChiSquaredTes
         return None
     try:
         root = covariance.weighting_root(model, theta)
-        return j_statistic(model, root, model.minimise(root, theta))
+        test = j_statistic(model, root, model.minimise(root, theta))
     except AvgkitError:
         return None
+    if not covariance.small_sample:
+        return test
+    kept = 1 - covariance.absorbed(model.sample) / model.nobs  # of the residuals' variance
+    return replace(test, stat=kept * test.stat)

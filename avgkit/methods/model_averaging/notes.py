@@ -1,73 +1,51 @@
-"""Warnings that belong to `average_models`. Each function returns its notes."""
+"""The notes on an average of many models: the common checks of the full model, and its own."""
 
 import numpy as np
 
 from avgkit._checks import Array, quoted
-from avgkit.checks.notes import (
-    note_if_rejected,
-    note_if_units_matter,
-    warn_if_several_series,
-    warn_if_thin,
-)
-from avgkit.errors import warn
+from avgkit.checks.estimate import Estimate
+from avgkit.checks.review import review
+from avgkit.estimation.first_step import first_step_name
 from avgkit.inference.covariance import Covariance
-from avgkit.inference.first_stage import warn_if_weak
-from avgkit.methods.model_averaging.full_model import FullModel
 from avgkit.methods.model_averaging.options import CriterionOptions
 from avgkit.methods.model_averaging.result import NO_ERRORS
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
+from avgkit.notes import Note, announce
 
 
 def notes_on_average(
-    model: Model, full: FullModel, options: CriterionOptions, included: Array
-) -> tuple[str, ...]:
-    covariance, j_test, first_step = options.covariance, full.column.j_test, options.first_step
-    return (
-        *model.notes,
-        *warn_of_idle(model, covariance, options.variance, options.weighting, first_step),
-        *warn_if_free(model, covariance, included),
-        *note_if_units_matter(model, first_step),
-        *(note_if_rejected(j_test, "the full model's moments") if j_test else ()),
-        *(warn_if_thin(model, covariance) if model.sample.clusters else ()),
-        *warn_if_several_series(model.sample, covariance),
-        *full.notes,
-        *warn_if_weak(full.column.first_stage, model, covariance),
-        NO_ERRORS,
-    )
+    model: Model, full: Estimate, options: CriterionOptions, included: Array
+) -> tuple[Note, ...]:
+    own = [*_idle_options(model, options), *_uncharged(model, options.covariance, included)]
+    return model.notes + announce([*review(full), *own, NO_ERRORS])
 
 
-def warn_of_idle(
-    model: Model, covariance: Covariance, variance: str, weighting: str, first_step: str | None
-) -> list[str]:
-    """Options that have no effect."""
-    plain, two_steps = covariance.kind == "homoskedastic", weighting == "two-step"
+def _idle_options(model: Model, options: CriterionOptions) -> list[Note]:
+    plain, two_steps = options.covariance.kind == "homoskedastic", options.weighting == "two-step"
+    from_2sls = first_step_name(options.first_step) in (None, "2sls")
     exact = len(model.moment_names) == len(model.param_names)
-    linear = isinstance(model, LinearModel)
-    found = {
-        "center=False has no effect on the weights with cov='homoskedastic'.": (
-            plain and not covariance.center
-        ),
-        "weighting='two-step' has no effect with cov='homoskedastic': 2SLS is efficient.": (
-            plain and two_steps and first_step in (None, "2sls")
-        ),
-        f"first_step={first_step!r} has no effect on this second step.": (
-            linear and two_steps and (plain or exact) and first_step not in (None, "2sls")
-        ),
-        "variance='projected' has no effect without an endogenous regressor.": (
-            variance == "projected" and model.n_controls == len(model.param_names)
-        ),
-    }
-    return [warn(message) for message, idle in found.items() if idle]
+    findings = []
+    if plain and not options.covariance.center:
+        findings.append("center=False has no effect on the weights with cov='homoskedastic'.")
+    if plain and two_steps and from_2sls:
+        findings.append(
+            "weighting='two-step' has no effect with cov='homoskedastic': 2SLS is efficient."
+        )
+    if isinstance(model, LinearModel) and two_steps and (plain or exact) and not from_2sls:
+        findings.append("first_step= has no effect on this second step.")
+    if options.variance == "projected" and model.n_controls == len(model.param_names):
+        findings.append("variance='projected' has no effect without an endogenous regressor.")
+    return [Note("idle-option", finding) for finding in findings]
 
 
-def warn_if_free(model: Model, covariance: Covariance, included: Array) -> list[str]:
+def _uncharged(model: Model, covariance: Covariance, included: Array) -> list[Note]:
     """An optional dummy for one cluster or row, whose moment has no robust variance."""
-    if covariance.kind == "homoskedastic":
-        return []
     names = np.array(model.param_names)[model.confined & ~included.all(axis=0)].tolist()
-    message = (
+    if covariance.kind == "homoskedastic" or not names:
+        return []
+    finding = (
         f"{quoted(names, 4)}: zero outside a single cluster or row, so the criterion charges too "
-        "little for keeping it. Leave such dummies out of optional."
+        "little for keeping it."
     )
-    return [warn(message)] if names else []
+    return [Note("uncharged-dummy", finding, "Leave such dummies out of optional.")]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from avgkit._checks import check_choice
+from avgkit.estimation.first_step import FirstStep, first_step_name
 from avgkit.inference.covariance import Covariance
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model, check_model
@@ -15,11 +16,12 @@ class CriterionOptions:
     covariance: Covariance
     variance: str
     weighting: str
-    first_step: str | None
+    first_step: FirstStep
 
     def describe(self, model: Model) -> dict[str, str]:
         """For the summary."""
-        first = "2SLS" if self.first_step in (None, "2sls") else str(self.first_step)
+        name = first_step_name(self.first_step)
+        first = "2SLS" if name in (None, "2sls") else str(name)
         return {
             "Weighting": first if self.weighting == "one-step" else self.weighting,
             "Covariance": self.covariance.describe(model.sample),
@@ -33,15 +35,19 @@ def choose_options(
     cov: str | None,
     weighting: str,
     center: bool,
-    first_step: str | None,
+    first_step: FirstStep,
     lags: int | None,
+    small_sample: bool,
 ) -> CriterionOptions:
     check_model(model)
     check_choice("variance", variance, VARIANCES)
     check_choice("weighting", weighting, ("one-step", "two-step"))
     linear = isinstance(model, LinearModel)
     if cov is None:
-        cov = "homoskedastic" if linear and model.sample.cluster is None else "robust"
+        plain = linear and model.sample.cluster is None and model.sample.weights is None
+        cov = "homoskedastic" if plain else "robust"
     if not linear and first_step is None:
         first_step, weighting = "scaled", "two-step"
-    return CriterionOptions(Covariance(cov, center, lags), variance, weighting, first_step)
+    return CriterionOptions(
+        Covariance(cov, center, lags, small_sample), variance, weighting, first_step
+    )

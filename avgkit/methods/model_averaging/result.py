@@ -10,19 +10,22 @@ from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, finite, unknown
 from avgkit.errors import InputError
+from avgkit.methods.model_averaging.full_model import FullModel
 from avgkit.methods.model_averaging.linear_criterion import LinearCriterion
 from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterion
 from avgkit.models.model import Model
+from avgkit.notes import Note
 from avgkit.results.average import AveragingResult
 from avgkit.results.paper_table import Column
 
 if TYPE_CHECKING:
     from avgkit.plots.style import Style
 
-NO_ERRORS = (
+NO_ERRORS = Note(
+    "remark",
     "There are no standard errors or intervals. The weights are random, and can stay so in large "
-    "samples. The average is then not normal, and the paper derives no distribution for it. For "
-    "inference, fit the full model with gmm()."
+    "samples. The average is then not normal, and the paper derives no distribution for it.",
+    "For inference, fit the full model with gmm().",
 )
 
 
@@ -52,10 +55,10 @@ class AveragedModels(AveragingResult):
         weights: Array,
         *,
         terms: pd.DataFrame,
-        full: Column,
+        full: FullModel,
         criterion: LinearCriterion | NonlinearCriterion,
         options: dict[str, str],
-        notes: tuple[str, ...],
+        notes: tuple[Note, ...],
     ) -> Self:
         """The result, with its arrays labelled by parameter and by candidate."""
         return cls(
@@ -67,11 +70,12 @@ class AveragedModels(AveragingResult):
             outcome=model.outcome,
             dummies=tuple(compress(model.param_names, model.dummies)),
             notes=notes,
-            full=full.params.copy(),
+            full=model.labelled(full.theta),
             included=terms,
             scores=pd.Series(criterion.scores(), terms.index),
-            first_stage=full.first_stage,
-            _full=full,
+            first_stage=full.column.first_stage,
+            effective_clusters=full.checked.effective_clusters,
+            _full=full.column,
             _criterion=criterion,
             _options=options,
         )

@@ -153,8 +153,8 @@ def test_refusals_explain_themselves(data):
 def test_warnings_are_raised_and_kept(data):
     with pytest.warns(AvgkitWarning, match="premise fails"):
         wrong = ak.doubly_robust(*both(DESIGN.sample(0.4, 0.4, n=3000)))
-    assert any("premise fails" in note for note in wrong.notes)
-    with pytest.warns(AvgkitWarning, match="not settled"):
+    assert [note.kind for note in wrong.notes] == ["all-rejected"]
+    with pytest.warns(AvgkitWarning, match="premise fails"):
         wrong.conf_int()
     with pytest.warns(WeakInstrumentsWarning, match="Model H"):
         ak.doubly_robust(*both(RivalInstruments(first_stage=(4, 1, 0, 0)).sample()))

@@ -82,6 +82,7 @@ def test_candidates_are_2sls_with_every_instrument(data, model):
     ("cluster", "first_step", "variance"),
     list(product([None, "group"], [None, "identity"], ["structural", "projected"])),
 )
+@pytest.mark.filterwarnings("ignore:40 clusters are few")
 def test_robust_criterion_by_brute_force(data, cluster, first_step, variance):
     options = {"cov": "robust", "center": False, "first_step": first_step, "variance": variance}
     result = ak.average_models(ak.iv(DESIGN.formula, data, cluster=cluster), Q[:3], **options)

@@ -101,3 +101,41 @@ def test_the_table_leaves_out_dummies_for_the_clusters(panel):
     result = ak.average_models(model, OPTIONAL)
     assert "C(unit)[T.1]" in result.dummies and "w" not in result.dummies
     assert "C(unit)[T.1]" not in result.paper_table().frame().index
+
+
+def test_sampling_weights_make_the_default_robust(panel):
+    model = ak.iv(FORMULA, panel, weights="pop")
+    default, robust, plain = (
+        ak.average_models(model, OPTIONAL, cov=cov) for cov in (None, "robust", "homoskedastic")
+    )
+    assert_allclose(default.weights, robust.weights)
+    assert not np.allclose(default.weights, plain.weights)
+
+
+def test_small_sample_corrects_the_full_model_as_in_gmm(panel):
+    model = ak.iv(FORMULA, panel[panel["year"] < 5], absorb="unit")
+    plain, small = (
+        ak.average_models(model, OPTIONAL, cov="robust", small_sample=flag)
+        for flag in (False, True)
+    )
+    fit = ak.gmm(model, weighting="2sls", small_sample=True)
+    full = small.paper_table().frame()["full model"]
+    assert full["x (std. error)"] == pytest.approx(fit.std_errors["x"])
+    assert full["J statistic"] == pytest.approx(fit.j_test.stat)
+    assert_allclose(small.params, plain.params)
+    assert any(note.kind == "many-parameters" for note in plain.notes)
+    assert not any(note.kind == "many-parameters" for note in small.notes)
+
+
+def test_the_summary_has_the_effective_clusters(panel):
+    model = ak.iv(FORMULA, panel, cluster="unit")
+    result = ak.average_models(model, OPTIONAL)
+    assert result.effective_clusters == ak.gmm(model).effective_clusters
+    assert "Effective number of clusters" in result.summary()
+
+
+def test_a_first_step_matrix_is_every_candidates_weighting(panel):
+    model = ak.iv(FORMULA, panel)
+    given = ak.average_models(model, OPTIONAL, first_step=np.linalg.inv(model.z.T @ model.z))
+    assert_allclose(given.params, ak.average_models(model, OPTIONAL).params)
+    assert given.facts()["Weighting"] == "given"

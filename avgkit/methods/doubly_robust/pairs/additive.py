@@ -44,8 +44,9 @@ def additive_iv(
         Sample.of(data, cluster, weights=weights), [outcome], sets
     )
     w, q, x = (inputs.independent(each) for each in (w, q, x))
-    w, q = (each.take(range(1, len(each.names))) for each in (w, q))
     v = x if instrument_model is None else inputs.independent(v)
+    notes = inputs.notes_of(w, q, x, v, *extra)
+    w, q = (each.take(range(1, len(each.names))) for each in (w, q))
     if not 0 < len(w.names) <= len(q.names):
         raise IdentificationError(
             f"There are {len(q.names)} independent instruments for {len(w.names)} endogenous "
@@ -71,6 +72,7 @@ def additive_iv(
             *((f"check {j}", c) for j, c in enumerate(sample.weighted(r).T)),
         ],
     )
+    model_g.notes += notes
     stage = inputs.least_squares(v.values, q.values, sample)
     net = q.values - v.values @ stage
     fitted = net @ inputs.least_squares(net, w.values, sample)
@@ -78,7 +80,7 @@ def additive_iv(
     for j, name in enumerate(q.names):
         start[f"instrument {j}"] = inputs.labelled(stage[:, j], f"mean of {name}", v.names)
     columns = {"y": y, "w": w.values, "q": q.values, "v": v.values, "r": r}
-    return model_g, Equations(_instrument_means, columns, start, sample, outcome)
+    return model_g, Equations(_instrument_means, columns, start, sample, outcome, notes)
 
 
 def _instrument_means(theta: Arrays, data: Arrays) -> dict[str, Equation]:

@@ -12,6 +12,7 @@ from avgkit.models.linalg import independent_columns, triangle, triangular_inver
 from avgkit.models.model import Model
 from avgkit.models.optimise import gauss_newton
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 
 Arrays = Mapping[str, Array]
 
@@ -41,9 +42,10 @@ class Equations(Model):
         start: Mapping[str, pd.Series],
         sample: Sample,
         outcome: str | None = None,
+        notes: tuple[Note, ...] = (),
     ) -> None:
         self._system, self._columns, self._groups = system, columns, start
-        self.sample, self.notes, self.outcome = sample, (), outcome
+        self.sample, self.notes, self.outcome = sample, notes, outcome
         labelled = pd.concat(start.values())
         if not labelled.index.is_unique:
             twice = labelled.index[labelled.index.duplicated()][0]
@@ -91,7 +93,7 @@ class Equations(Model):
         places = pd.Index(self.sample.rows).get_indexer(rows)
         columns = {name: values[places] for name, values in self._columns.items()}
         return type(self)(
-            self._system, columns, self._groups, self.sample.on_rows(rows), self.outcome
+            self._system, columns, self._groups, self.sample.on_rows(rows), self.outcome, self.notes
         )
 
 

@@ -58,11 +58,11 @@ def euler_habits(
             "levels, and gross returns: 1.03 for three percent."
         )
     g, h = inputs.independent(g), inputs.independent(h)
-    models = []
+    notes, models = inputs.notes_of(g, h, z), []
     for groups, x in zip(_starts(g, h, start), (g.values, h.values), strict=True):
         today = {"c": c[0], "x": x[now], "z": z.values[now]}
         columns = today | {"c'": c[1], "r'": r[1], "x'": x[then]}
-        models.append(Equations(_euler, columns, groups, sample.on_rows(rows)))
+        models.append(Equations(_euler, columns, groups, sample.on_rows(rows), notes=notes))
     return models[0], models[1]
 
 

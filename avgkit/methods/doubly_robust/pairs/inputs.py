@@ -1,16 +1,18 @@
 """From the user's names to the columns that the ready-made models need."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, quoted
-from avgkit.errors import IdentificationError, InputError, RedundantColumnWarning, warn
+from avgkit.errors import IdentificationError, InputError
 from avgkit.models.columns import Columns, materialise
 from avgkit.models.formula import INTERCEPT, Terms, terms_of
 from avgkit.models.linalg import independent_columns, left_inverse, triangle
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 
 Names = str | Sequence[str]  # a formula fragment, or a list of column names
 Clusters = str | Sequence[str] | None  # one column, or two
@@ -41,12 +43,19 @@ def read(
 
 
 def independent(columns: Columns) -> Columns:
-    """Less the columns that repeat earlier ones, which are named in a warning."""
+    """Less the columns that repeat earlier ones, which are named in its notes."""
     kept = independent_columns(triangle(columns.values))
     gone = [name for j, name in enumerate(columns.names) if j not in kept]
+    notes = columns.notes
     if gone:
-        warn(f"Dropped {quoted(gone)}: collinear with the other columns.", RedundantColumnWarning)
-    return columns.take(kept)
+        finding = f"Dropped {quoted(gone)}: collinear with the other columns."
+        notes = (*notes, Note("dropped-column", finding))
+    return replace(columns.take(kept), notes=notes)
+
+
+def notes_of(*sets: Columns) -> tuple[Note, ...]:
+    """What there is to say of these columns, each thing once, with its warning."""
+    return announce(note for columns in sets for note in columns.notes)
 
 
 def over_identifying(regressors: Sequence[Columns], checks: Columns | None) -> Array:

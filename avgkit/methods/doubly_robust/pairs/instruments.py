@@ -64,11 +64,11 @@ def heteroskedasticity(
             "generated='estimated' cannot take absorb=, since it would have to estimate the "
             "effects too. Use generated='given'."
         )
-    if "Intercept" not in model.param_names and not sample.absorb:
+    if not model.constant.any() and not sample.absorb:
         raise InputError("Lewbel's instruments need an intercept. Remove the '0 +'.")
     controls, endogenous = model.param_names[:k], model.param_names[k:]
     y, w = sample.unweighted(model.y), sample.unweighted(model.x)
-    x, s, chosen = w[:, :k], w[:, k:], _drivers(controls, drivers)
+    x, s, chosen = w[:, :k], w[:, k:], _drivers(model, drivers)
     z = x[:, [controls.index(name) for name in chosen]]
     stage, means = least_squares(x, s, sample), np.average(z, axis=0, weights=sample.weights)
     made = [
@@ -83,7 +83,9 @@ def heteroskedasticity(
         controls=named(controls, model.x[:, :k]),
         endogenous=named(endogenous, model.x[:, k:]),
         instruments=made,
+        source=model,
     )
+    given.notes = tuple(dict.fromkeys(model.notes + given.notes))
     if generated == "given":
         return model, given
     start = {"alpha": given.labelled(given.minimise(np.eye(len(given.basis)), given.start))}
@@ -92,11 +94,11 @@ def heteroskedasticity(
     for j, name in enumerate(endogenous):
         start[f"stage {j}"] = labelled(stage[:, j], f"{name} on controls", controls)
     columns = {"y": y, "w": w, "x": x, "s": s, "z": z}
-    return model, Equations(_lewbel, columns, start, sample, model.outcome)
+    return model, Equations(_lewbel, columns, start, sample, model.outcome, model.notes)
 
 
-def _drivers(controls: Sequence[str], drivers: Sequence[str] | None) -> list[str]:
-    varying = [name for name in controls if name != "Intercept"]
+def _drivers(model: LinearModel, drivers: Sequence[str] | None) -> list[str]:
+    varying = [model.param_names[j] for j in range(model.n_controls) if not model.constant[j]]
     chosen = varying if drivers is None else list(dict.fromkeys(np.atleast_1d(drivers).tolist()))
     for name in chosen:
         if name not in varying:

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import expit
 
 from avgkit._checks import Array
-from avgkit.errors import AvgkitError, IdentificationError, InputError, warn
-from avgkit.estimation.gmm import gmm
+from avgkit.errors import AvgkitError, IdentificationError, InputError
+from avgkit.estimation.gmm import fit_gmm
+from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubly_robust.pairs import inputs
 from avgkit.methods.doubly_robust.pairs.equations import Arrays, Equation, Equations
 from avgkit.methods.doubly_robust.pairs.inputs import Clusters, Names
@@ -15,6 +16,7 @@ from avgkit.models.formula import terms_of
 from avgkit.models.linalg import first_dependent, triangle
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 from avgkit.results.fit import GMMFit
 
 THIN, NONE = 1e-3, 1e-10  # propensities this close to 0 or 1 mean thin overlap, or none
@@ -38,12 +40,12 @@ def treatment_effect(
     both sets and with ``checks``, by default their squares: that over-identifies it.
     """
     rows = Sample.of(data, cluster, weights=weights)
-    columns, start, sample = _study(rows, outcome, treatment, covariates, propensity, checks)
+    columns, start, sample, notes = _study(rows, outcome, treatment, covariates, propensity, checks)
     own_g = {group: start[group] for group in ("ate", "treated", "untreated")}
     own_h = {group: start[group] for group in ("ate", "logit")}
     return (
-        Equations(_regression, columns, own_g, sample, outcome),
-        Equations(_weighting, columns, own_h, sample, outcome),
+        Equations(_regression, columns, own_g, sample, outcome, notes),
+        Equations(_weighting, columns, own_h, sample, outcome, notes),
     )
 
 
@@ -62,8 +64,11 @@ def augmented_ipw(
     The effect is ``.params["ATE"]``. Its standard error allows for both fitted models.
     """
     rows = Sample.of(data, cluster, weights=weights)
-    columns, start, sample = _study(rows, outcome, treatment, covariates, propensity, None)
-    return gmm(Equations(_augmented, columns, start, sample, outcome))
+    columns, start, sample, notes = _study(rows, outcome, treatment, covariates, propensity, None)
+    model = Equations(_augmented, columns, start, sample, outcome, notes)
+    fit = fit_gmm(model, Covariance(), options=())
+    announce(note for note in fit.notes if note not in notes)
+    return fit
 
 
 def _regressions(theta: Arrays, data: Arrays, z: Array) -> dict[str, Equation]:
@@ -115,8 +120,8 @@ def _study(
     covariates: Names,
     propensity: Names | None,
     checks: Names | None,
-) -> tuple[Arrays, dict[str, pd.Series], Sample]:
-    """The columns, the start (least squares, the logit, the regression's effect), and the rows."""
+) -> tuple[Arrays, dict[str, pd.Series], Sample, tuple[Note, ...]]:
+    """The columns, the start (least squares, the logit, and their effect), the rows and notes."""
     own = covariates if propensity is None else propensity
     sets = [inputs.with_constant(covariates), inputs.with_constant(own)]
     sets += [] if checks is None else [terms_of(checks)]
@@ -136,8 +141,9 @@ def _study(
     effect = np.average(x.values, axis=0, weights=sample.weights) @ (
         arms["treated"].to_numpy() - arms["untreated"].to_numpy()
     )
-    start = {"ate": pd.Series({"ATE": effect}), **arms, "logit": _fit_logit(columns, v, sample)}
-    return columns, start, sample
+    logit, overlap = _fit_logit(columns, v, sample)
+    start = {"ate": pd.Series({"ATE": effect}), **arms, "logit": logit}
+    return columns, start, sample, inputs.notes_of(x, v, *extra) + announce(overlap)
 
 
 def _arm(arm: str, x: Columns, y: Array, inside: Array, sample: Sample) -> pd.Series:
@@ -152,7 +158,8 @@ def _arm(arm: str, x: Columns, y: Array, inside: Array, sample: Sample) -> pd.Se
     )
 
 
-def _fit_logit(columns: Arrays, v: Columns, sample: Sample) -> pd.Series:
+def _fit_logit(columns: Arrays, v: Columns, sample: Sample) -> tuple[pd.Series, list[Note]]:
+    """The logit's coefficients, and a note if the overlap is thin."""
     zero = inputs.labelled(np.zeros(len(v.names)), "propensity", v.names)
     score = Equations(_logit, columns, {"logit": zero}, sample)
     try:
@@ -165,6 +172,8 @@ def _fit_logit(columns: Arrays, v: Columns, sample: Sample) -> pd.Series:
         raise IdentificationError(
             f"No overlap: the covariates predict some treatments exactly. {remedy}"
         )
+    notes = []
     if nearest < THIN:
-        warn(f"Thin overlap: a propensity lies within {nearest:.1g} of 0 or 1. {remedy}")
-    return score.labelled(logit)
+        finding = f"Thin overlap: a propensity lies within {nearest:.1g} of 0 or 1."
+        notes.append(Note("thin-overlap", finding, remedy))
+    return score.labelled(logit), notes

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from avgkit._checks import Array, check_choice, check_count, finite, grid
-from avgkit.checks.notes import LEVEL
+from avgkit.checks.moments import LEVEL
 from avgkit.errors import InputError
 from avgkit.methods.doubly_robust.simulation.batch import BASE, DF, RivalFits, fourth_moments
 from avgkit.methods.doubly_robust.weights import check_tau, gdr_weights
