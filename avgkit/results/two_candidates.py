@@ -30,6 +30,13 @@ RADIUS_LABELS = {
 }
 
 
+def t_over_normal(level: float, df: float) -> float:
+    """How much longer an interval is for t on ``df`` degrees of freedom, which may be infinite."""
+    if np.isinf(df):
+        return 1.0
+    return float(special.stdtrit(df, (1 + level) / 2) / special.ndtri((1 + level) / 2))
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PairResult(AveragingResult):
     """The safe candidate comes first. ``experiment`` is the limit at the estimated variances."""
@@ -81,8 +88,7 @@ class PairResult(AveragingResult):
                 draws=draws,
                 seed=seed,
             )
-        if np.isfinite(self.df):
-            margins *= special.stdtrit(self.df, (1 + level) / 2) / special.ndtri((1 + level) / 2)
+        margins *= t_over_normal(level, self.df)
         limits = self.params[names].to_numpy()[:, None] + margins / self._root_n
         return pd.DataFrame(limits, names, ["lower", "upper"])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from avgkit._checks import Array
-from avgkit.estimation.gmm import first_root
+from avgkit.estimation.first_step import FirstStep, first_root, first_step_name
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.models.linalg import left_inverse
@@ -20,6 +20,7 @@ class NestedFits:
     trusted: Model
     larger: Model
     covariance: Covariance
+    first_step: str | None  # its name
     estimates: tuple[Array, Array]  # θ₁ and θ₂, each (p,)
     variances: tuple[Array, Array]  # Σ₁ and Σ₂, each (p, p)
     j_tests: tuple[ChiSquaredTest, ChiSquaredTest]
@@ -33,7 +34,7 @@ class NestedFits:
 
 
 def fit_both(
-    trusted: Model, larger: Model, covariance: Covariance, first_step: str | None
+    trusted: Model, larger: Model, covariance: Covariance, first_step: FirstStep
 ) -> NestedFits:
     """One Ω, at the first-step estimate from the trusted moments, serves both candidates.
     Their variances then differ by a positive semi-definite matrix in every sample."""
@@ -50,8 +51,17 @@ def fit_both(
     jacobian = larger.jacobian(conservative)
     root = root / np.sqrt(covariance.correction(trusted))
     variances = _efficient_variance(root[:count] @ jacobian), _efficient_variance(root @ jacobian)
-    estimates = conservative, aggressive
-    return NestedFits(trusted, larger, covariance, estimates, variances, j_tests, root, jacobian)
+    return NestedFits(
+        trusted=trusted,
+        larger=larger,
+        covariance=covariance,
+        first_step=first_step_name(first_step),
+        estimates=(conservative, aggressive),
+        variances=variances,
+        j_tests=j_tests,
+        root=root,
+        jacobian=jacobian,
+    )
 
 
 def _efficient_variance(white_jacobian: Array) -> Array:

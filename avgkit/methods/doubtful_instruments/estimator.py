@@ -14,10 +14,11 @@ The weight sets the variance that the doubtful moments save against how far they
 
 from collections.abc import Sequence
 
+from avgkit.estimation.first_step import FirstStep
 from avgkit.estimation.stacking import extend
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.doubtful_instruments.candidates import fit_both
-from avgkit.methods.doubtful_instruments.notes import notes_on
+from avgkit.methods.doubtful_instruments.notes import notes_on, to_check
 from avgkit.methods.doubtful_instruments.result import AveragedGMM
 from avgkit.methods.doubtful_instruments.weights import limit_experiment
 from avgkit.models.model import Model, check_model
@@ -36,7 +37,7 @@ def average_gmm(
     level: float | None = None,
     cov: str = "robust",
     center: bool = True,
-    first_step: str | None = None,
+    first_step: FirstStep = None,
     lags: int | None = None,
     small_sample: bool = False,
 ) -> AveragedGMM:
@@ -48,7 +49,7 @@ def average_gmm(
         ``"pretest-0.01"``. ``tau`` sets the James-Stein constant and ``level`` the test's level.
     loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
 
-    The other options are `gmm`'s.
+    The other options are `gmm`'s. A ``first_step`` matrix is for the trusted moments.
     """
     check_model(model)
     chosen = Rule.of(rule, tau=tau, level=level)
@@ -68,5 +69,6 @@ def average_gmm(
 
     average = (1 - weight) * conservative + weight * aggressive  # (4.10)
 
-    notes = notes_on(fits, first_step)
-    return AveragedGMM.of(fits, float(weight), average, limit, chosen, loss, notes)
+    checked = to_check(fits)
+    notes = notes_on(fits, checked)
+    return AveragedGMM.of(fits, float(weight), average, limit, chosen, loss, checked, notes)

@@ -1,31 +1,31 @@
 """What may be wrong with an average of two GMM estimates."""
 
-from avgkit.checks.notes import (
-    note_if_rejected,
-    note_if_units_matter,
-    warn_if_confined,
-    warn_if_persistent,
-    warn_if_several_series,
-    warn_if_thin,
-)
-from avgkit.estimation.gmm import sensitivity
-from avgkit.inference.first_stage import first_stage, warn_if_weak
+from avgkit.checks.estimate import Estimate
+from avgkit.checks.review import review
+from avgkit.estimation.gmm import OPTIONS
 from avgkit.methods.doubtful_instruments.candidates import NestedFits
+from avgkit.notes import Note, announce
 
 
-def notes_on(fits: NestedFits, first_step: str | None) -> tuple[str, ...]:
-    model, larger, covariance = fits.trusted, fits.larger, fits.covariance
-    count, conservative = len(model.moment_names), fits.estimates[0]
-    notes = note_if_rejected(fits.j_tests[0], "the trusted moments")
-    notes += warn_if_thin(larger, covariance) + warn_if_confined(model, covariance)
-    notes += warn_if_weak(first_stage(model, covariance), model, covariance)
-    notes += note_if_units_matter(model, first_step)
-    if first_step is not None and count == len(conservative):
-        notes += ("first_step has no effect when the trusted moments identify exactly.",)
-    gamma = sensitivity(fits.root[:count], fits.jacobian)
-    if len(model.sample.clusters) == 2:  # says if the two-way covariance had to be mended
-        notes += covariance.of_estimates(larger, conservative, gamma)[1]
-    if covariance.kind == "hac":
-        notes += warn_if_several_series(larger.sample, covariance)
-        notes += warn_if_persistent(larger.moments(conservative) @ gamma.T, covariance)
-    return larger.notes + notes
+def to_check(fits: NestedFits) -> Estimate:
+    """Every moment's covariance sets the weights. The trusted ones must hold and be strong."""
+    return Estimate.of_model(
+        fits.larger,
+        fits.covariance,
+        fits.estimates[0],
+        trusted=fits.trusted,
+        options=OPTIONS,
+        efficient=True,
+        j_test=fits.j_tests[0],
+        tested="the trusted moments",
+        first_step=fits.first_step,
+        two_step=True,
+    )
+
+
+def notes_on(fits: NestedFits, checked: Estimate) -> tuple[Note, ...]:
+    notes = list(review(checked))
+    if fits.first_step is not None and not fits.j_tests[0].df:
+        finding = "first_step has no effect when the trusted moments identify exactly."
+        notes.append(Note("idle-option", finding))
+    return (*fits.larger.notes, *announce(notes))

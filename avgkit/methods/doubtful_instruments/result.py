@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.checks.estimate import Estimate
 from avgkit.inference.anderson_rubin import AndersonRubinSet, anderson_rubin
 from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.doubtful_instruments.candidates import NestedFits
 from avgkit.models.model import Model
+from avgkit.notes import Note
 from avgkit.results.paper_table import Column
 from avgkit.results.two_candidates import PairResult
 from avgkit.risk import LimitExperiment, Rule
@@ -43,7 +45,8 @@ class AveragedGMM(PairResult):
         limit: LimitExperiment,
         rule: Rule,
         loss: Loss,
-        notes: tuple[str, ...],
+        checked: Estimate,
+        notes: tuple[Note, ...],
     ) -> Self:
         """The estimator's arrays, with their labels."""
         model, names = fits.trusted, list(fits.trusted.param_names)
@@ -66,7 +69,8 @@ class AveragedGMM(PairResult):
             loss_name=loss_name,
             df=fits.covariance.df(model),
             j_tests=dict(zip(CANDIDATES, fits.j_tests, strict=True)),
-            first_stage=first_stage(model, fits.covariance),
+            first_stage=checked.first_stage,
+            effective_clusters=checked.effective_clusters,
             covariance=fits.covariance,
             _trusted=model,
             _larger=fits.larger,

@@ -1,6 +1,6 @@
 """Two estimates of one coefficient, reduced to what the rules need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -23,13 +23,15 @@ class Pair:
     std_error: float  # of the safe estimate
     difference_std_error: float
     rho: float
+    df: float = np.inf  # of the t distribution behind the safe estimate's interval
+    effective_clusters: float | None = None
 
     @classmethod
     def of_result(cls, result: PairResult, name: str) -> Self:
         limit, j = result.experiment, result.candidates.columns.get_loc(name)
         assert result.candidate_std_errors is not None
         variance = limit.variance[j, j]
-        return cls._checked(
+        pair = cls._checked(
             name,
             result.candidates[name].iloc[0],
             result.candidates[name].iloc[1],
@@ -37,6 +39,7 @@ class Pair:
             gain=limit.coupling[j] @ limit.loading[j] / variance,
             noise=limit.loading[j] @ limit.loading[j] / variance,
         )
+        return replace(pair, df=result.df, effective_clusters=result.effective_clusters)
 
     @classmethod
     def of_numbers(

@@ -25,6 +25,7 @@ from avgkit.methods.one_coefficient.least_regret import best_rule, best_soft_thr
 from avgkit.methods.one_coefficient.notes import inherited_notes, notes_on
 from avgkit.methods.one_coefficient.result import Adapted
 from avgkit.methods.one_coefficient.weights import MoveRule
+from avgkit.notes import Note
 from avgkit.results.two_candidates import PairResult
 
 
@@ -52,7 +53,7 @@ def adapt(
 
 
 def adapt_pair(
-    pair: Pair, rule: str = "soft", cap: float = np.inf, notes: Sequence[str] = ()
+    pair: Pair, rule: str = "soft", cap: float = np.inf, notes: Sequence[Note] = ()
 ) -> Adapted:
     """`adapt`, from the two candidates. `Pair.estimate` applies the rule that is chosen here."""
     soft = best_soft_threshold(pair.rho, cap)  # λ depends on ρ and the cap, and never on T

@@ -15,7 +15,9 @@ from avgkit.errors import InputError
 from avgkit.methods.one_coefficient.candidates import Pair
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.weights import MoveRule, rivals
+from avgkit.notes import Note
 from avgkit.results.report import Report, Reportable
+from avgkit.results.two_candidates import t_over_normal
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
@@ -34,7 +36,7 @@ class Adapted(Reportable):
     cap: float
     threshold: float | None  # of the soft rule, in standard errors of the difference
     duality_gap: float | None  # of the adaptive rule: no rule has less regret by a larger share
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     @property
     def estimate(self) -> float:
@@ -92,6 +94,8 @@ class Adapted(Reportable):
 
         bias_bound: the most by which the restricted estimate can be biased, in the parameter's
             own units. With no bound the interval is longer than the safe estimate's.
+
+        After ``small_sample=True`` it is longer by the ratio of t's quantile to the normal's.
         """
         check_probability("level", level)
         bound = np.inf if bias_bound is None else bias_bound
@@ -100,6 +104,7 @@ class Adapted(Reportable):
                 f"bias_bound must be 0 or more, in the parameter's units, or None, not {bound!r}."
             )
         critical = self.chosen.critical_value(level, float(bound) / self.difference_std_error)
+        critical *= t_over_normal(level, self.pair.df)
         limits = self.estimate + critical * self.pair.std_error * np.array([[-1, 1]])
         return pd.DataFrame(limits, [self.pair.name], ["lower", "upper"])
 
@@ -112,7 +117,7 @@ class Adapted(Reportable):
     def interval_sentence(self) -> str:
         """The 95% interval that needs no bound on the bias, beside the safe estimate's."""
         low, high = self.conf_int().iloc[0]
-        half = special.ndtri(0.975) * self.pair.std_error
+        half = special.ndtri(0.975) * t_over_normal(0.95, self.pair.df) * self.pair.std_error
         ours, safe = self.written(low, high), self.written(*self.pair.safe + np.r_[-half, half])
         if self.max_risk == 1:
             return f"With no bound on the bias, the 95% interval is the safe estimate's, [{safe}]."
@@ -146,6 +151,10 @@ class Adapted(Reportable):
             "Risk": "mean squared error, over the safe estimate's",
             "Regret": "risk, over that of an oracle who knows the size of the bias",
         }
+        if pair.effective_clusters is not None:
+            facts["Effective number of clusters"] = f"{pair.effective_clusters:,.1f}"
+        if np.isfinite(pair.df):
+            facts["Intervals"] = f"lengthened for t on {pair.df:,.0f} degrees of freedom"
         title = f"Adapting to misspecification (Armstrong, Kline and Sun): {pair.name}"
         notes = (self.interval_sentence(), *self.notes)
         return Report(title, {"Estimates": self.comparison}, facts, notes)

@@ -187,6 +187,3 @@ def rivals(rho: float, spread: float) -> dict[str, MoveRule]:
         "pre-test": PreTest(rho, spread),
         "optimal weight": OptimalWeight(rho, spread),
     }
-
-
-Rule = MoveRule  # the name under which results pickled by release e41761d look for it

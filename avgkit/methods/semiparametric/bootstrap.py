@@ -1,7 +1,7 @@
 """Averaging any two estimators, with Shao's truncated bootstrap: Section 2.2 of Shi."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,9 @@ import pandas as pd
 
 from avgkit._checks import Array, Names, check_count, finite
 from avgkit._running import progress_bar
-from avgkit.errors import ConvergenceError, InputError, warn
+from avgkit.checks.estimate import Estimate
+from avgkit.errors import ConvergenceError, InputError
+from avgkit.inference.covariance import Covariance
 from avgkit.methods.semiparametric.candidates import (
     CANDIDATES,
     JointEstimates,
@@ -19,10 +21,12 @@ from avgkit.methods.semiparametric.candidates import (
     side_by_side,
 )
 from avgkit.methods.semiparametric.estimator import average
+from avgkit.methods.semiparametric.notes import reviewed
 from avgkit.methods.semiparametric.resampling import Identifiers, resamples
 from avgkit.methods.semiparametric.result import AveragedFits
 from avgkit.methods.semiparametric.weights import Weighting
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 from avgkit.results.fit import Fit
 from avgkit.risk.loss import Loss, loss_matrix
 
@@ -31,6 +35,8 @@ Cap = tuple[float, float] | None
 PAPER_CAP = (1.0, 0.05)  # Shao's ν and c₀
 RANGES = 5  # the default cap is never below this many interquartile ranges
 MOST_FAILED = 0.1
+# Notes on a fit's own standard errors, which the bootstrap replaces.
+UNUSED = ("ignored-clusters", "many-parameters", "mended-covariance", "lone-dummy")
 
 
 def truncated_covariance(estimate: Array, resampled: Array, cap: Cap = None) -> Array:
@@ -79,21 +85,22 @@ def average_bootstrap(
     sample.refuse_two_way("The bootstrap")
     results = _on_whole_sample(estimators, sample.data.iloc[sample.rows])
     first, second = map(_estimates, CANDIDATES, results)
-    fits = [result for result in results if isinstance(result, Fit)]
-    estimates = side_by_side(first, second, params, fits)
+    fits = {c: fit for c, fit in zip(CANDIDATES, results, strict=True) if isinstance(fit, Fit)}
+    estimates = side_by_side(first, second, params, list(fits.values()))
     names = list(estimates.columns)
-    notes = [*check_clusters(sample, len(names), fits), *_warn_if_dependent(fits, sample.cluster)]
+    check_clusters(sample, len(names))
     check_count("reps", reps, least=max(20, 2 * len(names) + 1))
     loss_matrix(loss, names, np.eye(len(names)))  # a slip should not wait for the resampling
     resampled, remarks = _resampled(estimators, estimates, sample, reps, seed, progress)
-    unit = "rows" if sample.cluster is None else "clusters"
-    nobs = int(_attribute(results[0], "nobs", sample.nobs))
-    source = f"truncated bootstrap, {len(resampled):,} resamples of {unit}, seed {seed}"
-    if nobs != sample.nobs:
-        source += f"; the estimators use {nobs:,} of the rows"
     cov = truncated_covariance(estimates.to_numpy().ravel(), resampled, cap)
-    named = dict(zip(CANDIDATES, fits, strict=True)) if len(fits) == 2 else {}
-    pair = JointEstimates(estimates, cov, source, nobs, sample, [*notes, *remarks], named)
+
+    k = len(names)
+    checked = Estimate(sample=sample, covariance=Covariance(), parameters=k, moments=k)
+    notes, effective_clusters = reviewed(checked, fits, UNUSED)
+    notes += announce([*_ignored_dependence(fits.values(), sample), *remarks])
+    nobs = int(_attribute(results[0], "nobs", sample.nobs))
+    source = _described(sample, nobs, len(resampled), seed)
+    pair = JointEstimates(estimates, cov, source, nobs, sample, notes, fits, effective_clusters)
     return average(pair, weighting)
 
 
@@ -118,16 +125,24 @@ def _on_whole_sample(estimators: Sequence[Estimator], data: pd.DataFrame) -> lis
     return results
 
 
-def _warn_if_dependent(fits: Sequence[Fit], cluster: str | None) -> list[str]:
+def _described(sample: Sample, nobs: int, reps: int, seed: int) -> str:
+    unit = "clusters" if sample.clusters else "rows"
+    source = f"truncated bootstrap, {reps:,} resamples of {unit}, seed {seed}"
+    if nobs != sample.nobs:
+        source += f"; the estimators use {nobs:,} of the rows"
+    return source
+
+
+def _ignored_dependence(fits: Iterable[Fit], sample: Sample) -> list[Note]:
     """Resampling single rows breaks up the clusters or the time series that a fit allows for."""
-    for fit in fits:
-        if cluster is None and (fit.sample.cluster is not None or fit.covariance.kind == "hac"):
-            message = (
-                "A fit takes its rows to be dependent, but single rows are resampled, so the "
-                "weight and the intervals may be far off. Give cluster=, or use average_fits()."
-            )
-            return [warn(message)]
-    return []
+    dependent = any(fit.sample.clusters or fit.covariance.kind == "hac" for fit in fits)
+    if sample.clusters or not dependent:
+        return []
+    finding = (
+        "A fit takes its rows to be dependent, but single rows are resampled, so the weight and "
+        "the intervals may be far off."
+    )
+    return [Note("ignored-clusters", finding, "Give cluster=, or use average_fits().")]
 
 
 def _attribute(result: Any, name: str, default: Any) -> Any:
@@ -145,7 +160,7 @@ def _resampled(
     reps: int,
     seed: int,
     progress: bool,
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Note]]:
     """Both estimates on each resample where both exist, (B, 2k), and notes."""
     groups = np.arange(sample.nobs) if sample.groups is None else sample.groups
     units = Identifiers(sample.data.iloc[sample.rows], groups, sample.cluster)
@@ -170,12 +185,14 @@ def _resampled(
                 )
             bar.update()
     if causes:
-        notes += [f"{len(causes)} of {reps} resamples failed and are left out. First: {causes[0]}"]
+        finding = f"{len(causes)} of {reps} resamples failed and are left out. First: {causes[0]}"
+        notes.append(Note("resampling", finding))
     for name, free in zip(CANDIDATES, renamed, strict=True):
         if sample.cluster is not None and sample.cluster not in free:
-            notes += [
+            finding = (
                 f"The {name} estimate depends on the labels in {sample.cluster!r}, so a cluster "
                 "drawn twice keeps one label. If the estimator also groups or differences by "
-                "that column, its variance is wrong: read the values from a copy of the column."
-            ]
-    return np.array(rows), [warn(note) for note in notes]
+                "that column, its variance is wrong."
+            )
+            notes.append(Note("resampling", finding, "Read the values from a copy of the column."))
+    return np.array(rows), notes

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._checks import Array, Names, check_count, chosen, finite, grid, quoted
-from avgkit.checks.notes import warn_if_few_clusters
 from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.hypotheses import check_varies, standard_errors
 from avgkit.models.sample import Sample
+from avgkit.notes import Note
 from avgkit.results.fit import Fit, GMMFit
 
 CANDIDATES = ["robust", "restricted"]
@@ -26,8 +26,9 @@ class JointEstimates:
     source: str  # where that covariance came from
     nobs: int  # 0 if it is not known
     sample: Sample | None = None
-    notes: Sequence[str] = ()  # on the covariance
+    notes: Sequence[Note] = ()  # on the fits and the covariance
     fits: Mapping[str, Fit] = field(default_factory=dict)  # by candidate: those that are avgkit's
+    effective_clusters: float | None = None
 
     def __post_init__(self) -> None:
         check_varies("robust", self.names, self.estimates.to_numpy()[0], self.std_errors[0])
@@ -108,8 +109,7 @@ def side_by_side(
     return pd.DataFrame([robust[names].to_numpy(), restricted[names].to_numpy()], columns=names)
 
 
-def check_clusters(sample: Sample, parameters: int, fits: Sequence[Fit]) -> tuple[str, ...]:
-    """Refuse too few clusters, and warn of few, unless a GMM fit has judged them already."""
+def check_clusters(sample: Sample, parameters: int) -> None:
     count = sample.n_clusters or sample.nobs
     if count <= 2 * parameters:
         what = "rows" if sample.cluster is None else f"clusters of {sample.cluster!r}"
@@ -117,5 +117,3 @@ def check_clusters(sample: Sample, parameters: int, fits: Sequence[Fit]) -> tupl
             f"{count} {what} are too few for the joint covariance of {2 * parameters} estimates. "
             "Name fewer params, or use more rows or finer clusters."
         )
-    judged = any(isinstance(fit, GMMFit) and fit.covariance.clusters(fit.sample) for fit in fits)
-    return () if judged else warn_if_few_clusters(sample, parameters)

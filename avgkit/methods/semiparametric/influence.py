@@ -1,14 +1,16 @@
 """The joint covariance of two finished fits, from their influence functions."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array, Names
-from avgkit.checks.notes import warn_if_data_differ
-from avgkit.errors import InputError, warn
-from avgkit.inference.clusters import MENDED, two_way
+from avgkit.checks.estimate import Estimate
+from avgkit.checks.rows import data_differ
+from avgkit.errors import InputError
+from avgkit.inference.clusters import two_way
 from avgkit.inference.covariance import Covariance
 from avgkit.methods.semiparametric.candidates import (
     CANDIDATES,
@@ -16,7 +18,10 @@ from avgkit.methods.semiparametric.candidates import (
     check_clusters,
     side_by_side,
 )
+from avgkit.methods.semiparametric.cross_covariance import cross_factor, with_cross_scaled
+from avgkit.methods.semiparametric.notes import reviewed
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce
 from avgkit.results.fit import Fit, GMMFit
 
 
@@ -32,24 +37,41 @@ def from_fits(robust: Fit, restricted: Fit, params: Names) -> JointEstimates:
     names, sample = list(estimates.columns), robust.sample
     order = _matched(sample, restricted.sample)
     aligned = restricted.sample.on_rows(restricted.sample.rows[order])
-    notes = [*check_clusters(sample, len(names), fits), *warn_if_data_differ([sample, aligned])]
+    check_clusters(sample, len(names))
+
     rows = np.hstack([_influence(robust, names), _influence(restricted, names)[order]])
     covariance = _shared_covariance(fits)
     if len(sample.clusters) == 2:
         joint, mended = two_way(rows.__getitem__, sample, center=False)
-        notes += [warn(MENDED)] if mended else []
     else:
-        joint = covariance.of_rows(rows, sample)
-    if any(fit.covariance.kind == "homoskedastic" for fit in fits):
-        notes.append("The joint covariance is robust, though a fit assumed homoskedasticity.")
-    source = f"influence functions; {covariance.describe(sample)}"
+        joint, mended = covariance.of_rows(rows, sample), False
+    cov = with_cross_scaled(joint, cross_factor(fits, [sample, aligned])) / sample.nobs
+
+    checked = Estimate(
+        sample=sample,
+        covariance=covariance,
+        parameters=len(names),
+        moments=len(names),
+        influence=rows,
+        mended=mended,
+    )
     named = dict(zip(CANDIDATES, fits, strict=True))
-    return JointEstimates(estimates, joint / sample.nobs, source, sample.nobs, sample, notes, named)
+    notes, effective_clusters = reviewed(checked, named, unused=["ignored-clusters"])
+    notes += announce(data_differ([sample, aligned]))
+    if any(fit.covariance.kind == "homoskedastic" for fit in fits):
+        finding = "The joint covariance is robust, though a fit assumed homoskedasticity."
+        notes += (Note("remark", finding),)
+    source = f"influence functions; {covariance.describe(sample)}"
+    return JointEstimates(
+        estimates, cov, source, sample.nobs, sample, notes, named, effective_clusters
+    )
 
 
 def _influence(fit: Fit, names: list[str]) -> Array:
     """The rows' influence, (n, k), with the fit's small-sample correction."""
-    correction = fit.covariance.correction(fit.model) if isinstance(fit, GMMFit) else 1
+    correction = 1.0
+    if isinstance(fit, GMMFit):  # the joint covariance uses any clusters, even if the fit did not
+        correction = replace(fit.covariance, kind="robust", lags=None).correction(fit.model)
     return np.sqrt(correction) * fit.influence[names].to_numpy()
 
 

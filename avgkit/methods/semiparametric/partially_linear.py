@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from avgkit._checks import Names, check_choice, check_count
-from avgkit.checks.notes import warn_if_few_clusters
-from avgkit.errors import IdentificationError, InputError, warn
-from avgkit.inference.clusters import MENDED, two_way
+from avgkit.errors import IdentificationError, InputError
 from avgkit.inference.covariance import Covariance
-from avgkit.inference.hypotheses import ROUNDING
 from avgkit.methods.semiparametric.least_squares import COVARIANCES, EXACT
 from avgkit.methods.semiparametric.regressors import Point, Regressors, SlopeRegression
 from avgkit.methods.semiparametric.result import SeriesAndRival, SeriesFit
+from avgkit.methods.semiparametric.series_notes import notes_on_fit, to_check
 from avgkit.models.sample import Sample
+from avgkit.notes import Note, announce, merged
 
 HIGHEST_DEGREE = 20
 MAX_DEGREE = 5  # of cross-validation, by default
@@ -66,7 +65,7 @@ def partially_linear(
         "at has no effect, since no focus variable is in series.": at != "mean"
         and not set(roles[0]) & set(roles[1]),
     }
-    columns.notes += tuple(note for note, applies in idle.items() if applies)
+    columns.notes += announce(Note("idle-option", text) for text, holds in idle.items() if holds)
     scores = None
     if isinstance(degree, str) and degree == "cv":
         scores = _cross_validation(columns, _degree("max_degree", max_degree), crossed)
@@ -79,9 +78,12 @@ def partially_linear(
             "The series adds nothing to the linear fit: its variables take two values only, or "
             "its terms are already controls. Name other series variables, or raise the degree."
         )
-    return SeriesAndRival(
+    pair = SeriesAndRival(
         _fit(columns, flexible, degree, cov, scores), _fit(columns, linear, 1, cov, None)
     )
+    found = merged({"Series fit": pair.series.notes, "Parametric fit": pair.parametric.notes})
+    announce(note for note in found if note not in columns.notes)
+    return pair
 
 
 def _check_covariance(cov: str, sample: Sample) -> None:
@@ -142,20 +144,13 @@ def _fit(
     scores: pd.Series | None,
 ) -> SeriesFit:
     sample, names, projection = columns.sample, columns.names, regression.projection
-    y, terms, notes = sample.centred(columns.y), len(projection.kept), columns.notes
+    y = sample.centred(columns.y)
     residuals = projection.inflated(projection.residuals(y), cov)
     influence = sample.nobs * regression.weights * residuals[:, None]
-    if np.abs(residuals).max() <= ROUNDING * np.abs(columns.y).max():
-        notes += ("The fit is exact, so the standard errors are only rounding. Check the outcome.",)
-    if cov == "HC0" and projection.spent > sample.nobs / 10:
-        count = f"{projection.spent} {'regressors and effects' if sample.absorb else 'regressors'}"
-        better = "HC1" if sample.absorb or len(sample.clusters) > 1 else "HC2"
-        notes += (f"With {count}, HC0 standard errors are too small. Use cov={better!r}.",)
-    if len(sample.clusters) == 2 and two_way(influence.__getitem__, sample, center=False)[1]:
-        notes += (warn(MENDED),)
-    notes += warn_if_few_clusters(sample, len(names))
+    checked = to_check(columns, regression, SANDWICH, influence)
+    notes = (*columns.notes, *notes_on_fit(checked, cov, residuals, columns.y))
     if scores is not None and scores.idxmin() == 1:
-        notes += ("Cross-validation prefers the linear fit to every series.",)
+        notes += (Note("remark", "Cross-validation prefers the linear fit to every series."),)
     return SeriesFit(
         params=pd.Series(y @ regression.weights, names),
         cov=pd.DataFrame(SANDWICH.of_rows(influence, sample) / sample.nobs, names, names),
@@ -163,8 +158,9 @@ def _fit(
         covariance=SANDWICH,
         notes=notes,
         outcome=columns.outcome,
+        effective_clusters=checked.effective_clusters,
         degree=degree,
-        terms=terms,
+        terms=len(projection.kept),
         correction=cov,
         at=pd.Series(columns.point, columns.series),
         cross_validation=scores,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.methods.semiparametric.candidates import CANDIDATES, JointEstimates
+from avgkit.notes import Note
 from avgkit.results.fit import Fit
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
@@ -35,7 +36,7 @@ class AveragedFits(PairResult):
         limit: LimitExperiment,
         rule: Rule,
         loss: Loss,
-        notes: tuple[str, ...],
+        notes: tuple[Note, ...],
     ) -> Self:
         """The estimator's arrays, with their labels."""
         names, fits = pair.names, pair.fits.values()
@@ -51,6 +52,7 @@ class AveragedFits(PairResult):
             notes=notes,
             outcome=" / ".join(dict.fromkeys(fit.outcome for fit in fits if fit.outcome)) or None,
             df=min((fit.df for fit in fits), default=np.inf),
+            effective_clusters=pair.effective_clusters,
             _columns=tuple(fit.table_columns().popitem()[1] for fit in both.values()),
             _samples={f"the {name} fit": fit.sample for name, fit in both.items()},
             experiment=limit,
@@ -91,6 +93,7 @@ class SeriesFit(Fit):
         clustered = ", by cluster" if self.sample.clusters else ""
         return {
             "Rows": self.sample.describe(),
+            **self._cluster_facts(),
             "Covariance": self.correction + clustered,
             "Degree": f"{self.degree}{chosen}; {self.terms} regressors",
             "Slopes at": ", ".join(f"{name} = {value:.4g}" for name, value in self.at.items()),
@@ -99,6 +102,11 @@ class SeriesFit(Fit):
     def report(self) -> Report:
         title = "Series regression" if self.degree > 1 else "Linear regression"
         return Report(title, {"Slopes": self.coefficient_table()}, self.facts(), self.notes)
+
+
+def regressors_in(fit: Fit) -> int:
+    """A series fit has more regressors than the slopes that it reports."""
+    return fit.terms if isinstance(fit, SeriesFit) else len(fit.params)
 
 
 class SeriesAndRival(NamedTuple):

@@ -39,7 +39,8 @@ def test_wagepan(loss, weight, digits):
     changes = person.diff().add_prefix("d")
     data = pd.concat([panel, changes, lags], axis=1).assign(y=person["k"].shift(-1) - k)
     model = ak.iv(f"y ~ C(year) + [{'+'.join(changes)} ~ {'+'.join(lags)}]", data, cluster="nr")
-    result = ak.average_gmm(model, list(changes), loss=loss)
+    with pytest.warns(AvgkitWarning, match="545 clusters count for"):  # a few wages are extreme
+        result = ak.average_gmm(model, list(changes), loss=loss)
     assert (result.nobs, round(result.weight, digits)) == (2725, weight)
 
 
@@ -169,8 +170,15 @@ def test_the_doubtful_moments_count_against_the_clusters(iv_data):
 
 
 def test_a_first_step_without_effect_is_noted(iv_data):
-    result = ak.average_gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), "z2", first_step="identity")
-    assert "first_step has no effect" in result.notes[0]
+    with pytest.warns(AvgkitWarning, match="first_step has no effect"):
+        result = ak.average_gmm(ak.iv("y ~ w + [x ~ z1]", iv_data), "z2", first_step="identity")
+    assert [note.kind for note in result.notes] == ["idle-option"]
+
+
+def test_a_first_step_matrix_weights_the_trusted_moments(wage_model):
+    given = np.linalg.inv(wage_model.z.T @ wage_model.z)
+    result = ak.average_gmm(wage_model, "huseduc", first_step=given)
+    assert_allclose(result.table(), ak.average_gmm(wage_model, "huseduc").table())
 
 
 def test_small_sample_scales_the_variances_behind_the_weight(iv_data):

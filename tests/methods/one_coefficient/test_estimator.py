@@ -118,18 +118,18 @@ def test_the_edges(rule):
     same = ak.adapt(published(3, 3, 1, 0.6, 0.36), rule=rule)
     assert same.estimate == 3
     assert 0.3 < same.weight <= 1 + 1e-9
-    for found in (
-        ak.adapt(published(3, 5, 1, 2, 1), rule=rule),  # the difference is pure noise
-        ak.adapt(published(3, 5, 1, 0.6, 0.36), rule=rule, max_risk=1),
-    ):
+    with pytest.warns(AvgkitWarning, match="4 times the variance"):
+        pure_noise = ak.adapt(published(3, 5, 1, 2, 1), rule=rule)  # in the difference
+    for found in (pure_noise, ak.adapt(published(3, 5, 1, 0.6, 0.36), rule=rule, max_risk=1)):
         assert (found.estimate, found.weight, found.max_risk) == (3, 0, 1)
         assert found.conf_int().iloc[0].tolist() == pytest.approx([1.040036, 4.959964], abs=1e-5)
         assert "is the safe estimate's" in str(found)
     independent = ak.adapt(published(0, 0.01, 1, 1, 0), rule=rule)
     assert 0 < independent.weight <= 0.5 + 1e-9
-    backwards = ak.adapt(published(0, 1, 1, 2, 1.5), rule=rule)
+    with pytest.warns(AvgkitWarning, match="robust one first"):
+        backwards = ak.adapt(published(0, 1, 1, 2, 1.5), rule=rule)
     assert backwards.estimate < 0
-    assert "is the safe one first" in backwards.notes[-1]
+    assert [note.kind for note in backwards.notes] == ["swapped", "remark"]
 
 
 def test_estimators_that_barely_differ():

@@ -20,6 +20,9 @@ from avgkit.montecarlo.runner import streams
 
 ROLES = {"outcome": "y", "focus": "a", "series": ["a", "b"], "controls": ["kind"], "degree": 3}
 
+many_terms = pytest.mark.filterwarnings("ignore:.*parameters are many for")
+exact_fits = pytest.mark.filterwarnings("ignore:.*The fit is exact")
+
 
 def curved(n=300):
     rng = np.random.default_rng(0)
@@ -60,6 +63,7 @@ def test_clustered_errors_match_statsmodels_and_the_jackknife():
     assert ours["HC3"] == pytest.approx(np.linalg.norm(without - theirs.params[1]))
 
 
+@many_terms
 def test_cross_validation_equals_leaving_rows_out():
     data = curved(60)
     data["y"] += 2 * data["a"] ** 3
@@ -72,6 +76,7 @@ def test_cross_validation_equals_leaving_rows_out():
     assert fits(data, degree="cv", max_degree=20).series.cross_validation.index[-1] < 10
 
 
+@many_terms
 @limits(max_examples=12)
 @given(st.floats(-6, 9), st.floats(-1e4, 1e4))
 def test_units_and_origins_do_not_matter(exponent, shift):
@@ -82,6 +87,7 @@ def test_units_and_origins_do_not_matter(exponent, shift):
     assert scale * second.params["a"] == pytest.approx(first.params["a"], rel=1e-6)
 
 
+@exact_fits
 def test_slopes_are_taken_where_asked_and_the_rival_follows():
     data = curved()
     data = data.assign(y=data["a"] ** 2 + 3 * data["b"], square=data["a"] ** 2)
@@ -102,6 +108,7 @@ def test_names_are_looked_up_and_stay_text():
     assert result.plot().png()[1:4] == b"PNG"
 
 
+@exact_fits
 def test_a_categorical_or_binary_focus():
     data = curved().assign(treated=lambda frame: frame["kind"] == "p")
     theirs = sm.OLS(data["y"].to_numpy(), regressors(data, 3)).fit().params[-2:]
@@ -111,7 +118,7 @@ def test_a_categorical_or_binary_focus():
     assert fit.params["treated"] == pytest.approx(data["b"].mean() ** 2)
 
 
-@pytest.mark.filterwarnings("ignore::avgkit.errors.RedundantColumnWarning")
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
 @pytest.mark.parametrize(
     ("changes", "error", "words"),
     [
@@ -178,7 +185,8 @@ def test_guard_clipping_and_risk():
     assert (guarded.weight, guarded.risk_range.best, guarded.risk_range.worst) == (0, 1, 1)
     assert "guard" in guarded.notes[0]
     assert ak.average_published(0, 0.01, [[1, 0.45], [0.45, 0.25]]).weight == 1
-    assert ak.average_published(0, 0.01, [[0.25, 0.45], [0.45, 1]]).weight == 0
+    with pytest.warns(AvgkitWarning, match="robust one first"):
+        assert ak.average_published(0, 0.01, [[0.25, 0.45], [0.45, 1]]).weight == 0
     for rule in ("optimal", "efficient"):  # Stein's threshold, with one exact guess
         result = ak.average_published(0, 1, np.diag([1, 0]), rule=rule)
         assert result.risk_range.worst == pytest.approx(1.2518, abs=0.003)
@@ -263,6 +271,7 @@ def test_bootstrap_is_seeded_and_reports_failures():
         weight(0, fragile(1))
 
 
+@many_terms
 @pytest.mark.parametrize("cov", ["HC0", "HC1", "HC3"])
 def test_the_designs_short_cut_is_the_public_estimator(cov):
     design, rhos = ak.designs.PartiallyLinear(), [0, 0.4]
@@ -279,6 +288,7 @@ def test_the_designs_short_cut_is_the_public_estimator(cov):
         assert draws.extras["two-step length"][row, 0] == pytest.approx(length, rel=0.08)
 
 
+@many_terms
 def test_the_designs_bootstrap_is_the_public_one():
     design = ak.designs.PartiallyLinear(2)
     fast = design.simulate(0.03, 200, reps=1, bootstrap=20, cap=PAPER_CAP)
@@ -296,6 +306,7 @@ def test_the_designs_bootstrap_is_the_public_one():
     assert fast.mean_weight["bootstrap"].iloc[0] == pytest.approx(weight)
 
 
+@many_terms
 def test_live_study_starts_from_the_designs_sample():
     design = ak.designs.PartiallyLinear(2)
     pair = ak.partially_linear(design.sample(0.1, 250), **design.specification)

@@ -15,7 +15,7 @@ from avgkit.live.wording import compared
 from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.result_plots import STYLES, draw_risks
-from avgkit.methods.one_coefficient.weights import Rule
+from avgkit.methods.one_coefficient.weights import MoveRule
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.curves import draw_markers
 from avgkit.plots.panel import Panel
@@ -111,7 +111,7 @@ class AdaptExplorer(Explorer):
         )
 
 
-def estimates(named: Mapping[str, Rule], bias: float) -> dict[str, Array]:
+def estimates(named: Mapping[str, MoveRule], bias: float) -> dict[str, Array]:
     """A hundred samples' errors. The safe estimate's standard error is 1."""
     (luck, rest), rho = _noise(), named["safe"].rho
     safe = rho * luck + np.sqrt(1 - rho**2) * rest
@@ -137,7 +137,7 @@ def weight_distribution(threshold: float, bias: float, bins: int = 100) -> Weigh
 
 
 def _draw_weights(
-    panel: Panel, named: Mapping[str, Rule], settings: Mapping[str, Any], latest: float
+    panel: Panel, named: Mapping[str, MoveRule], settings: Mapping[str, Any], latest: float
 ) -> None:
     """``latest`` is the soft threshold's weight in the latest sample."""
     bias, (critical,) = settings["b"], named["pre-test"].kinks
@@ -151,7 +151,7 @@ def _draw_weights(
     draw_weights(panel, rows, {soft: latest, pretest: float(passed)}, "Weight on restricted")
 
 
-def _draw_risk(panel: Panel, named: Mapping[str, Rule], bias: float) -> dict[str, float]:
+def _draw_risk(panel: Panel, named: Mapping[str, MoveRule], bias: float) -> dict[str, float]:
     """Returns each risk at the chosen bias."""
     biases = np.r_[BIASES, bias]
     curves = {name: named[name].risk(biases) for name in ("safe", "restricted", "pre-test", SOFT)}
