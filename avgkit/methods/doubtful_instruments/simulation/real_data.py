@@ -6,6 +6,7 @@ in multiples of the data's own: at 1 the data are as recorded, and at 0 the aggr
 on all the rows equals the truth.
 """
 
+import warnings
 from collections.abc import Sequence
 from functools import cache
 
@@ -14,6 +15,7 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.datasets import load
+from avgkit.errors import AvgkitWarning
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.methods.doubtful_instruments.simulation.batch import SampleMoments
 from avgkit.models.linear import iv
@@ -30,7 +32,9 @@ class DoubtfulPopulation:
         self.formula, self.doubtful, self.units = formula, list(doubtful), len(data) // periods
         self.data = data.assign(unit=np.arange(len(data)) // periods)
         model = iv(formula, self.data, cluster="unit")
-        whole = average_gmm(model, self.doubtful, loss=loss)
+        # The data are the population here, so no doubt of their standard errors applies.
+        with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
+            whole = average_gmm(model, self.doubtful, loss=loss)
         self.truth, self.loss = whole.candidates.loc["conservative"], whole.experiment.loss
         self.error = model.residuals(self.truth.to_numpy())
         self.trusted = len(model.moment_names)
