@@ -86,7 +86,7 @@ def _narrow_moment(estimate: Estimate) -> str | None:
 
 def _advice(estimate: Estimate) -> str:
     helps = []
-    if estimate.spare:
+    if estimate.spare > 1:  # some methods cannot do without one
         helps.append("fewer moments")
     linear = isinstance(estimate.model, LinearModel)
     if estimate.weighted_moments and linear and estimate.can_set("weighting"):

@@ -85,10 +85,8 @@ def fit_gmm(
     variance, mended = covariance.sandwich(model, theta, gamma)
     if iterations:  # weights and a J test from an Ω of pure rounding would mean nothing
         check_varies("GMM", model.param_names, theta, standard_errors(variance))
-    if covariance.small_sample and not isinstance(j_test, str):
-        # The residuals have lost the effects' share of their variance.
-        kept = 1 - covariance.absorbed(model.sample) / model.nobs
-        j_test = replace(j_test, stat=kept * j_test.stat)
+    if not isinstance(j_test, str):
+        j_test = replace(j_test, stat=covariance.j_correction(model.sample) * j_test.stat)
 
     estimate = Estimate.of_model(
         model,

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from avgkit._checks import Array, check_choice, check_count
-from avgkit.errors import IdentificationError, InputError, warn
-from avgkit.inference.clusters import MENDED, Block, one_way, two_way
+from avgkit.errors import IdentificationError, InputError
+from avgkit.inference.clusters import Block, one_way, two_way
 from avgkit.models.linalg import left_inverse, triangular_inverse
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
@@ -68,13 +68,6 @@ class Covariance:
         variance = self.correction(model) * (middle + middle.T) / (2 * model.nobs)
         return variance, mended
 
-    def of_estimates(
-        self, model: Model, theta: Array, sensitivity: Array
-    ) -> tuple[Array, tuple[str, ...]]:
-        """`sandwich`, with a warning in place of its flag."""
-        variance, mended = self.sandwich(model, theta, sensitivity)
-        return variance, (warn(MENDED),) if mended else ()
-
     def of_products(self, model: LinearModel, errors: Array) -> Array:
         """`of_rows` for the orthonormal instruments times ``errors``, (n,)."""
         return self.of_blocks(model.products(errors), model.sample, _controls(model))
@@ -121,6 +114,10 @@ class Covariance:
     def absorbed(self, sample: Sample) -> int:
         """The degrees of freedom that the effects cost. Those nested in clusters are free."""
         return sample.absorbed_df if self.clusters(sample) else sample.absorbed
+
+    def j_correction(self, sample: Sample) -> float:
+        """The small-sample factor on J: the residuals have lost the effects' share of variance."""
+        return 1 - self.absorbed(sample) / sample.nobs if self.small_sample else 1.0
 
     def correction(self, model: Model) -> float:
         """Stata's factor on a variance: n/(n − k), or G/(G − 1) · (n − 1)/(n − k) with clusters."""

@@ -1,12 +1,9 @@
 """How strongly the instruments move each endogenous regressor."""
 
-from contextlib import suppress
-
 import numpy as np
 import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.errors import AvgkitError, WeakInstrumentsWarning, warn
 from avgkit.inference.covariance import Covariance
 from avgkit.models.linalg import left_inverse
 from avgkit.models.linear import LinearModel
@@ -52,33 +49,6 @@ def first_stage(model: Model, covariance: Covariance) -> pd.DataFrame | None:
 def smallest_f(table: pd.DataFrame) -> pd.Series:
     """For each endogenous regressor, the least of its three F statistics."""
     return table[COLUMNS[:3]].min(axis=1)
-
-
-def warn_if_weak(
-    table: pd.DataFrame | None, model: Model, covariance: Covariance
-) -> tuple[str, ...]:
-    """Warn of regressors whose smallest F is under 10, with the model's Anderson-Rubin set."""
-    if table is None:
-        return ()
-    smallest = table[COLUMNS[:3]].min(axis=1)
-    weak = [f"{value:.2f} for {name!r}" for name, value in smallest[smallest < WEAK].items()]
-    if not weak:
-        return ()
-    message = (
-        f"Weak instruments: the first-stage F is {', '.join(weak)} (under {WEAK}). Estimates may "
-        "be biased, and intervals and p-values from standard errors do not hold. "
-        + _remedy(model, covariance)
-    )
-    return (warn(message, WeakInstrumentsWarning),)
-
-
-def _remedy(model: Model, covariance: Covariance) -> str:
-    from avgkit.inference.anderson_rubin import anderson_rubin
-
-    with suppress(AvgkitError):  # there is none for two endogenous regressors, say
-        found = anderson_rubin(model, covariance)
-        return f"{found} Use that instead." if found.intervals else str(found)
-    return "Stronger instruments are the remedy."
 
 
 def _split(column: Array, count: int) -> tuple[float, float]:

@@ -71,6 +71,5 @@ def _efficient_variance(white_jacobian: Array) -> Array:
 
 
 def _j_test(model: Model, covariance: Covariance, root: Array, theta: Array) -> ChiSquaredTest:
-    if covariance.small_sample:  # the residuals have lost the effects' share of their variance
-        root = np.sqrt(1 - covariance.absorbed(model.sample) / model.nobs) * root
+    root = np.sqrt(covariance.j_correction(model.sample)) * root
     return ChiSquaredTest.of_moments(root @ model.mean(theta), model.nobs, len(theta))

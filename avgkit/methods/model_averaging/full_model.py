@@ -88,7 +88,4 @@ def _j_test(model: Model, covariance: Covariance, theta: Array) -> ChiSquaredTes
         test = j_statistic(model, root, model.minimise(root, theta))
     except AvgkitError:
         return None
-    if not covariance.small_sample:
-        return test
-    kept = 1 - covariance.absorbed(model.sample) / model.nobs  # of the residuals' variance
-    return replace(test, stat=kept * test.stat)
+    return replace(test, stat=covariance.j_correction(model.sample) * test.stat)
