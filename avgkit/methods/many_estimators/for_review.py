@@ -17,6 +17,8 @@ from avgkit.methods.many_estimators.result import Combined
 from avgkit.models.model import Model
 from avgkit.results.fit import GMMFit
 
+SECOND_LEVEL = 0.01  # of the candidates' own J tests together, beside the test that they agree
+
 
 def whole_estimate(result: Combined, options: CombineOptions) -> Estimate:
     used, p = result._used, len(result.params)
@@ -52,8 +54,10 @@ def each_estimate(
     """Those in use that were fitted one by one and have a model, under this call's covariance."""
     fitted = {name: fit for name, fit in estimators.fitted.items() if name in result._used.names}
     tests = {name: _j_test(fit) for name, fit in fitted.items() if isinstance(fit, GMMFit)}
-    # Among many J tests one would reject by chance, so they share the level (Bonferroni).
-    count = sum(test is not None and test.df > 0 for test in (_j_test(result), *tests.values()))
+    # Among many J tests one would reject by chance, so they share one level (Bonferroni).
+    count = sum(test is not None and test.df > 0 for test in tests.values())
+    whole = _j_test(result)
+    level = SECOND_LEVEL if whole is not None and whole.df else LEVEL
     without_lags = replace(options.covariance, kind="robust", lags=None)  # the whole's are checked
     estimates = {}
     for name, fit in fitted.items():
@@ -65,7 +69,7 @@ def each_estimate(
                 fit.params.to_numpy(),
                 options=OPTIONS,
                 efficient=fit.iterations > 0,
-                j_test=test if test is not None and count * test.pvalue < LEVEL else None,
+                j_test=test if test is not None and count * test.pvalue < level else None,
             )
         elif isinstance(fit, Model):  # its moments jump, so nothing may be asked of their slope
             own = result.candidates.loc[name].reindex(list(fit.param_names))
