@@ -201,5 +201,5 @@ STRAINED = {
         partial(endogenous, count=40, strength=0.12),
         {"many-instruments", "weak-instruments"},
     ),
-    "invalid instruments": (invalid, {"rejected"}),
+    "invalid instruments": (invalid, {"rejected", "all-rejected"}),
 }
