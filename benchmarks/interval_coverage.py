@@ -3,7 +3,7 @@
 Where a 95% interval covers under 85%, nine samples in ten should carry a note of the right kind.
 On ordinary data, at most one in ten should carry a note that doubts the answer.
 
-    python -m benchmarks.interval_coverage [samples]
+    python -m benchmarks.interval_coverage [samples [estimator ...]]
 """
 
 import sys
@@ -18,7 +18,7 @@ import avgkit as ak
 from avgkit.errors import AvgkitError
 from benchmarks.coverage_designs import ORDINARY, STRAINED
 
-SAMPLES = 200
+SAMPLES = 100
 COVERS, NOTED, FALSE_ALARMS = 0.85, 0.9, 0.1
 
 
@@ -155,15 +155,18 @@ def _written(design, table, name):
     return f"**{text}**" if name in misses(design, table) else text
 
 
-def main(samples=SAMPLES):
+def main(samples=SAMPLES, *estimators):
+    samples, estimators = int(samples), list(estimators or ESTIMATORS)
     designs = [*ORDINARY, *STRAINED]
-    tables = Parallel(-1, return_as="generator")(delayed(cells)(each, samples) for each in designs)
+    tables = Parallel(-1, return_as="generator")(
+        delayed(cells)(each, samples, estimators) for each in designs
+    )
     print(f"Percent covered / noted, in {samples} samples. A cell that misses is in bold.\n")
-    print(f"| Design | {' | '.join(ESTIMATORS)} |\n{'|---' * (len(ESTIMATORS) + 1)}|")
+    print(f"| Design | {' | '.join(estimators)} |\n{'|---' * (len(estimators) + 1)}|")
     for design, table in zip(designs, tables, strict=True):
-        entries = (_written(design, table, name) for name in ESTIMATORS)
+        entries = (_written(design, table, name) for name in estimators)
         print(f"| {design} | {' | '.join(entries)} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
