@@ -126,7 +126,7 @@ def test_the_edges(rule):
         assert "is the safe estimate's" in str(found)
     independent = ak.adapt(published(0, 0.01, 1, 1, 0), rule=rule)
     assert 0 < independent.weight <= 0.5 + 1e-9
-    with pytest.warns(AvgkitWarning, match="robust one first"):
+    with pytest.warns(AvgkitWarning, match="4 times the variance"):
         backwards = ak.adapt(published(0, 1, 1, 2, 1.5), rule=rule)
     assert backwards.estimate < 0
     assert [note.kind for note in backwards.notes] == ["swapped", "remark"]
