@@ -101,11 +101,10 @@ def announce(notes: Iterable[Note]) -> tuple[Note, ...]:
     return distinct
 
 
-def handed_on(notes: Iterable[str], pointer: str) -> list[Note]:
+def handed_on(notes: Iterable[Note], pointer: str) -> list[Note]:
     """Another call's notes. Its advice names options that this call lacks, so the ``pointer``
-    takes its place. A result pickled by an earlier release has plain text for notes."""
-    known = [note if isinstance(note, Note) else Note("remark", note) for note in notes]
-    return [Note(note.kind, note.finding, pointer if note.advice else "") for note in known]
+    takes its place."""
+    return [Note(note.kind, note.finding, pointer if note.advice else "") for note in notes]
 
 
 def of_kind(notes: Iterable[Note], *kinds: str) -> tuple[Note, ...]:
