@@ -46,7 +46,8 @@ MOVED_NAMES = {
 KIND_OF_RELEASED = {
     "Weak instruments: ": "weak-instruments",
     "The J test rejects ": "rejected",
-    "The premise fails: ": "rejected",
+    "The premise fails: ": "all-rejected",
+    " holds real weight (": "unsettled-weights",
     " clusters are few for ": "few-clusters",
     " ignores the clusters of ": "ignored-clusters",
     " rows: standard errors are about ": "many-parameters",
