@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,62 @@ def test_no_method_imports_another():
         for path in method.rglob("*.py"):
             others = [name for name in imported(path) if name.startswith("avgkit.methods.")]
             assert {name.split(".")[2] for name in others} <= {method.name}, path
+
+
+def nodes_of_the_source():
+    for path in [*(ROOT / "avgkit").rglob("*.py"), *(ROOT / "tools").glob("*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            yield path.relative_to(ROOT).as_posix(), node
+
+
+def test_no_two_classes_share_a_name():
+    files = defaultdict(list)
+    for path, node in nodes_of_the_source():
+        if isinstance(node, ast.ClassDef):
+            files[node.name].append(path)
+    assert not {name: paths for name, paths in files.items() if len(paths) > 1}
+
+
+def is_count(node):
+    """A length or a sum, or a plain name, which only a reader can tell from a condition."""
+    if isinstance(node, ast.Call):
+        return ast.unparse(node.func) not in ("bool", "int", "any", "all", "isinstance")
+    return not isinstance(node, ast.Compare | ast.BoolOp | ast.UnaryOp)
+
+
+def multiplies_by_a_condition(node):
+    if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)):
+        return False
+    for repeated, times in [(node.left, node.right), (node.right, node.left)]:
+        text = repeated.value if isinstance(repeated, ast.Constant) else None
+        is_words = isinstance(repeated, ast.JoinedStr) or (isinstance(text, str) and len(text) > 1)
+        if is_words and not isinstance(times, ast.Constant):  # nobody repeats words
+            return True
+        is_sequence = isinstance(text, str) or isinstance(repeated, ast.List | ast.Tuple)
+        if is_sequence and not is_count(times):
+            return True
+    return False
+
+
+@pytest.mark.parametrize(
+    ("code", "found"),
+    [
+        ("'s' * (n > 1)", True),
+        ("' (cut)' * self.cut", True),
+        ("bool(n) * f'{n} rows'", True),
+        ("[note] * (not quiet)", True),
+        ("'-' * width", False),
+        ("[''] * (len(a) - 1)", False),
+        ("values * (values > 0)", False),
+    ],
+)
+def test_a_multiplied_condition_is_told_from_repetition(code, found):
+    assert multiplies_by_a_condition(ast.parse(code, mode="eval").body) == found
+
+
+def test_no_text_is_multiplied_by_a_condition():
+    nodes = nodes_of_the_source()
+    assert not [f"{path}:{node.lineno}" for path, node in nodes if multiplies_by_a_condition(node)]
 
 
 def test_importing_avgkit_loads_no_plotting_or_widgets():
