@@ -8,7 +8,8 @@ Only ``page`` knows of widgets. The rest runs, and is tested, without a browser:
     preparation              the filter, logs and squares
     library_calls, script    choices → calls of the library, written down as they are run
     answer, headline         the result as sentences, tables, a figure and downloads
-    wording                  the library's messages in the form's own words
+    notes                    a result's notes, with the form's advice for each kind
+    wording                  errors and the reader's messages in the form's own words
     state                    one visitor's upload, choices and answer, and each request's effect
     display                  the state as plain values, for the scripts in static/ to draw
 """

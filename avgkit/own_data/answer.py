@@ -1,6 +1,5 @@
 """From data and choices to what the visitor reads: sentences, tables, a figure and downloads."""
 
-import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,21 +10,23 @@ from typing import Any
 import pandas as pd
 
 from avgkit._running import one_thread
-from avgkit.errors import AvgkitError, AvgkitWarning, InputError
+from avgkit.errors import AvgkitError, InputError
+from avgkit.notes import Note
 from avgkit.own_data import checks, headline
 from avgkit.own_data.choices import Choices
 from avgkit.own_data.library_calls import Fitted
+from avgkit.own_data.notes import for_visitor, undermines
 from avgkit.own_data.preparation import prepare
 from avgkit.own_data.questions import question_of
 from avgkit.own_data.script import Script
-from avgkit.own_data.wording import about_model
+from avgkit.own_data.wording import about_refusal
 from avgkit.plots.canvas import Canvas
 from avgkit.results.paper_table import PaperTable
 from avgkit.results.report import Report, shared_format
 from avgkit.results.two_candidates import PairResult
 
 PLOTTED = 3
-_MODELS = re.compile(r"^Models? [FGH, ]+: ")  # each warns alone, and they share one note
+USE_FULL_MODEL = "For inference, use the full model's estimate and standard error."
 FIRST_STAGE = {
     "f_stat": "F",
     "effective_f": "effective F",
@@ -66,11 +67,10 @@ DOWNLOADS: dict[str, tuple[str, Callable[[Answer], bytes]]] = {
 
 
 @contextmanager
-def quietly() -> Iterator[list[warnings.WarningMessage]]:
-    """Warnings have nowhere to go on the page, and are collected instead."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yield caught
+def quietly() -> Iterator[None]:
+    """Warnings have nowhere to go on the page. A result's notes say the same."""
+    with warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, Any]) -> Answer:
@@ -78,21 +78,22 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
     script, used = Script(data, source), checks.checked_columns(data, choices, found)
     preparation = prepare(script, choices, used, found)
     checks.check_prepared(script.data, choices, found)
-    with quietly() as caught, one_thread():
+    with quietly(), one_thread():
         try:
             fitted = question_of(choices).method(script, choices)
         except AvgkitError as error:
             advice = checks.labels_advice(script.data, choices, found)
-            raise InputError(about_model(str(error), used) + advice) from None
+            raise InputError(about_refusal(str(error), used) + advice) from None
         result = fitted.result
         interval = result.usual_interval()  # the plot's too, so that it is simulated once
         table = _table(fitted, interval)
-        report = _report(fitted, table)
-        grave = [note for note in report.notes if _undermines(note, caught, choices)]
-        cautions = [about_model(note, used) for note in grave]
+        said = _notes(fitted)
+        cautions = [for_visitor(note, choices) for note in said if undermines(note)]
         cautions += headline.most_rows_dropped(fitted, script.data[used])
         cautions += checks.built_from_endogenous(choices, data.columns)
-        notes = [about_model(note, used) for note in report.notes if note not in grave]
+        notes = [for_visitor(note, choices) for note in said if not undermines(note)]
+        if interval is None:
+            notes.append(USE_FULL_MODEL)
         rows = headline.rows_used(fitted, preparation)
         adapted = headline.which_to_report(script, fitted)
         paper = result.paper_table()
@@ -104,21 +105,21 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
             cautions,
             " ".join([fitted.weights, *headline.risk(fitted)]),
             adapted,
-            replace(report, notes=preparation.notes + notes),
+            _report(fitted, table, preparation.notes + notes),
             replace(paper, remarks=remarks + [f"Note: {note}" for note in cautions + notes]),
             script.text(_printed(fitted, interval is not None, bool(adapted))),
             result.plot(fitted.focus[:PLOTTED]),
         )
 
 
-def _undermines(note: str, caught: list[warnings.WarningMessage], choices: Choices) -> bool:
-    """A J test that rejects, and whatever the library warns of that bears on the estimate."""
-    weighed_down = note.startswith("Taken alone") and choices.weights != "equal"
-    if weighed_down or re.match(r"Dropped \S+ singleton", note):  # the headline counts those
-        return False
-    warned = [str(each.message) for each in caught if issubclass(each.category, AvgkitWarning)]
-    own = _MODELS.sub("", note)
-    return own.startswith("The J test") or any(_MODELS.sub("", each) in own for each in warned)
+def _notes(fitted: Fitted) -> list[Note]:
+    """The result's, and those of other kinds on a fit that lends it its J test."""
+    notes = list(fitted.result.notes)
+    if not hasattr(fitted.result, "j_tests"):
+        told = {note.kind for note in notes}
+        for _, fit in fitted.checks.values():
+            notes += [note for note in fit.notes if note.kind not in told]
+    return notes
 
 
 def _printed(fitted: Fitted, has_interval: bool, adapted: bool) -> list[str]:
@@ -153,12 +154,12 @@ def _written(table: pd.DataFrame, *, as_one: bool = False) -> pd.DataFrame:
     return table.apply(column)
 
 
-def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
+def _report(fitted: Fitted, table: pd.DataFrame, notes: list[str]) -> Report:
     """The library's own report under the one table, with any first stage or J test it lacks."""
     result = fitted.result
     own = result.report()
     tables = {"Estimates": _written(table, as_one=True)}
-    facts, notes = dict(own.facts), list(own.notes)
+    facts = dict(own.facts)
     if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
         errors = result.candidate_std_errors.T
         tables["Standard errors of the candidates"] = _written(errors, as_one=True)
@@ -171,9 +172,7 @@ def _report(fitted: Fitted, table: pd.DataFrame) -> Report:
             tables[f"First stage of {caption}"] = fit.first_stage
         if not hasattr(result, "j_tests"):
             facts[f"J test of {caption}"] = fit.report().facts["J test"]
-            told = [note.split()[:2] for note in notes]  # "The J test" has many wordings
-            notes += [note for note in fit.notes if note.split()[:2] not in told]
     for caption in [caption for caption in tables if caption.startswith("First stage")]:
         tables[caption] = tables[caption].rename(columns=FIRST_STAGE)
     tables = {caption: _written(each) for caption, each in tables.items()}
-    return Report(own.title, tables, facts, list(dict.fromkeys(notes)))
+    return Report(own.title, tables, facts, notes)

@@ -6,6 +6,7 @@ import pandas as pd
 
 from avgkit.errors import AvgkitError
 from avgkit.methods.one_coefficient.estimator import adapt
+from avgkit.notes import of_kind
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.preparation import Preparation
 from avgkit.own_data.script import Script
@@ -71,9 +72,9 @@ def which_to_report(script: Script, fitted: Fitted) -> list[str]:
         safe, restricted = result.candidates.index
         write = shared_format([adapted.pair.std_error * 4])
         first = f"Adapted to {name} alone, the estimate is {write(adapted.estimate)}."
-        if any(note.startswith("The J test") for note in result.notes):
+        if of_kind(result.notes, "rejected"):
             return [first, "Both estimates need the trusted instruments, which the J test rejects."]
-        if any(note.startswith("Weak instruments") for note in result.notes):
+        if of_kind(result.notes, "weak-instruments"):
             return [
                 first,
                 "With weak instruments, report the Anderson-Rubin set and neither estimate.",

@@ -1,4 +1,4 @@
-"""The library's messages name its options. Here they are made to name the page's fields."""
+"""Errors and the reader's messages name options. Here they are made to name the page's fields."""
 
 import re
 from collections.abc import Iterable
@@ -22,16 +22,8 @@ _ON_THE_FORM = {
     r"weights='inverse-variance'": "“Inverse variance” under “Weights on the estimates”",
     r"Drop that moment, absorb=.*": "Leave those out, and list dummies under “Fixed effects”.",
     r", or drop its missing rows before center\(\) or scale\(\)": "",
-    r"(rejects the )(?:estimators' )?(trusted |full model's )?moments": r"\1\2instruments",
     r" \(see best, groups\)": "",
-    r"fit the full model with gmm\(\)": "use the full model's estimate and standard error",
-    r"Group the instruments, or screen them with [^.]*": "Leave out the weakest instruments",
-    r"small_sample=True corrects the errors, as does .*": (
-        "In a panel, its units under “Clusters” correct the errors."
-    ),
-    r"Fewer moments help, and gmm with .*": "Fewer instruments and controls help.",
     r"Take the dummies out with absorb=": "List that column under “Fixed effects”",
-    r"average_gmm is made": "The first question is made",
     r"Correct it and convert the column to numbers, or make it a categorical with .*": (
         "List it under “Columns to read as numbers”, or under “Numbers that are categories”."
     ),
@@ -63,8 +55,8 @@ def _as_typed(field: Field, value: str) -> str:
     return shown.get(value, value.removeprefix("[").removesuffix("]"))
 
 
-def about_model(message: str, names: Iterable[str]) -> str:
-    """A message of an estimator, less the advice that only a program could follow.
+def about_refusal(message: str, names: Iterable[str]) -> str:
+    """An estimator's error, less the advice that only a program could follow.
 
     ``names`` are the visitor's columns, which may look like code and are left as they are.
     """

@@ -9,11 +9,13 @@ import pandas as pd
 import pytest
 
 import avgkit as ak
+from avgkit.notes import KINDS, Note
 from avgkit.own_data import display
 from avgkit.own_data.choices import Choices
+from avgkit.own_data.notes import ADVICE
 from avgkit.own_data.questions import QUESTIONS
 from avgkit.own_data.state import PageState
-from avgkit.own_data.wording import about_model, about_reading
+from avgkit.own_data.wording import about_reading, about_refusal
 from tests.own_data.test_state import PICKS, ask, download, fitted, run_script, upload
 
 pytestmark = pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
@@ -130,7 +132,7 @@ def test_a_rejected_j_test_stands_by_the_headline(question):
     choices = replace(DOUBTFUL, question=question, instruments=["z1", "z2", "z3"], **others)
     answer = case("j_rejects.csv", choices).answer
     (caution,) = answer.cautions
-    assert re.match(r"The J test rejects the .*instruments.*do not hold", caution)
+    assert caution.startswith("The J test rejects") and caution.endswith(ADVICE["rejected"])
     assert "Report this one" not in " ".join(answer.adapted)
 
 
@@ -226,7 +228,7 @@ def test_wording_leaves_the_visitor_s_text_alone():
         "'set header=3' on line 2 is odd. Set “Words for missing” to 'a]', or check “Separator”."
     )
     message = "Few rows. See firm_id and 'f(x)'. Use cov='hac'. That is all."
-    assert about_model(message, ["firm_id"]) == "Few rows. See firm_id and 'f(x)'. That is all."
+    assert about_refusal(message, ["firm_id"]) == "Few rows. See firm_id and 'f(x)'. That is all."
 
 
 def test_a_field_with_two_remedies_is_named_once():
@@ -257,7 +259,27 @@ def test_a_caution_that_both_sets_share_stands_by_the_headline(iv_data):
     cautions = fitted(iv_data.assign(pair=np.arange(400) // 2), choices).answer.cautions
     assert any("many for 400 rows" in each and "“Clusters”" in each for each in cautions)
     few = fitted(iv_data.assign(group=np.arange(400) % 12), replace(PICKS, question="two sets"))
-    assert any(each.startswith("Models G, H: 12 clusters") for each in few.answer.cautions)
+    assert sum("12 clusters are few" in each for each in few.answer.cautions) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "report"), [("rejected", "J test rejects"), ("weak-instruments", "Anderson-Rubin")]
+)
+def test_the_page_goes_by_a_note_s_kind_and_not_its_words(kind, report, iv_data, monkeypatch):
+    notes = (Note(kind, "Reworded.", "Pass cov='hac'."), Note("remark", "Weak instruments: no."))
+
+    def average_gmm(*arguments, **options):
+        return replace(ak.average_gmm(*arguments, **options), notes=notes)
+
+    monkeypatch.setattr("avgkit.own_data.library_calls.average_gmm", average_gmm)
+    answer = fitted(iv_data, DOUBTFUL).answer
+    assert answer.cautions == [f"Reworded. {ADVICE[kind]}"]
+    assert answer.report.notes == ["Weak instruments: no."]
+    assert report in answer.adapted[-1]
+
+
+def test_advice_is_for_kinds_that_exist():
+    assert ADVICE.keys() <= KINDS.keys()
 
 
 def test_rows_are_counted_from_one(iv_data):
