@@ -89,6 +89,7 @@ def test_old_notes_have_their_kinds(load):
     assert kinds(load("rejected gmm")) == {"rejected"}
     assert "weak-instruments" in kinds(load("weak doubly_robust"))
     assert "weak-instruments" in kinds(load("weak adapt"))
+    assert "weak-instruments" in kinds(ak.adapt(load("weak average_gmm"), "educ"))
 
 
 @pytest.mark.parametrize("name", ["gmm", "moments", "weak gmm", "panel gmm"])
