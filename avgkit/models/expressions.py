@@ -33,7 +33,7 @@ from avgkit.models.frames import (
 from avgkit.models.functions import called
 from avgkit.models.gaps import gaps
 from avgkit.models.lags import Lag
-from avgkit.models.missing import Step, Tracer
+from avgkit.models.missing import TracedCall, Tracer
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -124,7 +124,7 @@ def _run(code: str, scope: dict[str, Any], sample: Sample) -> Evaluated:
     cautions: list[Note] = []
     marked: list[Any] = []
 
-    def on_call(step: Step) -> None:
+    def on_call(step: TracedCall) -> None:
         cautions.extend(call_cautions(code, step, sample))
         if step.name == "C":
             marked.append(step.result.__wrapped__)

@@ -11,7 +11,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.models.gaps import gaps, has_rows
 from avgkit.models.groups import calls_within, compares, hides_gaps, is_groups
-from avgkit.models.missing import SHIFTS, Step, Tracer
+from avgkit.models.missing import SHIFTS, TracedCall, Tracer
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -33,7 +33,7 @@ def _by_rows(code: str, unit: str) -> Note:
     )
 
 
-def call_cautions(code: str, step: Step, sample: Sample) -> list[Note]:
+def call_cautions(code: str, step: TracedCall, sample: Sample) -> list[Note]:
     """For one call within ``code`` to a function of numpy, pandas or formulas."""
     if step.operands and is_groups(step.operands[0]):
         return _group_cautions(step, sample)
@@ -45,7 +45,7 @@ def call_cautions(code: str, step: Step, sample: Sample) -> list[Note]:
     return []
 
 
-def _group_cautions(step: Step, sample: Sample) -> list[Note]:
+def _group_cautions(step: TracedCall, sample: Sample) -> list[Note]:
     """After ``groupby`` pandas works unwatched. The first of the operands is the groups."""
     groups, *arguments = step.operands
     inner = calls_within(step.call)

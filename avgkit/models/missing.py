@@ -54,7 +54,7 @@ class Traced(NamedTuple):
         return Traced(value, self.unknown & hides)
 
 
-class Step(NamedTuple):
+class TracedCall(NamedTuple):
     """A call that was made. ``name`` is the function's `library_name`."""
 
     call: ast.Call
@@ -71,7 +71,7 @@ class Tracer:
         tree: ast.expr,
         names: dict[str, Any],
         index: pd.Index,
-        on_call: Callable[[Step], None] = lambda _: None,
+        on_call: Callable[[TracedCall], None] = lambda _: None,
     ) -> None:
         self._tree, self._names, self._on_call = tree, names, on_call
         self._index, self._rows = index, len(index)
@@ -98,7 +98,7 @@ class Tracer:
             values = [self._in_order(value) for value in values]
         value = self._apply(node, values)
         if isinstance(node, ast.Call):
-            self._on_call(Step(node, name, values, value))
+            self._on_call(TracedCall(node, name, values, value))
         if type(value) is list and len(value) == self._rows and not isinstance(node, CARRIERS):
             value = pd.Series(value, self._index)
         if self._is_moved(value):  # it has to carry its own gaps to where it is put back
