@@ -140,7 +140,7 @@ def test_lewbels_instruments_are_built_net_of_the_effects(panel):
 
 def test_what_cannot_be_done_is_refused(panel):
     dummies = both(panel, "w + C(unit)", cluster="unit")
-    other = both(panel, "w + c + C(unit)", cluster="unit")[1]
+    other = both(panel, "w + c", cluster="unit")[1]
     for call, message in [
         (lambda: ak.doubly_robust(dummies[0], other), "absorb="),
         (lambda: ak.doubly_robust(*dummies, params=["x", "C(unit)[T.1]"]), "cannot compare"),
