@@ -55,7 +55,7 @@ def reproduce(job: Job) -> None:
 
 
 def table_1() -> pd.DataFrame:
-    result = average_models(housing_model(), OPTIONAL, variance="projected")
+    result = average_models(housing_model(), OPTIONAL, variance="projected", small_sample=True)
     ours = result.table().set_axis(list(ESTIMATORS), axis=1)
     estimates = _beside(TABLE_1, "coefficient", ours=ours)
     weights = pd.DataFrame({"printed": WEIGHTS, "ours": result.weights[list(WEIGHTS)]})
