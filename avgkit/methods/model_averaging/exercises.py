@@ -9,7 +9,8 @@ from avgkit.models.linear import iv
 
 
 def _weight_on_west() -> float:
-    return average_models(housing_model(), ["region4"]).variable_weights["region4"]
+    result = average_models(housing_model(), ["region4"], small_sample=True)
+    return result.variable_weights["region4"]
 
 
 def _lowest_criteria() -> list[float]:
