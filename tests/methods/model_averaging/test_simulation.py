@@ -58,7 +58,9 @@ def test_the_criterion_tracks_the_risk_at_fixed_weights():
 
 def test_table_2_needs_residuals_drawn_in_pairs():
     study, printed = HousingStudy(), np.array(list(TABLE_2.values()))
-    table = ak.average_models(housing_model(), OPTIONAL, variance="projected").table()
+    table = ak.average_models(
+        housing_model(), OPTIONAL, variance="projected", small_sample=True
+    ).table()
     assert np.allclose(study.estimates, table.T)
     paired, apart = study.bootstrap(4000), study.bootstrap(1000, paired=False)
     assert (np.abs(paired.risk - printed) < 3 * paired.risk_se).all(axis=None)
