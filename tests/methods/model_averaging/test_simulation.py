@@ -74,7 +74,9 @@ def test_table_2_needs_residuals_drawn_in_pairs():
 def test_a_split_predicts_as_the_public_estimator_does():
     study, model = HousingStudy(), housing_model()
     order = study._split(35, stream(0))
-    fit = ak.average_models(model.on_rows(np.sort(order[:35])), OPTIONAL, variance="projected")
+    fit = ak.average_models(
+        model.on_rows(np.sort(order[:35])), OPTIONAL, variance="projected", small_sample=True
+    )
     errors = model.y[order[35:], None] - model.x[order[35:]] @ fit.table().to_numpy()
     assert np.allclose(study.predict(35, reps=1).draws.errors[..., 0, 0], errors.T)
 
