@@ -30,7 +30,7 @@ SLOW = [
 ]
 
 
-def pytest_itemcollected(item):
+def add_markers(item):
     if any(fnmatch(item.nodeid, pattern) for pattern in SLOW):
         item.add_marker("slow")
     fixtures = getattr(item, "fixturenames", ())  # a notebook's cell has none
@@ -38,6 +38,12 @@ def pytest_itemcollected(item):
         item.add_marker("browser")
     if "demo" in fixtures:
         item.add_marker("server")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        add_markers(item)
 
 
 @pytest.fixture
