@@ -14,6 +14,7 @@ from avgkit.montecarlo.runner import stream
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.WeakInstrumentsWarning")
+@pytest.mark.filterwarnings("ignore:8 parameters are many for 40 rows")
 @pytest.mark.parametrize("variance", ["structural", "projected"])
 def test_the_simulation_equals_the_public_estimator(variance):
     design = ManyModels(misspecification=2)
