@@ -276,6 +276,7 @@ def test_it_has_no_standard_errors_and_says_why(model):
     assert "full model & selection & average" in result.to_latex()
 
 
+@pytest.mark.filterwarnings("ignore:61 parameters are many for 200 rows")
 def test_too_many_candidates_are_refused_and_the_nested_sequence_works():
     wide = pd.DataFrame(np.random.default_rng(0).standard_normal((200, 61))).add_prefix("c")
     names = list(wide.columns[1:])
