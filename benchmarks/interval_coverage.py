@@ -8,7 +8,7 @@ On ordinary data, at most one in ten should carry a note that doubts the answer.
 
 import sys
 import warnings
-from functools import cached_property
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -29,29 +29,23 @@ class Fits:
     def __init__(self, study):
         self.study, self.options = study, study.options
         self.trusted, self.everything = study.model(study.trusted), study.model()
-
-    @cached_property
-    def _fit(self):
-        return ak.gmm(self.everything, **self.options)
-
-    @cached_property
-    def _average(self):
-        return ak.average_gmm(self.trusted, self.study.doubtful, **self.options)
+        self._fit = cache(lambda: ak.gmm(self.everything, **self.options))
+        self._average = cache(lambda: ak.average_gmm(self.trusted, study.doubtful, **self.options))
 
     def gmm(self):
-        return _normal(self._fit)
+        return _normal(self._fit())
 
     def tsls(self):
         return _normal(ak.gmm(self.everything, weighting="2sls", **self.options))
 
     def average_gmm(self):
-        return _two_step(self._average)
+        return _two_step(self._average())
 
     def adapt(self):
-        return _normal(ak.adapt(self._average, "x"))
+        return _normal(ak.adapt(self._average(), "x"))
 
     def average_fits(self):
-        return _two_step(ak.average_fits(ak.gmm(self.trusted, **self.options), self._fit))
+        return _two_step(ak.average_fits(ak.gmm(self.trusted, **self.options), self._fit()))
 
     def doubly_robust(self):
         rival = self.study.model(self.study.doubtful)

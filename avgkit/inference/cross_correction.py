@@ -1,47 +1,71 @@
-"""The small-sample correction of the covariance between two fits on the same rows.
+"""The small-sample correction of C, the covariance between two fits.
 
-A fit that spends k degrees of freedom leaves residuals with (n − k)/n of the errors' variance,
-so its influence is scaled up by √(n/(n − k)). The product of two fits' residuals is short by
-whatever either of them takes out, and that is more than the two roots restore.
+A fit's residuals are Mu, where M takes out its k regressors and effects. A residual's square
+has a mean of about (n − k)/n of the errors' variance, and the fit's own correction undoes that.
+But the product of two fits' residuals has tr(M₁M₂)/n of it. So after each fit's own correction,
+C still lacks the factor
+
+    √((n − k₁)(n − k₂)) / tr(M₁M₂),    with tr(M₁M₂) = n − k₁ − k₂ + tr(P₁P₂) and P = I − M.
+
+If the first fit takes out all that the second does, the trace is n − k₁: C needs the whole of
+the larger fit's correction. Effects nested in the clusters cost nothing, here as elsewhere.
 """
 
 from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from avgkit._checks import Array
-from avgkit.inference.covariance import Covariance
-from avgkit.models import effects
+from avgkit.models.effects import is_nested
 from avgkit.models.sample import Sample
 
 
-def cross_corrections(
-    samples: Sequence[Sample], parameters: Sequence[int], covariance: Covariance
-) -> Array:
-    """For each pair of fits, the further factor on the covariance of their corrected influence.
+def cross_correction(samples: Sequence[Sample], spent: Array, most_lost: int) -> float:
+    """The factor above, for two fits whose samples have the same rows in the same order.
 
-    It is 1 for fits that spend the same. If the smaller fit is nested in the larger, it makes
-    the pair's correction the larger's. Effects that are not nested are taken as unrelated.
-
-    samples: each fit's, with the same rows in the same order.
-    parameters: how many each fit has, beside its absorbed effects.
+    spent: k₁ and k₂, as each fit's own correction counts them.
+    most_lost: what the larger fit's residuals really lose, which is its k unless that overcounts.
     """
-    n, factors = samples[0].nobs, np.ones((len(samples), len(samples)))
-    spare = [n - covariance.absorbed(each) - p for each, p in zip(samples, parameters, strict=True)]
+    n = samples[0].nobs
+    trace = n - most_lost - _unshared_effects(*samples)
+    return float(np.sqrt(np.prod(n - spent, dtype=float)) / max(trace, 1))
+
+
+def cross_corrections(samples: Sequence[Sample], spent: Array) -> Array:
+    """`cross_correction` for each pair of many fits."""
+    factors = np.ones((len(samples), len(samples)))
     for a, b in combinations(range(len(samples)), 2):
-        factor = np.sqrt(max(spare[a], spare[b]) / min(spare[a], spare[b]))
-        first, second = samples[a], samples[b]
-        if first.absorb != second.absorb and not covariance.clusters(first):
-            factor *= _not_nested(first, second)
-        factors[a, b] = factors[b, a] = factor
+        pair = spent[[a, b]]
+        factors[a, b] = factors[b, a] = cross_correction([samples[a], samples[b]], pair, pair.max())
     return factors
 
 
-def _not_nested(first: Sample, second: Sample) -> float:
-    """The correction for the part of the smaller set of effects that the larger lacks."""
-    if not (first.absorb and second.absorb):
-        return 1.0
-    shared = first.absorbed + second.absorbed - effects.rank(first.effects + second.effects)
-    smaller = min(first.absorbed, second.absorbed)
-    return (first.nobs - shared) / (first.nobs - smaller)
+def _unshared_effects(first: Sample, second: Sample) -> float:
+    """min(k₁, k₂) − tr(P₁P₂) for the absorbed effects. Regressors are taken to be shared.
+
+    It is exact if one fit's effects lie within the other's, or if each fit has one effect.
+    """
+    if first.absorb == second.absorb:
+        return 0.0
+    ours, theirs = _costly_effects(first), _costly_effects(second)
+    if not ours or not theirs:
+        return 0.0
+    # Beyond the constant, each effect shares at least as much as with its closest counterpart.
+    pairs = np.array([[_overlap(one, other) - 1 for other in theirs] for one in ours])
+    shared = 1 + max(pairs.max(axis=0).sum(), pairs.max(axis=1).sum())
+    unshared = min(first.absorbed_df, second.absorbed_df) - shared
+    return float(unshared) if unshared > 1e-6 else 0.0
+
+
+def _costly_effects(sample: Sample) -> list[Array]:
+    clusters = [sample.levels[name] for name in sample.clusters]
+    return [each for each in sample.effects if not any(is_nested(each, c) for c in clusters)]
+
+
+def _overlap(one: Array, other: Array) -> float:
+    """tr(PQ) for two effects' projections: Σ n²ᵢⱼ / (nᵢ nⱼ), over the cells of their table."""
+    cells = pd.factorize(one * (other.max() + 1) + other)[0]
+    in_cell, in_one, in_other = (np.bincount(levels)[levels] for levels in (cells, one, other))
+    return float(np.sum(in_cell / in_one / in_other))

@@ -130,7 +130,8 @@ def _cross_corrections(fits: list[Model | Fit], covariance: Covariance) -> Array
     if not covariance.small_sample:
         return None
     sizes = [len(_parameters(fit)) for fit in fits]
-    factors = cross_corrections([fit.sample for fit in fits], sizes, covariance)
+    samples = [fit.sample for fit in fits]
+    factors = cross_corrections(samples, np.add(sizes, [*map(covariance.absorbed, samples)]))
     return None if (factors == 1).all() else factors
 
 

@@ -1,25 +1,13 @@
-"""The small-sample correction of C, the covariance between two fits.
-
-A fit's residuals are Mu, where M takes out its k regressors and effects. A residual's square
-has a mean of about (n − k)/n of the errors' variance, and the fit's own correction undoes that.
-But the product of two fits' residuals has tr(M₁M₂)/n of it. So after each fit's own correction,
-C still lacks the factor
-
-    √((n − k₁)(n − k₂)) / tr(M₁M₂),    with tr(M₁M₂) = n − k₁ − k₂ + tr(P₁P₂) and P = I − M.
-
-If the first fit takes out all that the second does, the trace is n − k₁: C needs the whole of
-the larger fit's correction. Effects nested in the clusters cost nothing, here as elsewhere.
-"""
+"""How `average_fits` corrects the covariance between its fits. See inference/cross_correction."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from avgkit._checks import Array
+from avgkit.inference.cross_correction import cross_correction
 from avgkit.methods.semiparametric.result import SeriesFit, regressors_in
 from avgkit.methods.semiparametric.weights import blocks
-from avgkit.models.effects import is_nested
 from avgkit.models.sample import Sample
 from avgkit.results.fit import Fit, GMMFit
 from avgkit.risk.loss import loss_root
@@ -28,13 +16,12 @@ LEAST_LEFT = 0.25  # the share of 1 − r² that the correction leaves, in any d
 
 
 def cross_factor(fits: Sequence[Fit], samples: Sequence[Sample]) -> float:
-    """The factor above, or 1 if the larger fit has not corrected its own variance.
+    """`cross_correction`, or 1 if the larger fit has not corrected its own variance.
 
     The ``samples`` are the fits', with their rows in one order.
     """
     if all(isinstance(fit, SeriesFit) for fit in fits) and samples[0].absorb == samples[1].absorb:
         return 1.0  # HC1 to HC3 scale each fit's residuals, in C too, as in the paper's design
-    n = samples[0].nobs
     spent = np.array([regressors_in(fit) + fit.sample.absorbed_df for fit in fits])
     if not all(_is_corrected(fit) for fit, k in zip(fits, spent, strict=True) if k == spent.max()):
         return 1.0
@@ -42,8 +29,7 @@ def cross_factor(fits: Sequence[Fit], samples: Sequence[Sample]) -> float:
     # What both fits are overcharged stays in C, so that the three blocks are scaled alike.
     overcharged = np.array([_dummies_within_clusters(fit) for fit in fits])
     lost = spent - overcharged + overcharged.min()
-    trace = n - lost.max() - _unshared_effects(*samples)
-    return float(np.sqrt(np.prod(n - spent, dtype=float)) / max(trace, 1))
+    return cross_correction(samples, spent, lost.max())
 
 
 def with_cross_scaled(joint: Array, factor: float) -> Array:
@@ -70,30 +56,3 @@ def _is_corrected(fit: Fit) -> bool:
 
 def _dummies_within_clusters(fit: Fit) -> int:
     return int(fit.model.confined.sum()) if isinstance(fit, GMMFit) and fit.sample.clusters else 0
-
-
-def _unshared_effects(first: Sample, second: Sample) -> float:
-    """min(k₁, k₂) − tr(P₁P₂) for the absorbed effects. Regressors are taken to be shared.
-
-    It is exact if one fit's effects lie within the other's, or if each fit has one effect.
-    """
-    ours, theirs = _costly_effects(first), _costly_effects(second)
-    if not ours or not theirs:
-        return 0.0
-    # Beyond the constant, each effect shares at least as much as with its closest counterpart.
-    pairs = np.array([[_overlap(one, other) - 1 for other in theirs] for one in ours])
-    shared = 1 + max(pairs.max(axis=0).sum(), pairs.max(axis=1).sum())
-    unshared = min(first.absorbed_df, second.absorbed_df) - shared
-    return float(unshared) if unshared > 1e-6 else 0.0
-
-
-def _costly_effects(sample: Sample) -> list[Array]:
-    clusters = [sample.levels[name] for name in sample.clusters]
-    return [each for each in sample.effects if not any(is_nested(each, c) for c in clusters)]
-
-
-def _overlap(one: Array, other: Array) -> float:
-    """tr(PQ) for two effects' projections: Σ n²ᵢⱼ / (nᵢ nⱼ), over the cells of their table."""
-    cells = pd.factorize(one * (other.max() + 1) + other)[0]
-    in_cell, in_one, in_other = (np.bincount(levels)[levels] for levels in (cells, one, other))
-    return float(np.sum(in_cell / in_one / in_other))
