@@ -28,6 +28,7 @@ LAYERS = [
     {"results"},
     {"estimation", "montecarlo"},
     {"methods"},
+    {"course"},
     {"own_data", "designs", "explorers", "exercises", "_released"},
     {"serving"},
     {"cli"},

@@ -48,7 +48,7 @@ class Explorer:
         self._latest: dict[bool, Sketch] = {}  # what was last looked at, wide and narrow
         self._guess: tuple[str, Sketch] | None = None  # drawn ahead, and not yet written as a frame
         # A reader's own figure may hold their data, or change without notice.
-        shipped = type(self).__module__.startswith("avgkit.methods.")
+        shipped = type(self).__module__.startswith(("avgkit.methods.", "avgkit.course."))
         self._version = frames.code_version() if shipped else None
         self._view = View(self.controls, self.describe(settings))
         self.widgets, stage = self._view.widgets, self._view.stage
