@@ -12,11 +12,10 @@ import pytest
 import avgkit as ak
 from avgkit import exercises, explorers
 from avgkit.live.links import anchor
-from tools.refresh_notebooks import SOLUTION
+from tools.refresh_notebooks import SOLUTION, bar
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-NOTEBOOKS.insert(3, NOTEBOOKS.pop())  # lesson 8 is read after lesson 2
 LESSONS = [path for path in NOTEBOOKS if path.name[:2] not in ("00", "07")]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 IN_REFERENCE = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")))
@@ -97,7 +96,15 @@ def test_notebooks_are_small_and_readable_without_a_kernel(path):
     assert "widget-view" not in text
     assert '"stderr"' not in text
     if path in LESSONS:
-        assert "image/png" in notebook.cells[1].outputs[0].data
+        opening = next(cell for cell in notebook.cells if cell.cell_type == "code")
+        assert "image/png" in opening.outputs[0].data
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
+def test_the_bar_leads_to_every_other_notebook_in_order(path):
+    assert tagged(path, "bar") == sources(path, "markdown")[:1] == [bar(path.name)]
+    others = [other.name for other in NOTEBOOKS if other != path]
+    assert re.findall(r"\]\((.*?)\)", bar(path.name)) == others
 
 
 def test_each_notebook_links_to_its_neighbours():

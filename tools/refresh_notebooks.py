@@ -3,7 +3,8 @@
     python tools/refresh_notebooks.py [notebook ...]
 
 A notebook read without a kernel then shows each live figure as a picture. Each solution is run
-too, and what it prints is written under its code.
+too, and what it prints is written under its code. Each notebook gets the bar that leads to the
+others, as its first cell.
 """
 
 import base64
@@ -21,6 +22,23 @@ from avgkit.serving.settings import ENVIRONMENT
 
 LESSONS = Path(__file__).parents[1] / "notebooks"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+START = {"00_start.ipynb": "Start"}
+PARTS = {
+    "The papers": {
+        "01_doubtful_instruments.ipynb": "1 Instruments",
+        "02_finite_samples.ipynb": "2 Finite samples",
+        "03_doubly_robust.ipynb": "3 Two models",
+        "04_model_averaging.ipynb": "4 Controls",
+        "05_semiparametric.ipynb": "5 Curves",
+        "06_many_estimators.ipynb": "6 Many estimators",
+    },
+    "Practice": {
+        "07_your_data.ipynb": "7 Your data",
+        "08_one_coefficient.ipynb": "8 One coefficient",
+        "09_one_problem.ipynb": "9 Which method?",
+        "10_sandbox.ipynb": "10 Sandbox",
+    },
+}
 # A solution's code, and what it printed when it was last run.
 SOLUTION = re.compile(r"(```python\n(.*?)^```\n)(?:\s*```text\n(.*?)^```\n)?", re.S | re.M)
 # A live figure opens with a rough picture and then refines it. Store the refined one.
@@ -41,8 +59,24 @@ def shrunk(encoded: str) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
+def bar(current: str) -> str:
+    """One line of links to the other notebooks, with the ``current`` one in bold."""
+
+    def links(names: dict[str, str]) -> str:
+        return " · ".join(
+            f"**{words}**" if file == current else f"[{words}]({file})"
+            for file, words in names.items()
+        )
+
+    parts = [links(START), *(f"{part}: {links(names)}" for part, names in PARTS.items())]
+    # JupyterLab has none of the template's styles, so the size is set here.
+    opening = '<nav class="avgkit-bar" aria-label="Lessons" style="font-size: 13px">'
+    return f"{opening}\n\n{' | '.join(parts)}\n\n</nav>"
+
+
 def refresh(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
+    notebook.cells = [cell for cell in notebook.cells if "bar" not in cell.metadata.get("tags", [])]
     solutions = [cell for cell in notebook.cells if "solution" in cell.metadata.get("tags", [])]
     runs = [nbformat.v4.new_code_cell(SOLUTION.search(cell.source)[2]) for cell in solutions]
     count = len(notebook.cells)
@@ -60,6 +94,8 @@ def refresh(path: Path) -> None:
         cell.source = f"{text[: found.end(1)]}\n```text\n{printed}```\n{text[found.end() :]}"
     del notebook.cells[count:]
     title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
+    links = nbformat.v4.new_markdown_cell(bar(path.name), id="bar", metadata={"tags": ["bar"]})
+    notebook.cells.insert(0, links)
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}, "title": title}
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
