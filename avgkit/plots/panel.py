@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex
 from matplotlib.lines import Line2D
 from matplotlib.patches import Polygon
 from matplotlib.text import Text
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from avgkit._checks import Array
 from avgkit.plots.legend import Legend
-from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style
+from avgkit.plots.style import FONT, GUIDE, INK, SMALL, Style, readable
 
 Ticks = Sequence[float] | Mapping[float, str] | None
 
@@ -177,6 +178,9 @@ class Panel:
         """Words at a point of the data. With a ``color`` they belong to that colour's curve."""
         owner = f"_{options['color']}" if "color" in options else ""
         options = {"fontsize": SMALL, "color": INK, "label": owner, **options}
+        color = to_hex(options["color"])
+        if color != "#ffffff" and readable(color) != color:  # white is for words on a bar
+            options["color"] = readable(color)
         return self.axes.text(x, y, words, **options)
 
     def note(self, words: str, corner: str = "lower right", **options: Any) -> Text:

@@ -1,15 +1,21 @@
 """One look for each role that an estimator plays, in every lesson.
 
-The colours are Okabe and Ito's, safe for colour-blind readers. Dashes and markers differ too.
+The hues are Okabe and Ito's, with a purple for the truth. Without red or green cones that purple is
+a blue, so it is far darker than the average. Dashes and markers differ too.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex, to_rgb
 
 FONT = 15
 SMALL = 13
 INK = "#222222"
 MUTED = "#5f6368"
+LEAST_CONTRAST = 4.5  # of text, as WCAG 2 asks
 
 
 @dataclass(frozen=True)
@@ -30,14 +36,29 @@ class Style:
 
 
 SAFE = Style(INK, (0, (6, 2)), 2.0, "s")  # the benchmark: conservative, series, full model, 2SLS
-BOLD = Style("#D55E00", (0, (5, 1.5, 1, 1.5)), marker="^")  # sharp but perhaps biased
+BOLD = Style("#C44A00", (0, (5, 1.5, 1, 1.5)), marker="^")  # sharp but perhaps biased
 AVERAGE = Style("#0072B2", "-", 3.6)  # the lesson's own estimator
-RIVAL = Style("#009E73", (0, (3, 1.3)), marker="D")  # another way to average
+RIVAL = Style("#00845F", (0, (3, 1.3)), marker="D")  # another way to average
 SELECT = Style("#E69F00", (0, (1, 1)), 3.2, "v")  # choosing one candidate: a pre-test
 THIRD = Style("#CC79A7", (0, (4, 1.2, 1, 1.2, 1, 1.2)), marker="P")
 FOURTH = Style("#56B4E9", (0, (8, 2)), marker="X")
 GUIDE = Style("#8a8f94", "-", 1.4, ".")  # reference lines and bounds
-TRUTH = Style("#6A3D9A", "-", 2.4, "*", "Truth")  # what every estimator aims at
+TRUTH = Style("#50007A", "-", 2.4, "*", "Truth")  # what every estimator aims at
+
+
+@lru_cache(maxsize=256)
+def readable(color: str) -> str:
+    """The colour for words on white: the same hue, darkened if it must be."""
+    while _contrast_with_white(color) < LEAST_CONTRAST:
+        red, green, blue = to_rgb(color)
+        color = to_hex((0.97 * red, 0.97 * green, 0.97 * blue))
+    return color
+
+
+def _contrast_with_white(color: str) -> float:
+    shares = np.array(to_rgb(color))
+    light = np.where(shares <= 0.04045, shares / 12.92, ((shares + 0.055) / 1.055) ** 2.4)
+    return 1.05 / (float(light @ [0.2126, 0.7152, 0.0722]) + 0.05)
 
 
 def plain(text: object, most: int = 40) -> str:
