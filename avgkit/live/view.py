@@ -12,6 +12,7 @@ from avgkit.live.controls import Control, Samples
 
 STATIC = Path(__file__).with_name("static")
 SCRIPTS = ("parts", "frames", "picture", "address", "lecture", "player", "buttons", "figure")
+STYLES = ("explorer", "lecture")
 
 
 def script(*last: str) -> str:
@@ -20,11 +21,15 @@ def script(*last: str) -> str:
     return "\n".join([*shared, *last])
 
 
+def styles() -> str:
+    return "\n".join((STATIC / f"{name}.css").read_text(encoding="utf-8") for name in STYLES)
+
+
 class Stage(anywidget.AnyWidget):
     """The picture, its sentence, the scenes and the tools. See static/figure.js."""
 
     _esm = script((STATIC / "kernel.js").read_text(encoding="utf-8"))
-    _css = (STATIC / "explorer.css").read_text(encoding="utf-8")
+    _css = styles()
 
     figure = traitlets.Dict().tag(sync=True)  # from `Explorer.describe`
     controls = traitlets.Dict().tag(sync=True)  # each control's model id

@@ -26,7 +26,8 @@ def page_name(notebook: str) -> str:
 
 def assets() -> dict[str, str]:
     """The served pages' own script and styles, with the site's additions."""
-    styles = [_template() / "lesson.css", view.STATIC / "explorer.css", STATIC / "site.css"]
+    figures = [view.STATIC / f"{name}.css" for name in view.STYLES]
+    styles = [_template() / "lesson.css", *figures, STATIC / "site.css"]
     colours = HtmlFormatter().get_token_style_defs(".highlight")
     return {
         "avgkit.js": view.script((STATIC / "site.js").read_text(encoding="utf-8")),
