@@ -20,7 +20,7 @@ class Contents:
     def __init__(self, name: str, column: Array, body: Grid, options: Options) -> None:
         if name in options.thousands_columns:  # the file's marks are not this column's
             options = replace(options, decimal=None, thousands=None)
-        markers = {"", *options.missing} | (set() if name in options.text_columns else MISSING)
+        markers = options.missing.texts(name) | ({""} if name in options.text_columns else MISSING)
         codes, cells = pd.factorize(column)
         self.name, self.body, self.cells = name, body, cells
         self.codes = codes.astype(np.min_scalar_type(len(cells)))

@@ -52,7 +52,7 @@ def _why_mixed(column: Contents, options: Options) -> str:
         marks_given = options.decimal or options.thousands
         misspelled = bool(marks_given) and all(map(is_number, column.cells[words]))
         mostly = column.rows(numbers) >= column.rows(words) or numbers.sum() > words.sum()
-        return _stray_word(column, misspelled) if misspelled or mostly else ""
+        return _stray_word(column, misspelled, options) if misspelled or mostly else ""
     if not (clash := _clash(column)):
         return ""
     why = f"Column {name!r} mixes {clash}. Mend the cells, or set text_columns=[{name!r}]."
@@ -61,16 +61,17 @@ def _why_mixed(column: Contents, options: Options) -> str:
     return why
 
 
-def _stray_word(column: Contents, misspelled: bool) -> str:
+def _stray_word(column: Contents, misspelled: bool, options: Options) -> str:
     name, words = column.name, column.words
     row = column.first_row(words)
     others = f" (and {column.rows(words) - 1:,} more)" if column.rows(words) > 1 else ""
     advice = "Check decimal and thousands. " if misspelled else ""
+    missing = options.missing.advice({name: [column.cells[words][0][:60]]})
     if row == 0:
         advice += "If that row holds the names, set header. "
     return (
         f"Column {name!r} holds numbers, but {column.example(words)} is not one{others}. {advice}"
-        f"Set missing=[{column.cells[words][0][:60]!r}] if it marks a missing value, "
+        f"Set {missing} if it marks a missing value, "
         f"text_columns=[{name!r}] if the column is text, or "
         f"skip_rows=[{column.body.numbers[row]}] to leave the row out."
     )
@@ -198,13 +199,17 @@ def _numbers(column: Contents, decimal: str, options: Options) -> Array:
     texts = plain(column.texts[spelled].tolist(), decimal)
     values[spelled] = list(map(float, texts))  # Python's float is correctly rounded
     values[column.stored] = column.cells[column.stored]
-    values[np.isin(values, options.missing_numbers())] = np.nan
+    codes = options.missing.numbers(column.name, decimal)
+    coded = np.isin(values, codes)
+    values[coded] = np.nan
     if unit := _unit(column):
         change = "percentages became shares (5% is 0.05)" if unit == "%" else f"{unit} was dropped"
         options.note(f"In column {column.name!r}, {change}.")
     if unit == "%":  # moving the point, unlike dividing, adds no rounding error
         shares = np.flatnonzero(spelled & np.isfinite(values))
         values[shares] = [float(Decimal(str(value)).scaleb(-2)) for value in values[shares]]
+        if column.name in options.missing.columns and not coded.any():
+            values[np.isin(values, codes)] = np.nan  # the code was given as it is read
     whole = unit != "%" and all(map(INTEGER.fullmatch, texts))
     if whole and np.all((np.abs(values) < 2**53) & (values == np.round(values))):
         values = values.astype(np.int64)
@@ -218,11 +223,13 @@ def _unit(column: Contents) -> str:
 
 def _text(column: Contents, options: Options) -> pd.Series:
     present, values = ~column.absent, np.full(len(column.cells), np.nan, dtype=object)
+    markers, stored = options.missing.texts(column.name), column.stored
+    present[stored] = [str(cell) not in markers for cell in column.cells[stored]]
     texts = [unicodedata.normalize("NFC", str(cell)) for cell in column.cells[present]]
     if column.name not in options.text_columns and all(t.lower() in _TRUTH for t in texts):
         values[present] = [_TRUTH[text.lower()] for text in texts]
         return pd.Series(values.astype(bool if present.all() else float)[column.codes])
-    if "NA" not in options.missing and np.any(doubtful := column.absent & (column.cells == "NA")):
+    if "NA" not in markers and np.any(doubtful := column.absent & (column.cells == "NA")):
         options.note(
             f"In column {column.name!r}, {column.example(doubtful)} was read as missing. "
             "If it is a code, such as Namibia's, list the column in text_columns."

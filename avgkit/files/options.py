@@ -1,12 +1,12 @@
 """The options of one call to `read_table`, checked, and what the call has to report."""
 
-from collections.abc import Collection, Iterable
-from contextlib import suppress
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
 from avgkit._checks import check_choice, check_count, quoted, unknown
 from avgkit.errors import InputError, warn
+from avgkit.files.missing import Markers, as_list
 
 
 @dataclass
@@ -20,7 +20,7 @@ class Options:
     header: int | None
     skip_rows: list[int]
     sheet: str | int | None
-    missing: list[str]
+    missing: Markers
     text_columns: list[str]
     number_columns: list[str]
     thousands_columns: list[str]
@@ -35,10 +35,9 @@ class Options:
     found: dict[str, Any] = field(default_factory=dict)  # the frame's other attrs
 
     def __post_init__(self) -> None:
-        self.skip_rows = _as_list(self.skip_rows)
-        self.missing = [str(marker).strip() for marker in _as_list(self.missing)]
+        self.skip_rows = as_list(self.skip_rows)
         for name in ("text_columns", "number_columns", "thousands_columns"):
-            setattr(self, name, [str(column) for column in _as_list(getattr(self, name))])
+            setattr(self, name, [str(column) for column in as_list(getattr(self, name))])
         self._check_text_options()
         check_choice("short_rows", self.short_rows, ["refuse", "pad"])
         check_choice("duplicates", self.duplicates, ["refuse", "rename"])
@@ -69,14 +68,6 @@ class Options:
         except (LookupError, TypeError, ValueError):
             raise unknown(self.encoding, ["utf-8", "utf-16", "cp1252"], "encoding") from None
 
-    def missing_numbers(self) -> list[float]:
-        """The markers that are numbers, so that -99 also stands for -99.0."""
-        numbers = []
-        for marker in self.missing:
-            with suppress(ValueError):
-                numbers.append(float(marker))
-        return numbers
-
     def note(self, message: str) -> None:
         self.notes.append(message)
 
@@ -96,16 +87,10 @@ class Options:
                 )
 
     def check_names(self, names: Collection[str]) -> None:
-        for name in self.text_columns + self.number_columns + self.thousands_columns:
+        listed = self.text_columns + self.number_columns + self.thousands_columns
+        for name in listed + self.missing.columns:
             if name not in names:
                 raise unknown(name, names, "column")
-
-
-def _as_list(value: Any) -> list[Any]:
-    """One item stands for a list of one, and None for an empty list."""
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return list(value)
-    return [] if value is None else [value]
 
 
 def size(count: int) -> str:

@@ -15,6 +15,7 @@ from avgkit.files.delimited import read_delimited
 from avgkit.files.encoding import decode
 from avgkit.files.grid import Grid
 from avgkit.files.layout import find_table
+from avgkit.files.missing import Markers, Missing
 from avgkit.files.options import Options, size
 from avgkit.files.stata import is_stata, read_stata
 from avgkit.files.summary_rows import warn_of_summary_rows
@@ -56,7 +57,7 @@ def read_table(
     header: int | None = None,
     skip_rows: Sequence[int] = (),
     sheet: str | int | None = None,
-    missing: Sequence[str | float] = (),
+    missing: Missing = (),
     text_columns: Sequence[str] = (),
     number_columns: Sequence[str] = (),
     thousands_columns: Sequence[str] = (),
@@ -84,7 +85,8 @@ def read_table(
     header : the row that holds the names; 0 if there is none.
     skip_rows : rows to leave out, such as units or totals.
     sheet : a workbook's sheet, by name or number.
-    missing : more markers of a missing value, such as ["refused", -99].
+    missing : more markers of a missing value, such as ["refused", -99]; or by column, such as
+        {"educ": [98, 99]}, where the key None stands for every column.
     text_columns : columns to keep as they are written.
     number_columns : columns to read as numbers; any word in them becomes missing.
     thousands_columns : columns in which 38,585 or 38.585 is thousands, whatever the others do.
@@ -96,6 +98,7 @@ def read_table(
     """
     keywords = {name: value for name, value in locals().items() if name != "source"}
     keywords["max_cells"] = MAX_CELLS if max_cells is None else max_cells
+    keywords["missing"] = Markers(missing)
     options = Options(**keywords)
     data = _load(source, max_bytes)
     if data.startswith((ZIP, GZIP)) and not is_workbook(data):

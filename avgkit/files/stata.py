@@ -14,10 +14,11 @@ from pandas.io.stata import StataReader
 from avgkit._checks import quoted
 from avgkit.errors import InputError
 from avgkit.files.numbers import pattern
-from avgkit.files.options import Options
+from avgkit.files.options import Options, shown
 from avgkit.files.summary_rows import warn_of_summary_rows
 
 Labels = dict[int, str]
+_NAMED = 6  # variables, and codes of each, that a note spells out
 
 
 def is_stata(data: bytes) -> bool:
@@ -43,7 +44,7 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
         frame = frame.iloc[places - 1].reset_index(drop=True)
     unicode = bool(re.match(rb"<stata_dta><header><release>(?!117)", data))
     decoded = partial(_decoded, unicode=unicode, options=options)
-    columns = {name: _values(frame[name], decoded, options) for name in frame}
+    columns = {name: _values(name, frame[name], decoded, options) for name in frame}
     if options.value_labels == "labels":
         for name in labels:
             labels[name] = {code: decoded(t) for code, t in labels[name].items()}
@@ -78,13 +79,19 @@ def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels
     return frame, {name: sets[used] for name, used in uses.items() if used in sets}, described
 
 
-def _values(column: pd.Series, decoded: Callable[[str], str], options: Options) -> pd.Series:
+def _values(
+    name: str, column: pd.Series, decoded: Callable[[str], str], options: Options
+) -> pd.Series:
     """Text, or 64-bit numbers: the square of an age overflows Stata's byte."""
     if column.dtype.kind in "iuf":
+        codes = np.array(options.missing.numbers(name))
+        if column.dtype == np.float32:  # Stata's float holds 999.9 as 999.90002
+            with np.errstate(over="ignore"):
+                codes = codes.astype(np.float32).astype(np.float64)
         column = column.astype(np.float64 if column.dtype.kind == "f" else np.int64)
-        return column.mask(column.isin(options.missing_numbers()))
+        return column.mask(column.isin(codes))
     column = column.map({cell: decoded(cell) for cell in column.unique()})
-    return column.mask(column.isin(["", *options.missing]))
+    return column.mask(column.isin(["", *options.missing.texts(name)]))
 
 
 def _decoded(text: str, unicode: bool, options: Options) -> str:
@@ -105,11 +112,12 @@ def _apply_labels(
     columns: dict[str, pd.Series], labels: dict[str, Labels], options: Options
 ) -> None:
     """A variable becomes categorical only if each of its values has a label of its own."""
-    named, kept = [], []
+    named, kept = [], dict[str, Labels]()
     for name, label in labels.items():
         if name in options.number_columns or columns[name].dtype.kind not in "if":
             continue
-        dropped = [code for code, text in label.items() if text in options.missing]
+        markers = options.missing.texts(name)
+        dropped = [code for code, text in label.items() if text in markers]
         column = columns[name] = columns[name].mask(columns[name].isin(dropped))
         codes = np.sort(column.dropna().unique())
         levels = [label.get(code) for code in codes]
@@ -119,17 +127,44 @@ def _apply_labels(
             by_label = dict(zip(levels, map(int, codes), strict=True))
             options.found.setdefault("codes", {})[name] = by_label
         elif any(levels):
-            kept.append(name)
+            kept[name] = {int(code): label[code] for code in codes if label.get(code)}
     if named:
         options.note(
             f"{quoted(named)} became categories, by their value labels. For the codes, set "
             'value_labels="codes" or list them in number_columns.'
         )
     if kept:
-        options.note(
-            f"{quoted(kept)} stayed numbers, since not every value has a label of its own. "
-            "If a labelled code means no answer, list it in missing."
-        )
+        _note_labelled_codes(columns, kept, options)
+
+
+def _note_labelled_codes(
+    columns: dict[str, pd.Series], labels: dict[str, Labels], options: Options
+) -> None:
+    """Name the labelled codes among plain numbers, first those that may mean no answer."""
+    apart = {name: _apart(columns[name], labels[name]) for name in labels}
+    names = sorted(labels, key=lambda name: not apart[name])[:_NAMED]
+    note = f"{quoted(list(labels))} stayed numbers, since not every value has a label of its own."
+    for name in names:
+        codes = (apart[name] or list(labels[name]))[:_NAMED]
+        pairs = ", ".join(f"{code} is {shown(labels[name][code])}" for code in codes)
+        note += f" In {name!r}, {pairs}."
+    if suspects := {name: apart[name][:_NAMED] for name in names if apart[name]}:
+        note += f" For the codes that mean no answer, set {options.missing.advice(suspects)}."
+    options.note(note)
+
+
+def _apart(column: pd.Series, labels: Labels) -> list[int]:
+    """The labelled codes off the scale of the other values. The ends of a scale from 1, "Never",
+    to 7, "Always", are on it."""
+    unlabelled = column[~column.isin(list(labels))].dropna()
+    if unlabelled.empty:
+        return []
+    low, high = unlabelled.min(), unlabelled.max()
+    while low - 1 in labels and low != 0:
+        low -= 1
+    while high + 1 in labels:
+        high += 1
+    return [code for code in labels if not low <= code <= high]
 
 
 def _as_text(value: object) -> str:
@@ -143,4 +178,4 @@ def _as_numbers(name: str, column: pd.Series, options: Options) -> pd.Series:
     result = column.map(numbers).astype(float)
     if lost := column.count() - result.count():
         options.note(f"{lost:,} cell(s) of {name!r} are not numbers and became missing.")
-    return result
+    return result.mask(result.isin(options.missing.numbers(name)))

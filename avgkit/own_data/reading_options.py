@@ -1,5 +1,6 @@
 """The options of `read_table` as fields of a form, and the way back from what was typed."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,8 +8,12 @@ from typing import Any
 
 from avgkit.errors import InputError
 from avgkit.files.encoding import CODE_PAGES
+from avgkit.files.missing import Marker, Missing, as_marker
 
 MAX_TYPED = 100_000  # characters in one field, which may list a subtotal for each unit
+# A line of "missing" is a marker, or "column: marker". Quotes make any text one name or marker.
+_IN_QUOTES = r'"(?:[^"\\\x00-\x1f]|\\["\\/bfnrt]|\\u[0-9a-f]{4})*"'
+_BY_COLUMN = re.compile(rf"(?:({_IN_QUOTES}|[^:]+):(?: +|(?<=\D:)(?=-?\d)))?(.+)")
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,8 @@ class Field:
                 raise InputError(f"“{self.label}” must be one of {', '.join(self.menu)}.")
             return self.menu[text]
         if self.kind == "lines":
-            return [line.strip() for line in text.split("\n") if line.strip()]
+            lines = [line.strip() for line in text.split("\n") if line.strip()]
+            return _missing(lines) if self.name == "missing" else lines
         if self.kind == "text":
             return text
         rows = text.replace(",", " ").split()
@@ -36,6 +42,43 @@ class Field:
             wanted = "a row's number" if self.kind == "row" else "numbers of rows, such as 2, 15"
             raise InputError(f"“{self.label}” must be {wanted}, not {text[:40]!r}.")
         return int(rows[0]) if self.kind == "row" else [int(row) for row in rows]
+
+
+def _missing(lines: list[str]) -> Missing:
+    by_column: dict[str | None, list[Marker]] = {}
+    for line in lines:
+        parts = _BY_COLUMN.fullmatch(line)
+        if parts and parts[1] and not re.fullmatch(_IN_QUOTES, line):
+            column, marker = _unquoted(parts[1].strip()), _unquoted(parts[2])
+            by_column.setdefault(column, []).append(as_marker(marker))
+        else:
+            by_column.setdefault(None, []).append(_unquoted(line))
+    return by_column[None] if list(by_column) == [None] else by_column
+
+
+def _unquoted(text: str) -> str:
+    return json.loads(text) if re.fullmatch(_IN_QUOTES, text) else text
+
+
+def missing_line(column: str | None, marker: Marker) -> str:
+    """What to type under "missing" for one marker, in one column or (None) in all."""
+    text = marker if isinstance(marker, str) else str(marker).removesuffix(".0")
+    parts = [text] if column is None else [column, text]
+    return ": ".join(part if _is_plain(part) else _in_quotes(part) for part in parts)
+
+
+def _is_plain(text: str) -> bool:
+    return text.isprintable() and text == text.strip() and not re.search('[:"]', text)
+
+
+def _in_quotes(text: str) -> str:
+    return json.dumps(text, ensure_ascii=not text.isprintable())
+
+
+def with_missing_code(typed: Mapping[str, str], column: str, code: Marker) -> dict[str, str]:
+    """The typed fields, with `code` missing in `column` as well."""
+    lines = [*typed.get("missing", "").split("\n"), missing_line(column, code)]
+    return {**typed, "missing": "\n".join(dict.fromkeys(filter(None, lines)))}
 
 
 def _same(*values: str) -> dict[str, str]:
@@ -58,7 +101,9 @@ FIELDS = (
     Field("short_rows", "Short lines", "Pad them with missing values", menu=_same("pad")),
     Field("duplicates", "Repeated names", "To x, x_2", menu=_same("rename")),
     Field("value_labels", "Labelled values", "Stata's", menu=_same("codes")),
-    Field("missing", "Words for missing", "Or numbers, such as -99", "lines"),
+    Field(
+        "missing", "Words for missing", "Or numbers: -99 in every column, educ: 99 in one", "lines"
+    ),
     Field("text_columns", "Columns to keep as text", "", "lines"),
     Field("number_columns", "Columns to read as numbers", "", "lines"),
     Field("thousands_columns", "Columns where 1,234 is 1234", "", "lines"),

@@ -1,14 +1,17 @@
 """Errors and the reader's messages name options. Here they are made to name the page's fields."""
 
+import ast
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
-from avgkit.own_data.reading_options import FIELDS, Field
+from avgkit.own_data.reading_options import FIELDS, Field, missing_line
 
 _QUOTED = r"""(?<!\w)(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")"""  # from the visitor's file
 _BY_NAME = {field.name: field for field in FIELDS}
 _NAME = "|".join(sorted(_BY_NAME, key=len, reverse=True))
-_VALUE = rf"""\[(?:{_QUOTED}|[^\]])*\]|attrs\["\w+"\]|{_QUOTED}|\d+"""
+_LIST = rf"""\[(?:{_QUOTED}|[^\]'"])*\]"""
+_VALUE = rf"""{_LIST}|\{{(?:(?:{_QUOTED}|None): {_LIST}(?:, )?)+\}}|attrs\["\w+"\]|{_QUOTED}|\d+"""
 # A word such as "header" or "missing" is an option only in a few turns of phrase.
 _READING = re.compile(
     rf"(?P<before>\(|^)?\b(?P<name>{_NAME})=(?P<value>{_VALUE})|{_QUOTED}| \(max_\w+\)"
@@ -51,8 +54,16 @@ def _as_field(match: re.Match[str]) -> str:
 def _as_typed(field: Field, value: str) -> str:
     if value.startswith("attrs"):
         return "their numbers"
+    if value.startswith("{"):
+        with suppress(SyntaxError, ValueError):  # then it only looks like the reader's advice
+            return _as_lines(ast.literal_eval(value))
     shown = {f'"{option}"': label for label, option in field.menu.items()}
     return shown.get(value, value.removeprefix("[").removesuffix("]"))
+
+
+def _as_lines(missing: dict[str | None, list[str | float]]) -> str:
+    lines = [f"“{missing_line(name, marker)}”" for name in missing for marker in missing[name]]
+    return lines[0] if len(lines) == 1 else f"{', '.join(lines)} (one a line)"
 
 
 def about_refusal(message: str, names: Iterable[str]) -> str:
