@@ -19,15 +19,18 @@ RANGE_STARTS = 3
 NAMED = 3  # a sentence lists at most this many coefficients
 
 
-def risk_band(limit: Canonical, rule: Rule, radii: Array, to_means: Array) -> pd.DataFrame:
+def risk_band(
+    limit: Canonical, rule: Rule, radii: Array, to_means: Array, score: Score | None = None
+) -> pd.DataFrame:
     """Extremes of the relative risk over μ = to_means @ d, for |d| equal to each radius."""
-    cross = limit.score.cross
+    counted = score or limit.score
+    cross = counted.cross
     forms = [np.eye(len(to_means)), np.diag(limit.eigenvalues), cross + cross.T]
     hints = np.vstack([np.linalg.eigh(to_means.T @ form @ to_means)[1].T for form in forms])
 
     def lowest(sign: int) -> Array:
         def signed(d: Array) -> Array:
-            return sign * rule_excess(limit, d @ to_means.T, rule) / limit.baseline
+            return sign * rule_excess(limit, d @ to_means.T, rule, counted) / counted.baseline
 
         return 1 + sign * _sphere_minimum(signed, radii, hints)
 
