@@ -4,6 +4,7 @@ from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, ManyInstruments
 from avgkit.methods.many_estimators.simulation.examples import quantile_models
+from avgkit.methods.model_averaging.application import HousingStudy
 from avgkit.methods.model_averaging.simulation.design import ManyModels
 from avgkit.methods.semiparametric.simulation.design import PartiallyLinear
 from avgkit.montecarlo.draws import Draws, Layout
@@ -15,6 +16,7 @@ __all__ = [
     "DoubtfulInstruments",
     "Draws",
     "EndogenousDummy",
+    "HousingStudy",
     "Layout",
     "ManyInstruments",
     "ManyModels",

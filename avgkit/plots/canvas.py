@@ -44,6 +44,7 @@ class Canvas:
         stacked: bool = False,
         footer: bool = False,
     ) -> None:
+        self.description = ""  # the picture in words, for someone who cannot see it
         self._footer = 0.0  # inches
         if footer:
             self._footer = 0.66 if stacked else 0.27
@@ -127,6 +128,9 @@ class Canvas:
         return self.png(), {"width": round(100 * self.figure.get_figwidth())}
 
     def __repr__(self) -> str:
+        """A page uses this as the picture's alternative text."""
+        if self.description:
+            return self.description
         return f"<Figure: {'; '.join(filter(None, (p.setting.title for p in self.panels)))}>"
 
     def _arrange(self) -> list[tuple[float, float, float, float]]:

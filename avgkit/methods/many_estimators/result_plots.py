@@ -22,6 +22,7 @@ KINDS = {
 def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     """``table`` has a row for each estimator: its estimate, error, flag, and whether it is used."""
     canvas = Canvas(size=(10, 4.4), margins=[1.15])
+    canvas.description = _spread_in_words(table, combined, name)
     wild = table["error"] > WILD * table["error"].quantile(0.5, interpolation="lower")
     table = table[~wild]
     panel, errors = canvas.panels[0], table["error"].to_numpy()
@@ -51,6 +52,20 @@ def plot_spread(table: pd.DataFrame, combined: float, name: str) -> Canvas:
     return canvas
 
 
+def _spread_in_words(table: pd.DataFrame, combined: float, name: str) -> str:
+    inside = (table["estimate"] - combined).abs() <= Z * table["error"]
+    best, worst = (
+        f"{label}, at {row['estimate']:.3g} with a standard error of {row['error']:.2g}"
+        for label, row in table.sort_values("error").iloc[[0, -1]].iterrows()
+    )
+    return (
+        f"Each estimate of {name} is a point, against its standard error. A funnel opens to the "
+        f"right, 1.96 standard errors either side of the combined estimate, {combined:.3g}. "
+        f"It holds {inside.sum()} of the {len(table)}. The most precise is {best}. "
+        f"The least precise is {worst}."
+    )
+
+
 def _draw_funnel(panel: Panel, centre: float) -> None:
     """A line at the centre, and the band that holds 95% of estimates that agree with it."""
     errors = np.geomspace(*panel.setting.xlim, 60)
@@ -62,6 +77,14 @@ def _draw_funnel(panel: Panel, centre: float) -> None:
 def plot_path(estimate: pd.Series, error: pd.Series, name: str) -> Canvas:
     """The combined estimate with its 95% interval, and its standard error, against τ."""
     canvas = Canvas((1, 1), size=(11, 4), margins=[1.15, 1.15])
+    first, last = (
+        f"{estimate.iloc[at]:.3g} and {error.iloc[at]:.2g} at τ = {estimate.index[at]}"
+        for at in (0, -1)
+    )
+    canvas.description = (
+        f"Two curves against the number of estimators τ. Left: the combined estimate of {name}, in "
+        f"its 95% band. Right: its standard error. They start at {first}, and end at {last}."
+    )
     taus, (left, right) = estimate.index.to_numpy(), canvas.panels
     low, high = (estimate - Z * error).min(), (estimate + Z * error).max()
     room = 0.08 * (high - low) or 0.1 * abs(low) or 1

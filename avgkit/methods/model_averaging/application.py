@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from avgkit import datasets
-from avgkit._checks import Array
+from avgkit._checks import Array, check_count
+from avgkit.errors import InputError
 from avgkit.methods.model_averaging.candidates import choose_subsets
 from avgkit.methods.model_averaging.simulation.batch import ESTIMATORS, fit_batch
 from avgkit.models.linear import LinearModel, iv_from_columns
@@ -29,11 +30,11 @@ def housing_model() -> LinearModel:
 
 
 class HousingStudy:
-    """Resampling with ``variance="projected"``, as in Table 1. House value is last in x."""
+    """Zhang's studies of rents in 50 states, with ``variance="projected"`` as in Table 1."""
 
     def __init__(self) -> None:
         model = housing_model()
-        self.y, self.x, self.z = model.y, model.x.T, model.z.T
+        self.y, self.x, self.z = model.y, model.x.T, model.z.T  # house value is last in x
         _, self.included = choose_subsets(model, OPTIONAL, "all")
         self.estimates = self._fit(self.y[None, None], self.x[None], self.z[None])[:, 0, 0]
         first = np.delete(self.z, model.moment_names.index("pcturban"), axis=0)  # (6.2)
@@ -61,6 +62,9 @@ class HousingStudy:
     def predict(self, training: int, reps: int, seed: int = 0) -> Simulation:
         """Mean squared prediction error × 10⁻⁴, over random splits that leave the training
         sample at least one state of each region."""
+        check_count("training", training, least=len(self.x) + 1)
+        if training >= len(self.y):
+            raise InputError(f"training must leave out at least one of the {len(self.y)} states.")
         held_out = [f"state {j}" for j in range(len(self.y) - training)]
         layout = Layout(pd.Index([training]), ESTIMATORS, held_out, scale=1e-4 / len(held_out))
 

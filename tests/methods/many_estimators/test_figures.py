@@ -35,3 +35,17 @@ def test_the_sample_panel_shows_the_public_estimator(rule, residuals):
     bars = [bar.vertices[1, 1] for bar in right.axes.collections[0].get_paths()]
     assert_allclose(bars, result.shares["x"])
     assert f"combine them into {result.params['x']:.2f}" in explorer.sentence
+
+
+def test_the_funnel_and_the_path_say_what_they_show():
+    data = ak.designs.ManyInstruments(model="a", r2=0.7, count=3).sample(2000)
+    data["y"] += 0.3 * data["z3"]  # so that one estimate leaves the funnel
+    result = ak.combine(ak.iv("y ~ [x ~ z1 + z2 + z3]", data), [0.5, 0.5, 0])
+    errors, slope = result.candidate_std_errors["x"], result.params["x"]
+    funnel = repr(result.plot_spread())
+    assert f"combined estimate, {slope:.3g}. It holds 2 of the 3." in funnel
+    assert f"most precise is {errors.idxmin()}," in funnel
+    assert f"least precise is {errors.idxmax()}," in funnel
+    path = repr(result.plot_path())
+    assert f"start at {result.candidates['x'].iloc[0]:.3g} and" in path
+    assert f"end at {slope:.3g} and {result.std_errors['x']:.2g} at τ = 3" in path

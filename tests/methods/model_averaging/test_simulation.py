@@ -93,3 +93,9 @@ def test_reproduce_writes_the_figures_and_tables(tmp_path):
     names = {"figure_1.png", "figure_2.png", "table_1.csv", "table_2.csv", "table_3.csv"}
     names |= {f"figure_{number}_strength_{r2}.png" for number in (1, 2) for r2 in (50, 80)}
     assert names <= {path.name for path in (tmp_path / "zhang").iterdir()}
+
+
+@pytest.mark.parametrize("training", [0, 6, 50, 30.5])
+def test_a_split_needs_states_on_both_sides(training):
+    with pytest.raises(ak.errors.InputError, match="training"):
+        ak.designs.HousingStudy().predict(training, reps=10)
