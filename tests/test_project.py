@@ -24,7 +24,7 @@ LAYERS = [
     {"_checks", "_printing", "_running", "notes"},
     {"models", "risk", "plots", "files"},
     {"inference", "datasets", "live"},
-    {"checks"},
+    {"checks", "exploring"},
     {"results"},
     {"estimation", "montecarlo"},
     {"methods"},

@@ -1,8 +1,9 @@
 """An average of two estimates, one safe and one restricted, with its limit experiment."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,8 @@ from scipy import special
 
 from avgkit._checks import Names, check_count, check_probability, chosen, unknown
 from avgkit._running import one_thread
+from avgkit.exploring.strength import TrustedStage
+from avgkit.exploring.study import OwnStudy
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval
 from avgkit.results.average import AveragingResult
 from avgkit.results.paper_table import Column
@@ -19,6 +22,8 @@ from avgkit.risk.bounds import guaranteed, risk_range, what_counts
 from avgkit.risk.sampling import Observed
 
 if TYPE_CHECKING:
+    from avgkit.exploring.cast import AnyRule
+    from avgkit.exploring.figure import ResultExplorer
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
 
@@ -46,6 +51,7 @@ class PairResult(AveragingResult):
     loss_name: str
     j_tests: dict[str, ChiSquaredTest] = field(default_factory=dict)  # of GMM candidates
     df: float = np.inf  # if finite, intervals are longer by the ratio of t to the normal
+    _stage: TrustedStage | None = None  # where trusted instruments have a first stage
 
     @property
     def weight(self) -> float:
@@ -132,6 +138,43 @@ class PairResult(AveragingResult):
 
         band = self.risk_bounds(radius, norm=norm)
         return plot_risk_band(band, self.candidates.index[0], RADIUS_LABELS[norm], self._counts)
+
+    def explore(
+        self,
+        param: str | None = None,
+        *,
+        rules: "AnyRule | Iterable[AnyRule]" = (),
+        name: str = "explore",
+        private: bool = False,
+        **settings: Any,
+    ) -> "ResultExplorer":
+        """A live figure of this study in large samples: its estimates, risk and weight.
+
+        param: the coefficient that it opens on; by default the one that averaging moves most.
+        rules: more curves, from rules' names, `Rule` objects or functions of (q, gain).
+        name: names the figure in links, which must tell two on one page apart.
+        private: keep its settings out of the page's address, and offer no link.
+        settings: where it opens, such as ``d=2``, ``strength=0.5``, ``tau=1`` or ``loss="all"``.
+        """
+        from avgkit.exploring.figure import explorer_of
+
+        with one_thread():
+            return explorer_of(self._study(), param, rules, name, private)(**settings)
+
+    def _study(self) -> OwnStudy:
+        safe, restricted = self.candidates.to_numpy()
+        return OwnStudy(
+            experiment=self.experiment,
+            rule=self.rule,
+            names=tuple(map(str, self.params.index)),
+            dummies=self.dummies,
+            candidates=tuple(self.candidates.index),
+            difference=self._root_n * (restricted - safe),
+            root_n=self._root_n,
+            df=self.df,
+            stage=self._stage,
+            weak=any(getattr(note, "kind", "") == "weak-instruments" for note in self.notes),
+        )
 
     @property
     def _counts(self) -> str:

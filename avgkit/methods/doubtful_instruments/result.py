@@ -14,6 +14,7 @@ from avgkit.inference.covariance import Covariance
 from avgkit.inference.first_stage import first_stage
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.methods.doubtful_instruments.candidates import NestedFits
+from avgkit.methods.doubtful_instruments.weights import trusted_stage
 from avgkit.models.model import Model
 from avgkit.notes import Note
 from avgkit.results.paper_table import Column
@@ -72,6 +73,7 @@ class AveragedGMM(PairResult):
             first_stage=checked.first_stage,
             effective_clusters=checked.effective_clusters,
             covariance=fits.covariance,
+            _stage=trusted_stage(fits, loss, checked.first_stage),
             _trusted=model,
             _larger=fits.larger,
         )

@@ -1,0 +1,1 @@
+"""The live figure of a user's own result: `PairResult.explore`."""

@@ -1,0 +1,64 @@
+"""One position of all the controls, with the numbers that the panels and the sentence share."""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from avgkit._checks import Array
+from avgkit.exploring import numbers
+from avgkit.exploring.cast import Cast
+from avgkit.exploring.study import OwnStudy
+from avgkit.plots.style import Style
+from avgkit.risk import Rule
+
+SPACING = np.linspace(0, 1, 41) ** 1.5  # of the curves' points: the risk turns fastest near 0
+
+
+class Curves:
+    """Risks along the slider for d. They are kept, since a move of d changes none of them."""
+
+    def __init__(self, study: OwnStudy, end: float) -> None:
+        self.study, self.grid = study, end * SPACING
+        self.scenario = lru_cache(maxsize=8)(study.at)
+        self.risk = lru_cache(maxsize=64)(self._risk)
+        self.band = lru_cache(maxsize=16)(self._band)
+
+    def _risk(self, strength: float, rule: Rule, j: int | None) -> Array:
+        return numbers.rule_risk(self.scenario(strength), rule, j, self.grid)
+
+    def _band(self, strength: float, rule: Rule, j: int | None) -> Array:
+        best, worst = numbers.band(self.scenario(strength), rule, j, self.grid)
+        along = self.risk(strength, rule, j)
+        return np.array([np.minimum(best, along), np.maximum(worst, along)])
+
+
+class Position:
+    def __init__(self, curves: Curves, cast: Cast, param: str, settings: Mapping[str, Any]) -> None:
+        self.curves, self.study, self.cast, self.settings = curves, curves.study, cast, settings
+        self.d, self.strength = settings["d"], settings.get("strength", 1)
+        self.scenario = curves.scenario(self.strength)
+        self.rules = cast.rules(settings["tau"] * self.scenario.tau_unit)
+        self.own = self.rules[cast.average]
+        names = self.study.names
+        # The coefficient whose risk is drawn, if it is one, and the one whose estimates are.
+        self.counted = names.index(settings["loss"]) if settings["loss"] in names else None
+        self.shown = names.index(param) if self.counted is None else self.counted
+
+    def curve(self, rule: Rule) -> Array:
+        return self.curves.risk(self.strength, rule, self.counted)
+
+    @cached_property
+    def risks(self) -> dict[Style, float]:
+        """At the chosen d."""
+        scenario, j = self.scenario, self.counted
+        risks = {self.cast.restricted: numbers.restricted_risk(scenario, j, self.d).item()}
+        for style, rule in self.rules.items():
+            risks[style] = numbers.rule_risk(scenario, rule, j, self.d).item()
+        return risks
+
+    @property
+    def estimated(self) -> Array:
+        """`OwnStudy.estimated`: the same faults in the moments, in this strength's units."""
+        return self.scenario.stretch * np.array(self.study.estimated)
