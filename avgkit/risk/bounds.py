@@ -11,6 +11,7 @@ from avgkit._printing import printable
 from avgkit.risk.canonical import TIE, Canonical, Score
 from avgkit.risk.excess import rule_excess
 from avgkit.risk.rules import Rule
+from avgkit.risk.survey import Survey, usual_distance
 
 ANGLES = 0.8 * 0.4 ** np.arange(8)  # turns tried at each step, in radians
 BAND_STARTS, STEPS = 2, 40
@@ -128,9 +129,10 @@ def what_counts(limit: Canonical, names: Sequence[str] | None = None) -> str:
 def guaranteed(limit: Canonical, rule: Rule) -> bool:
     """By Stein's lemma a weight t/(c + q), cut off at 1, never loses if 0 < t ≤ 2(a − 2λmax).
 
-    The optimal rule has t = a, which makes this tr A ≥ 4 λmax(A). No rule is held to less.
+    The optimal rule has t = a, which makes this tr A ≥ 4 λmax(A). No rule is held to less,
+    and nothing is proved of a user's function.
     """
-    if rule.kind == "pretest" or not limit.dominates:
+    if rule.kind in ("pretest", "function") or not limit.dominates:
         return False
     most = 2 * (limit.gain - 2 * limit.largest)
     return 0 < rule.numerator(limit.gain, limit.largest) <= most * (1 + TIE)
@@ -146,11 +148,15 @@ def risk_range(
     """
     score = limit.score if j is None else limit.score_of(j)
     counts = what_counts(limit, names) if j is None else f"in {names[j] if names else j}"
+    if rule.kind == "function":
+        return RiskRange(*_function_range(limit, rule, score), False, counts)
     sure, tests = j is None and guaranteed(limit, rule), rule.kind == "pretest"
     never = not tests and (not limit.noise or rule.numerator(limit.gain, limit.largest) <= 0)
     if never or not score.loading.any():
         return RiskRange(1.0, 1.0, sure, counts)
-    axes = np.eye(len(limit.eigenvalues)) if tests else _axes(limit, rule, score)
+    axes = np.eye(len(limit.eigenvalues))
+    if not tests:
+        axes = _axes(limit, limit.noise + rule.numerator(limit.gain, limit.largest), score)
 
     def excess(points: Array) -> Array:
         return rule_excess(limit, points @ axes.T, rule, score) / score.baseline
@@ -164,13 +170,34 @@ def risk_range(
     return RiskRange(float(1 + best), float(1 + worst), sure, counts)
 
 
-def _axes(limit: Canonical, rule: Rule, score: Score) -> Array:
-    """The axes of μ that matter, (m, k), each as long as it takes to move the weight.
+def _function_range(limit: Canonical, rule: Rule, score: Score) -> tuple[float, float]:
+    """The same search for a user's function, whose weight may jump, return, or never vanish."""
+    survey = Survey.of(limit, rule)
+    if not survey.weights.any() or not score.loading.any():
+        return 1.0, 1.0
+    axes = _axes(limit, usual_distance(limit), score)
+
+    def excess(points: Array) -> Array:
+        return rule_excess(limit, points @ axes.T, rule, score) / score.baseline
+
+    # Where a weight drops, the risk peaks a little short of the drop.
+    peaks = np.sqrt(survey.peaks())[:, None]
+    radii = np.unique(np.r_[RADII, (peaks * [1, 0.99, 0.9]).ravel(), (peaks - 2).clip(0).ravel()])
+    points = radii[:, None, None] * _directions(limit, score, axes)
+    values = np.array([excess(ring) for ring in points])
+    best = min(_lowest_across_jumps(excess, points, values), excess(0 * points[0, :1])[0])
+    if survey.unbounded or score.loading[:, limit.eigenvalues == 0].any():
+        return float(1 + best), np.inf
+    worst = max(-_lowest_across_jumps(lambda at: -excess(at), points, -values), 0)
+    return float(1 + min(best, 0)), float(1 + worst)
+
+
+def _axes(limit: Canonical, size: float, score: Score) -> Array:
+    """The axes of μ that matter, (m, k), each as long as it takes to add ``size`` to q.
 
     Where Var(D) is nearly singular that is thousands of standard errors. An axis that the
     weight does not notice is as long as it takes to move the score.
     """
-    size = limit.noise + rule.numerator(limit.gain, limit.largest)
     pull = np.where(
         limit.eigenvalues > 0, limit.eigenvalues / size, np.diag(score.square) / score.baseline
     )
@@ -206,4 +233,28 @@ def _lowest(function: Callable[[Array], Array], points: Array, values: Array) ->
         limits = {"maxfun": 60, "ftol": 1e-8}
         found = optimize.minimize(with_slope, start, jac=True, bounds=box, options=limits)
         lowest = min(lowest, found.fun * size)
+    return float(lowest)
+
+
+def _lowest_across_jumps(function: Callable[[Array], Array], points: Array, values: Array) -> float:
+    """As `_lowest`, with slopes taken over wide steps: a sum of jumps has none up close."""
+    lowest, each_axis = values.min(), np.eye(points.shape[-1])
+    _, distinct = np.unique(values.min(axis=0).astype(np.float32), return_index=True)
+    for direction in distinct[:RANGE_STARTS]:
+        ring = values[:, direction].argmin()
+        here, value, step = points[ring, direction], values[ring, direction], 0.25
+        for _ in range(STEPS):
+            ahead, behind = function(here + step * np.vstack([each_axis, -each_axis])).reshape(
+                2, -1
+            )
+            ways = _unit(np.array([behind - ahead, here, -here]))
+            trials = here + step * np.vstack([0.5 * ways, 2 * ways, 8 * ways[:1]])
+            scores = function(trials)
+            if scores.min() > value - 1e-4 * abs(value):
+                step /= 3
+            if scores.min() < value:
+                here, value = trials[scores.argmin()], scores.min()
+            if step < 0.005:
+                break
+        lowest = min(lowest, value)
     return float(lowest)

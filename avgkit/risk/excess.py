@@ -23,7 +23,7 @@ def rule_excess(limit: Canonical, means: Array, rule: Rule, score: Score | None 
     score = score or limit.score
     if rule.kind == "pretest":
         return _pretest(limit, means, rule, score)
-    if not limit.noise:
+    if not limit.noise and rule.kind != "function":
         return np.zeros(len(means))
     if rule.kind == "optimal" and limit.gain <= limit.noise:
         return _optimal(limit, means, score)
@@ -52,7 +52,7 @@ def _pretest(limit: Canonical, means: Array, rule: Rule, score: Score) -> Array:
 
 
 def _clipped(limit: Canonical, means: Array, rule: Rule, score: Score) -> Array:
-    """A weight with a kink has no such formula: average over fixed quasi-random points."""
+    """A kinked weight, or a user's, has no formula: average over fixed quasi-random points."""
     noise = normal_points(means.shape[1])
     ones, pulled = np.ones(len(noise)), noise @ score.cross.T
 

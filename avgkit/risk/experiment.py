@@ -14,21 +14,24 @@ from avgkit.risk.bounds import RiskRange, distinct_axes, risk_band, risk_range
 from avgkit.risk.canonical import Canonical
 from avgkit.risk.excess import acceptance, rule_excess
 from avgkit.risk.gaussian import InverseMoments, distribution, normal_points
+from avgkit.risk.level_sets import level_sets
 from avgkit.risk.loss import loss_matrix
-from avgkit.risk.rules import Rule, optimal_weight
+from avgkit.risk.rules import Rule, RuleLike, optimal_weight
 
 
 @dataclass(frozen=True, eq=False)
 class WeightDistribution:
     """A weight in [0, 1]: a density inside, and atoms at the ends.
 
-    ``mass`` is the probability of each of equal bins across (0, 1), atoms left out.
+    ``mass`` is the probability of each of equal bins across (0, 1), atoms left out. A rule of
+    your own that is flat in between has ``inner_atoms`` too, as (weight, probability) pairs.
     """
 
     mass: Array
     at_zero: float
     at_one: float
     mean: float
+    inner_atoms: tuple[tuple[float, float], ...] = ()
 
     @property
     def edges(self) -> Array:
@@ -40,7 +43,7 @@ class WeightDistribution:
 
     @property
     def density(self) -> Array:
-        """The average density in each bin. With the two atoms, it integrates to one."""
+        """The average density in each bin. With the atoms, it integrates to one."""
         return self.mass * len(self.mass)
 
     def in_bins(self, bins: int) -> Self:
@@ -57,7 +60,8 @@ class LimitExperiment(Canonical):
     """A safe and a restricted estimator in the Gaussian limit, under the loss matrix H.
 
     Every risk is relative to the safe estimator's. A misspecification ``d`` is a row of
-    numbers, and several are the rows of a matrix. A ``rule`` is a name or a `Rule`.
+    numbers, and several are the rows of a matrix. A ``rule`` is a name, a `Rule`, or a function
+    of (q, gain).
     """
 
     @classmethod
@@ -100,9 +104,9 @@ class LimitExperiment(Canonical):
         fields = cls.rotated(safe @ safe.T, loss, loading, loading, free.T @ root[:, trusted:])
         return cls(*fields, j_df=r - p)
 
-    def risk(self, d: ArrayLike, rule: str | Rule = "optimal") -> Array:
-        """The averaging estimator's risk, (g,). Exact, except that a clipped weight (either
-        James-Stein rule, or a gain above the noise) is averaged over quasi-random points."""
+    def risk(self, d: ArrayLike, rule: RuleLike = "optimal") -> Array:
+        """The averaging estimator's risk, (g,). Exact, except that a function or a clipped weight
+        (James-Stein, or a gain above the noise) is averaged over quasi-random points."""
         return 1 + rule_excess(self, self.means(d), Rule.of(rule)) / self.baseline
 
     def fixed_risk(self, d: ArrayLike, weight: Array | float = 1.0) -> Array:
@@ -135,7 +139,7 @@ class LimitExperiment(Canonical):
         return 1 + excess / self.baseline
 
     def risk_bounds(
-        self, radius: ArrayLike, rule: str | Rule = "optimal", *, norm: str = "standardised"
+        self, radius: ArrayLike, rule: RuleLike = "optimal", *, norm: str = "standardised"
     ) -> pd.DataFrame:
         """The ``best`` and ``worst`` risk over all directions, for each size of misspecification.
 
@@ -151,12 +155,12 @@ class LimitExperiment(Canonical):
             to_means = to_means @ np.linalg.qr(self.reach)[0]
         return risk_band(self, Rule.of(rule), radii, to_means)
 
-    def risk_range(self, rule: str | Rule = "optimal") -> RiskRange:
+    def risk_range(self, rule: RuleLike = "optimal") -> RiskRange:
         """The best and the worst risk over every size and direction of misspecification."""
         return risk_range(self, Rule.of(rule))
 
     def weight_distribution(
-        self, d: ArrayLike, rule: str | Rule = "optimal", *, bins: int = 100
+        self, d: ArrayLike, rule: RuleLike = "optimal", *, bins: int = 100
     ) -> WeightDistribution:
         """The distribution of the weight on the restricted estimator, at one d."""
         check_count("bins", bins)
@@ -166,6 +170,10 @@ class LimitExperiment(Canonical):
         if rule.kind == "pretest":
             accept = float(acceptance(self, means, rule)[0])
             return WeightDistribution(np.zeros(bins), 1 - accept, accept, accept)
+        if rule.kind == "function":
+            mass, atoms, mean = level_sets(self, rule, means[0], bins)
+            at_zero, at_one = atoms.pop(0.0, 0.0), atoms.pop(1.0, 0.0)
+            return WeightDistribution(mass, at_zero, at_one, mean, tuple(atoms.items()))
         # Every other rule is top / (shift + q), cut off at 1.
         top, shift = rule.numerator(self.gain, self.largest), self.noise
         if rule.kind != "optimal":

@@ -61,12 +61,22 @@ def normal_density(x: Array) -> Array:
     return np.exp(-np.minimum(x**2, 300) / 2) / np.sqrt(2 * np.pi)
 
 
+def _centre_and_spread(eigenvalues: Array, mean: Array) -> tuple[float, float]:
+    return eigenvalues @ (1 + mean**2), np.sqrt(2 * eigenvalues**2 @ (1 + 2 * mean**2))
+
+
+def likely_range(eigenvalues: Array, mean: Array) -> tuple[float, float]:
+    """The values that q lies between, but for a chance too small to count."""
+    centre, spread = _centre_and_spread(eigenvalues, mean)
+    return max(centre - 12 * spread, 0), centre + 40 * spread
+
+
 def distribution(eigenvalues: Array, mean: Array, points: Array) -> Array:
     """P(q ≤ x) at each point, to about 1e-7, by Abate and Whitt's (1995) Euler inversion."""
-    centre = eigenvalues @ (1 + mean**2)
-    spread = np.sqrt(2 * eigenvalues**2 @ (1 + 2 * mean**2))
+    centre, spread = _centre_and_spread(eigenvalues, mean)
+    low, high = likely_range(eigenvalues, mean)
     result = (points >= centre).astype(float)
-    near = (points > 0) & (points > centre - 12 * spread) & (points < centre + 40 * spread)
+    near = (points > low) & (points < high)
     if not near.any():
         return result
     damping, smoothing = 18.4, 12

@@ -14,6 +14,7 @@ from scipy import special
 from avgkit._checks import Array
 from avgkit.risk.canonical import Canonical
 from avgkit.risk.sampling import CoefficientErrors, Errors, Observed, stratified_normals
+from avgkit.risk.survey import never_moves
 
 DRAWS = 20_000
 SEARCH_TAIL = 25  # the search uses fewer draws: enough to leave this many in each tail
@@ -54,7 +55,7 @@ def two_step_margins(
     seed: int = 0,
 ) -> Array:
     """What to add to √n times the average to get each lower and upper limit, (len, 2)."""
-    if not len(observed.z) or not observed.weight(np.zeros(1)).any():
+    if not len(observed.z) or never_moves(observed.limit, observed.rule):
         # The weight is zero for any data, so the average is the safe estimator.
         half = special.ndtri((1 + level) / 2) * np.sqrt(np.diag(observed.limit.variance))
         return np.outer(half[list(coefficients)], [-1, 1])

@@ -9,8 +9,10 @@ variance and C its covariance with the restricted one:
     distance  q = D'HD
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +20,7 @@ from scipy import special
 
 from avgkit._checks import Array, check_probability, quoted
 from avgkit.errors import InputError
+from avgkit.risk.weight_function import RuleFunction, WeightFunction
 
 RULES = ("optimal", "james-stein", "james-stein-positive", "pretest-0.10", "pretest-0.01")
 
@@ -65,7 +68,10 @@ class Rule:
             object.__setattr__(self, "name", f"pretest-{digits}")
             object.__setattr__(self, "level", level)
         elif not isinstance(name, str) or name not in RULES:
-            raise InputError(f"There is no rule {name!r}. Choose from {quoted(RULES)}.")
+            raise InputError(
+                f"There is no rule {name!r}. Choose from {quoted(RULES)}, or give a function of "
+                "(q, gain)."
+            )
         elif level is not None:
             raise InputError(f"level belongs to the pre-test rules, not to {name!r}.")
         if tau is not None and not name.startswith("james-stein"):
@@ -78,9 +84,17 @@ class Rule:
 
     @classmethod
     def of(
-        cls, name: "str | Rule", *, tau: float | None = None, level: float | None = None
+        cls, name: "RuleLike", *, tau: float | None = None, level: float | None = None
     ) -> "Rule":
-        """The rule of that name. ``"pretest-0.05"`` is the pre-test at that level."""
+        """The rule of that name. ``"pretest-0.05"`` is the pre-test at that level.
+
+        A function of (q, gain), over arrays, makes a rule of your own.
+        """
+        if callable(name):
+            if tau is not None or level is not None:
+                raise InputError("tau and level belong to the built-in rules, not to a function.")
+            function = WeightFunction(name)
+            return FunctionRule(function.name, function=function)
         if not isinstance(name, Rule):
             return cls(name, tau, level)
         for option, value in {"tau": tau, "level": level}.items():
@@ -93,7 +107,7 @@ class Rule:
 
     @property
     def kind(self) -> str:
-        """``"optimal"``, ``"james-stein"`` or ``"pretest"``."""
+        """``"optimal"``, ``"james-stein"``, ``"pretest"``, or ``"function"`` for your own."""
         return next(k for k in ("optimal", "james-stein", "pretest") if self.name.startswith(k))
 
     def constant(self, gain: ArrayLike, largest: ArrayLike) -> ArrayLike:
@@ -119,6 +133,49 @@ class Rule:
         if self.kind == "james-stein":
             return james_stein_weight(self.constant(gain, largest), distance)
         return optimal_weight(gain, noise, distance)
+
+
+@dataclass(frozen=True)
+class FunctionRule(Rule):
+    """A rule of the user's own. Two made from one function are not equal: what the function
+    reads may have changed in between, so no cache may take one for the other."""
+
+    function: WeightFunction = field(kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        """Its name is only a label."""
+
+    @property
+    def kind(self) -> str:
+        return "function"
+
+    def numerator(self, gain: float, largest: float) -> float:
+        raise TypeError("A rule that is given as a function has no numerator.")
+
+    def weight(self, **facts: Any) -> Array:
+        return self.function(facts["distance"], facts["gain"])
+
+
+RuleLike = str | Rule | RuleFunction
+
+
+def named_apart(rules: RuleLike | Iterable[RuleLike], taken: Iterable[str] = ()) -> list[Rule]:
+    """One rule or several, to show beside those whose names are ``taken``. A built-in rule that
+    is there already is left out, and a function whose name is in use gets a number."""
+    several = rules if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
+    given = [Rule.of(rule) for rule in several]
+    names = set(taken)
+    built_in = {rule.name for rule in given if rule.kind != "function"}
+    apart = []
+    for rule in given:
+        name, number = rule.name, 1
+        while rule.kind == "function" and name in names | built_in:
+            number += 1
+            name = f"{rule.name} ({number})"
+        if name not in names:
+            apart.append(rule if name == rule.name else replace(rule, name=name))
+            names.add(name)
+    return apart
 
 
 def all_rules(tau: float | None = None, level: float | None = None) -> list[Rule]:

@@ -25,13 +25,15 @@ from avgkit.models.model import Model, check_model
 from avgkit.models.nonlinear import MomentFunction
 from avgkit.risk import Rule, optimal_weight
 from avgkit.risk.loss import Loss, loss_of
+from avgkit.risk.rules import RuleLike
+from avgkit.risk.survey import observed_weight
 
 
 def average_gmm(
     model: Model,
     doubtful: str | Sequence[str] | MomentFunction,
     *,
-    rule: str | Rule = "optimal",
+    rule: RuleLike = "optimal",
     loss: Loss = "precision",
     tau: float | None = None,
     level: float | None = None,
@@ -47,6 +49,7 @@ def average_gmm(
         (theta, data) that returns the extra moments alone.
     rule: ``"optimal"``, ``"james-stein"``, ``"james-stein-positive"``, ``"pretest-0.10"`` or
         ``"pretest-0.01"``. ``tau`` sets the James-Stein constant and ``level`` the test's level.
+        Or your own function of (q, gain), over arrays, where q is n (θ₂ − θ₁)'H(θ₂ − θ₁).
     loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
 
     The other options are `gmm`'s. A ``first_step`` matrix is for the trusted moments.
@@ -63,12 +66,12 @@ def average_gmm(
     gain = limit.gain  # tr H(Σ₁ − Σ₂)
     distance = larger.nobs * loss_of(aggressive - conservative, limit.loss)
     if chosen.kind == "optimal":
-        weight = optimal_weight(gain, gain, distance)  # (4.8): gain / (gain + distance)
-    else:  # the paper's rivals: James-Stein, (5.1), or a pre-test by the aggressive J statistic
-        weight = limit.weight(chosen, distance, fits.j_tests[1].stat)
+        weight = float(optimal_weight(gain, gain, distance))  # (4.8): gain / (gain + distance)
+    else:  # James-Stein, (5.1), a pre-test by the aggressive J statistic, or the user's function
+        weight = observed_weight(limit, chosen, distance, fits.j_tests[1].stat)
 
     average = (1 - weight) * conservative + weight * aggressive  # (4.10)
 
     checked = to_check(fits)
     notes = notes_on(fits, checked)
-    return AveragedGMM.of(fits, float(weight), average, limit, chosen, loss, checked, notes)
+    return AveragedGMM.of(fits, weight, average, limit, chosen, loss, checked, notes)

@@ -29,6 +29,7 @@ from avgkit.models.sample import Sample
 from avgkit.notes import Note, announce
 from avgkit.results.fit import Fit
 from avgkit.risk.loss import Loss, loss_matrix
+from avgkit.risk.rules import RuleLike
 
 Estimator = Callable[[pd.DataFrame], Any]
 Cap = tuple[float, float] | None
@@ -60,7 +61,7 @@ def average_bootstrap(
     *,
     params: Names = None,
     loss: Loss = "precision",
-    rule: str = "optimal",
+    rule: RuleLike = "optimal",
     guard: bool = False,
     cluster: str | None = None,
     reps: int = 200,

@@ -26,6 +26,8 @@ from avgkit.methods.semiparametric.weights import SavedVariance, Weighting, bloc
 from avgkit.results.fit import Fit
 from avgkit.risk import LimitExperiment, optimal_weight
 from avgkit.risk.loss import Loss, loss_matrix, loss_of
+from avgkit.risk.rules import RuleLike
+from avgkit.risk.survey import observed_weight
 
 
 def average(pair: JointEstimates, weighting: Weighting) -> AveragedFits:
@@ -39,7 +41,10 @@ def average(pair: JointEstimates, weighting: Weighting) -> AveragedFits:
     if isinstance(rule, SavedVariance):  # tr H(V₁ − V₂) in (2.3), or 0 by the guard, (3.23)
         gain = noise = rule.saved
     distance = pair.n * loss_of(restricted - robust, h)
-    weight = float(optimal_weight(gain, noise, distance))  # (2.2): gain / (noise + distance)
+    if rule.kind == "function":  # the user's own
+        weight = observed_weight(limit, rule, distance)
+    else:
+        weight = float(optimal_weight(gain, noise, distance))  # (2.2): gain / (noise + distance)
 
     params = (1 - weight) * robust + weight * restricted  # (1.1)
 
@@ -53,7 +58,7 @@ def average_fits(
     *,
     params: Names = None,
     loss: Loss = "precision",
-    rule: str = "optimal",
+    rule: RuleLike = "optimal",
     guard: bool = False,
 ) -> AveragedFits:
     """Average a fit that is consistent with one that is more precise and may be biased.
@@ -65,7 +70,8 @@ def average_fits(
     params: the parameters to average; by default all that the fits share by name.
     loss: ``"precision"``, ``"identity"``, a list of parameter names, or a matrix.
     rule: ``"optimal"`` is Shi's (2.2). ``"efficient"`` is (2.3), which takes the restricted
-        estimator to be efficient under its restrictions.
+        estimator to be efficient under its restrictions. Or your own function of (q, gain), over
+        arrays, where q is n (β₂ − β₁)'H(β₂ − β₁) and the gain is tr H(V₁ − C).
     guard: give weight 0 unless V₁ − V₂ is positive semi-definite, as in (3.23).
     """
     weighting = Weighting(loss, rule, guard)
@@ -79,7 +85,7 @@ def average_published(
     *,
     nobs: int | None = None,
     loss: Loss = "precision",
-    rule: str = "optimal",
+    rule: RuleLike = "optimal",
     guard: bool = False,
 ) -> AveragedFits:
     """Average two estimates of k parameters, given ``cov``, their (2k, 2k) joint covariance.

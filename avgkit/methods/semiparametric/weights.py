@@ -9,6 +9,7 @@ from avgkit._checks import Array, check_choice
 from avgkit.risk import Rule, optimal_weight
 from avgkit.risk.canonical import TIE
 from avgkit.risk.loss import Loss
+from avgkit.risk.rules import FunctionRule, RuleLike
 
 
 def blocks(joint: Array) -> tuple[Array, Array, Array]:
@@ -48,11 +49,12 @@ class Weighting:
     """The options that choose the weight. Made first, so that a slip costs no computation."""
 
     loss: Loss
-    rule: str
+    rule: RuleLike
     guard: bool
 
     def __post_init__(self) -> None:
-        check_choice("rule", self.rule, ("optimal", "efficient"))
+        if not (callable(self.rule) or isinstance(self.rule, FunctionRule)):
+            check_choice("rule", self.rule, ("optimal", "efficient"))
         check_choice("guard", self.guard, (True, False))
 
     def guard_binds(self, robust: Array, restricted: Array) -> bool:
@@ -64,7 +66,8 @@ class Weighting:
     def rule_for(self, robust: Array, restricted: Array, loss: Array) -> Rule:
         """The rule in force, given V₁, V₂ and H."""
         if self.guard_binds(robust, restricted):
-            return SavedVariance(f"{self.rule}, guarded", saved=0.0)
+            name = self.rule if isinstance(self.rule, str) else Rule.of(self.rule).name
+            return SavedVariance(f"{name}, guarded", saved=0.0)
         if self.rule == "efficient":
             return SavedVariance("efficient", saved=float(np.sum(loss * (robust - restricted))))
-        return Rule.of("optimal")
+        return Rule.of(self.rule)

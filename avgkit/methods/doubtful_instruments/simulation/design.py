@@ -1,5 +1,6 @@
 """The simulation design of Cheng, Liao and Shi (Section 5)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -20,7 +21,7 @@ from avgkit.montecarlo.runner import RunOptions, run
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.risk import LimitExperiment, Rule, WeightDistribution
 from avgkit.risk.loss import Loss, loss_matrix
-from avgkit.risk.rules import all_rules
+from avgkit.risk.rules import RuleLike, all_rules, named_apart
 
 CHUNK = 250
 
@@ -107,21 +108,23 @@ class DoubtfulInstruments:
         loss: Loss = "identity",
         tau: float | None = None,
         level: float | None = None,
+        rules: Sequence[RuleLike] = (),
     ) -> pd.DataFrame:
         """Risk relative to the conservative estimator: a row for each d, a column for each rule.
 
         ``tau`` sets the James-Stein constant, and ``level`` adds a pre-test at that level.
+        ``rules`` adds your own, each a function of (q, gain).
         """
         limit, points = self.limit(loss), self.along(d)
         columns = {"conservative": np.ones(len(points)), "aggressive": limit.fixed_risk(points)}
-        for rule in all_rules(tau, level):
+        for rule in _compared(tau, level, rules):
             twin = rule.name == "james-stein-positive"  # the same weight, since τ ≥ 0
             columns[rule.name] = columns["james-stein"] if twin else limit.risk(points, rule)
         columns["oracle"] = limit.oracle_risk(points)
         return pd.DataFrame(columns, pd.Index(points[:, 0], name="d"))
 
     def asymptotic_weights(
-        self, d: float, rule: str | Rule = "optimal", *, loss: Loss = "identity"
+        self, d: float, rule: RuleLike = "optimal", *, loss: Loss = "identity"
     ) -> WeightDistribution:
         """The limiting distribution of the weight on the aggressive estimator."""
         return self.limit(loss).weight_distribution(self.along(d), rule)
@@ -138,6 +141,7 @@ class DoubtfulInstruments:
         level: float | None = None,
         cov: str = "robust",
         truncate: float | None = None,
+        rules: Sequence[RuleLike] = (),
         **options: Unpack[RunOptions],
     ) -> Simulation:
         """Finite-sample risk, on the same draws for every d.
@@ -151,14 +155,14 @@ class DoubtfulInstruments:
         check_count("n", n, least=len(self.loadings.error) + 1)
         precision = isinstance(loss, str) and loss == "precision"
         h = self.limit(loss).loss if precision else loss_matrix(loss, self.parameters)
-        rules, values = all_rules(tau, level), grid("d", d)
+        compared, values = _compared(tau, level, rules), grid("d", d)
         trusted, shifts = len(self.loadings.trusted), self.shifts(values, n)
 
         def batch(rng: np.random.Generator, count: int) -> Draws:
             moments = self.draw_moments(rng, count, n, cov)
-            return Fits(moments, trusted, n, h).path(shifts).draws(rules)
+            return Fits(moments, trusted, n, h).path(shifts).draws(compared)
 
-        labels = layout(values, rules, self.parameters, n, h, truncate)
+        labels = layout(values, compared, self.parameters, n, h, truncate)
         return run(batch, labels, reps=reps, seed=seed, chunk=CHUNK, **options)
 
     def draw_moments(self, rng: np.random.Generator, count: int, n: int, cov: str) -> SampleMoments:
@@ -170,3 +174,10 @@ class DoubtfulInstruments:
     def shifts(self, d: Array, n: int) -> Array:
         """How much of ε each d adds to the doubtful instruments' scaled sum."""
         return d * np.sqrt(len(self.doubtful) / n)
+
+
+def _compared(tau: float | None, level: float | None, own: Sequence[RuleLike]) -> list[Rule]:
+    """The paper's rules and then the user's, each under a name that no other column has."""
+    papers = all_rules(tau, level)
+    taken = ["conservative", "aggressive", "oracle", *(rule.name for rule in papers)]
+    return papers + named_apart(own, taken)
