@@ -106,7 +106,7 @@ class LightVisitor:
 
     def plan(self, wanted, lacking):
         self.asked, tasks = set(lacking), [[key, False] for key in lacking]
-        plan = {"kind": "plan", "reader": 0, "seen": self.seen, "narrow": False, "wanted": wanted}
+        plan = {"kind": "plan", "reader": 0, "seen": self.seen, "wanted": wanted}
         plan |= {"tasks": tasks, "backgrounds": list(self.backgrounds)}
         self.send("comm_msg", self.stage, {"method": "custom", "content": plan})
 

@@ -44,8 +44,8 @@ class Explorer:
 
     def __init__(self, **settings: Any) -> None:
         self._opening = self.changed(settings)
-        self._canvases: dict[bool, Canvas] = {}
-        self._latest: dict[bool, Sketch] = {}  # what was last looked at, wide and narrow
+        self._canvas = Canvas(**self.layout)
+        self._latest: Sketch | None = None  # what was last looked at
         self._guess: tuple[str, Sketch] | None = None  # drawn ahead, and not yet written as a frame
         # A reader's own figure may hold their data, or change without notice.
         shipped = type(self).__module__.startswith(("avgkit.methods.", "avgkit.course."))
@@ -86,7 +86,7 @@ class Explorer:
         for name, value in self._checked(settings).items():
             self.widgets[name].value = value
         if self._version is None:  # draw it afresh, and at once so that a mistake in it shows
-            self._latest, self._guess = {}, None
+            self._latest, self._guess = None, None
             self._view.stage.edition += 1
             self._sketch(self.settings)
 
@@ -143,31 +143,27 @@ class Explorer:
             raise InputError(problems[0])
         return self.changed(settings)
 
-    def _sketch(
-        self, settings: Mapping[str, Any], narrow: bool = False, keep: bool = True
-    ) -> Sketch:
+    def _sketch(self, settings: Mapping[str, Any], keep: bool = True) -> Sketch:
         with LOCK:
-            if narrow in self._latest and self._latest[narrow].settings == settings:
-                return self._latest[narrow]
-            if narrow not in self._canvases:
-                self._canvases[narrow] = Canvas(**self.layout, stacked=narrow)
-            sketch = Sketch(self.draw, self._canvases[narrow], settings)
+            if self._latest and self._latest.settings == settings:
+                return self._latest
+            sketch = Sketch(self.draw, self._canvas, settings)
             if keep:
-                self._latest[narrow] = sketch
+                self._latest = sketch
             return sketch
 
-    def _frame(self, key: str, *, narrow: bool, wanted: bool, refine: bool) -> RenderedFrame | None:
+    def _frame(self, key: str, *, wanted: bool, refine: bool) -> RenderedFrame | None:
         """A guess takes two calls, so that a wanted frame can come between: the first is None."""
         settings = self._read(key)
-        name = f"{self._version} {narrow} {links.write(self.name, self.controls, settings)}"
+        name = f"{self._version} {links.write(self.name, self.controls, settings)}"
         if self._version and (frame := frames.fetch(name)):
             return frame
         if wanted or refine:
-            sketch = self._sketch(settings, narrow)
+            sketch = self._sketch(settings)
         elif self._guess and self._guess[0] == name:
             (_, sketch), self._guess = self._guess, None
         else:
-            self._guess = name, self._sketch(settings, narrow, keep=False)
+            self._guess = name, self._sketch(settings, keep=False)
             return None
         if refine and not sketch.final:
             sketch.refine()
@@ -196,7 +192,7 @@ class Explorer:
         """The live widget, and the picture for a page that is still starting or has no kernel."""
         bundle = self._view.box._repr_mimebundle_(**options) | {"text/plain": self.description}
         if "VOILA_PREHEAT" in os.environ:  # a served page; see its template
-            frame = self._frame(self.link, narrow=False, wanted=True, refine=False)
+            frame = self._frame(self.link, wanted=True, refine=False)
             assert frame  # since it is wanted
             return bundle, {
                 "avgkit-still": frame.svg(),

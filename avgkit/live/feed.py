@@ -23,9 +23,7 @@ BLANK = '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 11 4"></svg>'
 
 
 class Source(Protocol):
-    def __call__(
-        self, key: str, *, narrow: bool, wanted: bool, refine: bool
-    ) -> RenderedFrame | None: ...
+    def __call__(self, key: str, *, wanted: bool, refine: bool) -> RenderedFrame | None: ...
 
 
 class Feed:
@@ -100,9 +98,7 @@ class Feed:
     def _frame(self, key: str, refine: bool) -> RenderedFrame | None:
         wanted = key == self._plan["wanted"]
         try:
-            return self._source(
-                key, narrow=bool(self._plan["narrow"]), wanted=wanted, refine=refine
-            )
+            return self._source(key, wanted=wanted, refine=refine)
         except Exception as error:
             if wanted and not isinstance(error, AvgkitError):
                 logging.getLogger("avgkit").exception("A figure cannot be drawn.")

@@ -11,7 +11,18 @@ import traitlets
 from avgkit.live.controls import Control, Samples
 
 STATIC = Path(__file__).with_name("static")
-SCRIPTS = ("parts", "frames", "picture", "address", "lecture", "player", "buttons", "figure")
+SCRIPTS = (
+    "parts",
+    "frames",
+    "layout",
+    "picture",
+    "phone",
+    "address",
+    "lecture",
+    "player",
+    "buttons",
+    "figure",
+)
 STYLES = ("explorer", "lecture")
 
 

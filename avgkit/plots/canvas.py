@@ -30,7 +30,7 @@ class Canvas:
     """Panels under one legend, which lists every labelled style that was drawn.
 
     ``widths`` gives the panels' relative widths, and ``margins`` the inches left of each for
-    its labels. ``stacked`` sets them one above the other, for a phone.
+    its labels. ``stacked`` sets them one above the other.
     ``footer`` leaves room for a `footnote`. Shows itself in a notebook.
     """
 
@@ -66,7 +66,7 @@ class Canvas:
         """Small print under the panels, such as the number of replications."""
         lines = textwrap.fill(words, int(11.3 * self.figure.get_figwidth()))
         place = {"transform": self.figure.transFigure, "ha": "center", "va": "bottom"}
-        self.panels[-1].text(0.5, 0.008, lines, color=MUTED, fontsize=12, **place)
+        self.panels[-1].text(0.5, 0.008, lines, color=MUTED, fontsize=12, gid=svg.FOOTNOTE, **place)
 
     def clear(self) -> None:
         """Remove the marks. The frames stay."""
@@ -139,14 +139,17 @@ class Canvas:
         top = LEGEND_ROW * draw_legend(self.figure, self._legend)
         cell = (height - top - 0.08 - self._footer) / self._rows
         free = (width - sum(self._margins) - 0.25) / sum(self._widths)
-        boxes = []
+        boxes, cells = [], []
         for row in reversed(range(self._rows)):
             left = 0.0
             for share, margin in zip(self._widths, self._margins, strict=True):
                 bottom = self._footer + row * cell + 0.68
                 box = np.array([left + margin, bottom, free * share, cell - 1.04])
                 boxes.append(tuple(box / [width, height, width, height]))
+                cells.append((left, bottom - 0.68, margin + free * share + 0.12, cell + 0.04))
                 left += margin + free * share
+        for panel, whole in zip(self.panels, cells, strict=True):
+            panel.cell = whole
         self._place(boxes)
         return boxes
 

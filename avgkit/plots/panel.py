@@ -77,6 +77,7 @@ class Panel:
         self.axes, self._legend = axes, legend
         self.setting = Frame((0, 1), (0, 1))
         self.slider = ""  # the one that a drag on this panel moves
+        self.cell = (0.0, 0.0, 0.0, 0.0)  # with its title and labels: x, y, width, height in inches
         axes.spines[["top", "right"]].set_visible(False)
         axes.tick_params(labelsize=SMALL, colors=INK)
         axes.grid(axis="y", color="#e6e6e6", linewidth=0.8)

@@ -1,6 +1,9 @@
 """A canvas as two layers of SVG, drawn by matplotlib and labelled for the browser.
 
 ``data-panel`` numbers the panel that a group belongs to, and ``data-curve`` names its legend entry.
+So that the browser can rearrange them, the background's panels and legend entries (``data-key``)
+have a ``data-box``: x, y, width and height. ``data-axes`` is that of a panel's axes alone.
+The footnote's group has its words in ``data-footnote``.
 """
 
 import io
@@ -14,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -30,6 +34,7 @@ SETTINGS: Any = {
     "svg.hashsalt": "avgkit",  # the same picture gets the same ids
     "svg.image_inline": True,
 }
+FOOTNOTE = "footnote"  # the gid of that mark
 CLOUD = 6  # markers, from which on they are written as one element
 _PATH = re.compile(r'(<path [^>]*?\bd=")([^"]*)')
 _PAST_TENTHS = re.compile(r"(?<=\.\d)\d+|\n")
@@ -40,15 +45,14 @@ def background(figure: Figure, panels: Sequence[Panel]) -> str:
 
     def draw(renderer: _Renderer) -> None:
         for number, panel in enumerate(panels):
-            with renderer.group(panel=number):
+            cell = Bbox.from_bounds(*(DPI * inches for inches in panel.cell))
+            axes = "" if panel.setting.bare else renderer.written(panel.axes.bbox)
+            with renderer.group(panel=number, box=renderer.written(cell), axes=axes):
                 _draw_frame(renderer, panel)
         for artist in figure.texts:
             artist.draw(renderer)
         for legend in figure.legends:
-            legend.draw(renderer)
-            for handle, words in zip(legend.legend_handles, legend.get_texts(), strict=True):
-                both = [each.get_window_extent(renderer) for each in (handle, words) if each]
-                renderer.area(Bbox.union(both).padded(3), "avgkit-entry", entry=words.get_text())
+            _draw_legend(renderer, legend)
 
     width, height = figure.bbox.size
     size = f'viewBox="0 0 {width:g} {height:g}" stroke-linejoin="round"'
@@ -59,10 +63,13 @@ def background(figure: Figure, panels: Sequence[Panel]) -> str:
 def marks(figure: Figure, panels: Sequence[Panel], legend: Legend) -> str:
     """The elements that go on top of the background."""
 
+    def labels(mark: Any) -> tuple[str, str]:
+        return entry_of(mark, legend), mark.get_text() if mark.get_gid() == FOOTNOTE else ""
+
     def draw(renderer: _Renderer) -> None:
         for number, panel in enumerate(panels):
-            for entry, alike in groupby(panel.marks(), lambda mark: entry_of(mark, legend)):
-                with renderer.group(panel=number, curve=entry):
+            for (entry, footnote), alike in groupby(panel.marks(), labels):
+                with renderer.group(panel=number, curve=entry, footnote=footnote):
                     for mark in alike:
                         mark.draw(renderer)
 
@@ -75,17 +82,34 @@ def whole(background: str, marks: str) -> str:
 
 
 def _draw_frame(renderer: "_Renderer", panel: Panel) -> None:
-    shown = [mark for mark in panel.marks() if mark.get_visible()]
-    for mark in shown:
-        mark.set_visible(False)
-    panel.axes.draw(renderer)
-    for mark in shown:
-        mark.set_visible(True)
+    with _hidden(panel.marks()):
+        panel.axes.draw(renderer)
     if panel.slider:
         (low, high), scale = panel.setting.xlim, "log" if panel.setting.xlog else "linear"
         renderer.area(
             panel.axes.bbox, "avgkit-axis", slider=panel.slider, low=low, high=high, scale=scale
         )
+
+
+def _draw_legend(renderer: "_Renderer", legend: Any) -> None:
+    with _hidden([*legend.legend_handles, *legend.get_texts()]):
+        legend.draw(renderer)  # which gives each entry its place
+    for handle, words in zip(legend.legend_handles, legend.get_texts(), strict=True):
+        box = Bbox.union([each.get_window_extent(renderer) for each in (handle, words)]).padded(3)
+        with renderer.group(key=words.get_text(), box=renderer.written(box)):
+            handle.draw(renderer)
+            words.draw(renderer)
+            renderer.area(box, "avgkit-entry", entry=words.get_text())
+
+
+@contextmanager
+def _hidden(artists: Sequence[Artist]) -> Iterator[None]:
+    shown = [artist for artist in artists if artist.get_visible()]
+    for artist in shown:
+        artist.set_visible(False)
+    yield
+    for artist in shown:
+        artist.set_visible(True)
 
 
 def _render(figure: Figure, draw: Callable[["_Renderer"], None]) -> str:
@@ -119,9 +143,12 @@ class _Renderer(RendererSVG):
         yield
         self.writer.end("g")
 
+    def written(self, box: Bbox) -> str:
+        return f"{box.x0:.1f} {self.height - box.y1:.1f} {box.width:.1f} {box.height:.1f}"
+
     def area(self, box: Bbox, kind: str, **data: object) -> None:
-        place = {"x": box.x0, "y": self.height - box.y1, "width": box.width, "height": box.height}
-        looks = {name: f"{at:.1f}" for name, at in place.items()} | {"class": kind, "fill": "none"}
+        place = dict(zip(("x", "y", "width", "height"), self.written(box).split(), strict=True))
+        looks = place | {"class": kind, "fill": "none"}
         self.writer.element("rect", attrib=looks | _data(data))
 
     def draw_markers(

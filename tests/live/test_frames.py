@@ -63,7 +63,7 @@ class Browser:
                 self.got.append(head | content | {"new background": bool(buffers[2 * j + 1])})
 
     def ask(self, *tasks, **changes):
-        plan = {"kind": "plan", "reader": 1, "seen": self.seen, "narrow": False, "backgrounds": []}
+        plan = {"kind": "plan", "reader": 1, "seen": self.seen, "backgrounds": []}
         self.got = []
         self.stage._handle_custom_msg(plan | {"wanted": tasks[0][0], "tasks": tasks} | changes, [])
         return self.got
@@ -95,7 +95,7 @@ def test_a_wanted_frame_comes_between_the_halves_of_a_guess(monkeypatch):
         return browser.ask(["x=3", False], ["x=2", False])
 
     assert [each["sentence"] for each in asyncio.run(in_a_kernel())] == ["rough 3"]
-    asked = {"narrow": False, "refine": False}
+    asked = {"refine": False}
     assert explorer._frame("x=2", wanted=False, **asked) == Own()._frame(
         "x=2", wanted=True, **asked
     )

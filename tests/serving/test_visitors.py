@@ -89,7 +89,7 @@ def test_frames_reach_a_page_that_speaks_the_older_protocol(demo):
         stage = next(name for name, each in states.items() if "figure" in each["state"])
         opening = states[stage]["state"]["figure"]["opening"]
         key = "&".join(f"{name}={text}" for name, text in opening.items())
-        plan = {"kind": "plan", "reader": 0, "seen": None, "narrow": False, "backgrounds": []}
+        plan = {"kind": "plan", "reader": 0, "seen": None, "backgrounds": []}
         plan |= {"wanted": key, "tasks": [[key, False]]}
         send(old, "comm_msg", comm_id=stage, data={"method": "custom", "content": plan})
         while isinstance(message := old.recv(), str):

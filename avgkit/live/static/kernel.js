@@ -1,6 +1,5 @@
 // A figure's host when there is a kernel: ipywidgets are its controls, and feed.py sends its frames.
 
-const NARROW = 640; // CSS pixels; below this the panels are stacked
 const RETRY = 2000; // milliseconds of silence after which a request is sent again
 const PATIENCE = 8000; // and after which the reader is told
 const MOST_BACKGROUNDS = 40;
@@ -33,6 +32,7 @@ class Kernel {
     model.on("change:edition", () => this.startAfresh());
     this.keepThroughReconnection(model.widget_manager);
     this.adoptControls();
+    suitSmallScreens(figure);
     this.clock = setInterval(() => this.tick(), 250);
     this.heardAt = performance.now();
     // A reader who only moves among the frames held should still learn that the kernel has gone.
@@ -84,6 +84,10 @@ class Kernel {
       const slid = ([at]) => (control.texts ? control.texts[at] : written(Number(at)));
       if (control.live)
         slider?.on("slide", (at) => this.figure.changed({ [control.name]: slid(at) }));
+      // By itself it would tell a screen reader the position of a step, and not its value.
+      slider?.on("update", (at) => {
+        box.querySelector(".noUi-handle").ariaValueText = Number(slid(at)).toLocaleString("en");
+      });
     }
   }
 
@@ -101,10 +105,6 @@ class Kernel {
 
   // Forget every frame. Under a new name, replies to the old requests are told apart.
   startAfresh() {
-    this.narrow = this.isNarrow;
-    this.figure.root.classList.toggle("avgkit-narrow", this.narrow);
-    for (let box = this.figure.root; ownPage() && (box = box.parentElement); )
-      box.classList.toggle("avgkit-unclipped", this.narrow);
     this.figure.frames = new Frames();
     Object.assign(this, {
       reader: Math.random(),
@@ -113,11 +113,6 @@ class Kernel {
       asked: new Map(),
     });
     this.figure.fetch();
-  }
-
-  get isNarrow() {
-    const width = this.figure.root.clientWidth;
-    return width ? width < NARROW : Boolean(this.narrow);
   }
 
   // A new plan goes out only when the kernel's would do the wrong thing next, or is running out.
@@ -131,11 +126,11 @@ class Kernel {
   }
 
   sendPlan(tasks) {
-    const { reader, seen, narrow } = this;
+    const { reader, seen } = this;
     this.asked = new Map(tasks);
     this.wanted = keyOf(this.figure.settings);
     const backgrounds = [...this.backgrounds.keys()];
-    this.ask({ kind: "plan", reader, seen, narrow, wanted: this.wanted, tasks, backgrounds });
+    this.ask({ kind: "plan", reader, seen, wanted: this.wanted, tasks, backgrounds });
   }
 
   ask(message) {
@@ -150,7 +145,6 @@ class Kernel {
   tick() {
     const now = performance.now();
     this.adoptControls();
-    if (this.narrow !== this.isNarrow) this.startAfresh();
     if (!this.askedAt) return;
     if (now - this.askedAt > PATIENCE && !this.figure.alert.textContent) {
       const remedy = ownPage() ? "reload the page; it keeps your settings." : "run the cell again.";

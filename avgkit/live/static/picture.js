@@ -1,10 +1,13 @@
 // The picture: a background, the marks on it, and what the pointer does there. See plots/svg.py.
 
 const SVG = "http://www.w3.org/2000/svg";
+const WIDE_ENOUGH = 560; // CSS pixels, for the panels as they were drawn
+const TALLEST = 1.4; // times its width, so that a phone also has room for the sliders and a button
 
 class Picture {
   picked = null; // the legend entry under the pointer or in focus
   revealed = {}; // in a lecture: { panels, curves }
+  fills = false; // whether it has a box of its own, which what is revealed is to fill
 
   // `drag(slider, number, done)` hears of a drag on a panel whose x axis is a slider.
   constructor(description, drag) {
@@ -20,12 +23,15 @@ class Picture {
     for (const type of ["pointerover", "pointerout", "focusin", "focusout"])
       this.element.addEventListener(type, pick);
     this.followDrags(drag);
+    new ResizeObserver(() => requestAnimationFrame(() => this.arrange())).observe(this.element);
   }
 
   show(frame) {
     if (frame === this.frame) return;
     if (frame.background !== this.frame?.background) {
       this.element.innerHTML = frame.background;
+      this.layout = new Layout(this.element.firstElementChild);
+      this.arrangedFor = null;
       this.element.firstElementChild.append(this.marks);
       for (const entry of this.element.querySelectorAll(".avgkit-entry")) {
         entry.tabIndex = 0;
@@ -61,6 +67,27 @@ class Picture {
       part.classList.toggle("avgkit-later", Boolean(later));
       part.classList.toggle("avgkit-faint", Boolean(this.picked && name && name !== this.picked));
     }
+    this.arrange(false);
+  }
+
+  // Measuring has the browser lay the page out, so a new frame uses the room last `measure`d.
+  arrange(measure = true) {
+    const { element, layout, fills } = this;
+    if (!layout) return;
+    if (measure || fills !== this.room?.fills) {
+      const width = element.clientWidth;
+      const tallest = Math.min(TALLEST * width, document.documentElement.clientHeight);
+      this.room = { fills, width, height: fills ? element.clientHeight : tallest };
+    }
+    const revealed = fills ? this.revealed : {};
+    const footnote = this.marks.querySelector("[data-footnote]")?.dataset.footnote ?? "";
+    const wanted = JSON.stringify([this.room, revealed.panels, revealed.curves, footnote]);
+    if (wanted !== this.arrangedFor) {
+      if (fills || this.room.width < WIDE_ENOUGH) layout.fit(this.room, revealed, footnote);
+      else layout.asDrawn();
+      this.arrangedFor = wanted;
+    }
+    layout.follow(this.marks);
   }
 
   followDrags(drag) {

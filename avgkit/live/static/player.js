@@ -2,6 +2,9 @@
 
 const PLAY = 4000; // milliseconds to play a slider's range
 const BUILD_UP = [2, 3, 4, 5, 7, 10, 14, 20, 28, 38, 50, 65, 80]; // on the way to all the samples
+const STILLS = { strides: 4, pause: 1500 }; // in place of a film, for a reader who wants less motion
+
+const lessMotion = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
 
 class Player {
   control = null; // while it plays
@@ -13,10 +16,11 @@ class Player {
   // `pressed` is the slider's own button, which also stops it.
   playRange(control, pressed) {
     if (this.control === control) return this.stop();
-    const stride = Math.ceil(control.last / 128);
+    const stride = Math.ceil(control.last / (lessMotion() ? STILLS.strides : 128));
     const texts = [];
     for (let j = control.last; j >= 0; j -= stride) texts.unshift(control.text(j));
-    this.play(control, texts, Math.min(600, PLAY / texts.length), pressed);
+    const pause = lessMotion() ? STILLS.pause : Math.min(600, PLAY / texts.length);
+    this.play(control, texts, pause, pressed);
   }
 
   playSamples() {
@@ -25,7 +29,8 @@ class Player {
 
   get buildUp() {
     const { samples, settings } = this.figure;
-    const all = [...BUILD_UP.map((count) => samples.position(count)), samples.last];
+    const counts = lessMotion() ? [] : BUILD_UP;
+    const all = [...counts.map((count) => samples.position(count)), samples.last];
     const from = samples.position(settings[samples.name]) % samples.last;
     return [...new Set(all)].filter((j) => j > from).map((j) => samples.text(j));
   }
@@ -35,6 +40,7 @@ class Player {
     const { figure } = this;
     this.stop();
     if (pressed) pressed.ariaPressed = "true";
+    figure.sentence.ariaLive = "off"; // a screen reader gets the last sentence alone
     const next = () => {
       if (!texts.length) this.stop();
       else figure.set({ [control.name]: texts.shift() }, false);
@@ -52,6 +58,8 @@ class Player {
     if (pressed) pressed.ariaPressed = "false";
     // Whoever asked for all the samples gets them, even if they reach for a slider meanwhile.
     const last = (control === figure.samples && texts.at(-1)) || figure.settings[control.name];
+    figure.sentence.ariaLive = "polite";
     figure.set({ [control.name]: last });
+    if (figure.frames.get(figure.settings)) figure.sentence.replaceChildren(figure.sentence.textContent);
   }
 }

@@ -20,6 +20,7 @@ class Site {
       figure.adopt(control, box);
       this.move(control, figure.settings[control.name]);
     }
+    suitSmallScreens(figure);
   }
 
   box(control) {
@@ -57,8 +58,8 @@ class Site {
   }
 
   download() {
-    const picture = this.figure.picture.element.firstElementChild;
-    const file = new Blob([new XMLSerializer().serializeToString(picture)]);
+    const { background, marks } = this.figure.picture.frame; // as drawn, whatever the screen
+    const file = new Blob([background.replace(/<\/svg>$/, ""), marks, "</svg>"]);
     save(`${this.described.name}.svg`, file);
   }
 
