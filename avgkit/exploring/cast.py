@@ -1,9 +1,8 @@
 """Which rules the figure draws, and how each looks."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Any
 
 from avgkit.exploring.study import OwnStudy
 from avgkit.plots.style import (
@@ -19,8 +18,7 @@ from avgkit.plots.style import (
     plain,
 )
 from avgkit.risk import Rule
-
-AnyRule = str | Rule | Callable[..., Any]
+from avgkit.risk.rules import RuleLike
 
 PRETEST = Rule.of("pretest-0.05")
 MORE_STYLES = (
@@ -29,7 +27,8 @@ MORE_STYLES = (
     Style("#7B4F2C", (0, (2, 1, 6, 1)), marker="p"),
     Style("#5B6E14", (0, (2, 2)), marker="h"),
 )
-PLAUSIBLE = Style("#9a8f6a", "-", 2.0, "^", "d not ruled out")
+ESTIMATED = Style("#75693d", marker="d", label="Estimated d")
+PLAUSIBLE = ESTIMATED.named("d not ruled out")
 BOUND = GUIDE.but(dash=(0, (1, 1.5)), width=2.4, label="Theorem 4.1(b)")
 LONGEST_LABEL = 22
 
@@ -47,7 +46,7 @@ class Cast:
     added: dict[Style, Rule]
 
     @classmethod
-    def of(cls, study: OwnStudy, rules: AnyRule | Iterable[AnyRule]) -> "Cast":
+    def of(cls, study: OwnStudy, rules: RuleLike | Iterable[RuleLike]) -> "Cast":
         own = study.rule
         safe, restricted = (name.capitalize() for name in study.candidates)
         average, james_stein = AVERAGE.named("Your average"), RIVAL.named("James-Stein")

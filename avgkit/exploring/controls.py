@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from avgkit._checks import unknown
-from avgkit.exploring.cast import PLAUSIBLE, Cast
+from avgkit.exploring.cast import ESTIMATED, PLAUSIBLE, Cast
 from avgkit.exploring.numbers import SAMPLES, rule_risk
 from avgkit.exploring.study import OwnStudy
 from avgkit.live.controls import Choice, Control, Samples, Slider, Step, Switch
@@ -133,7 +133,7 @@ def lecture_of(study: OwnStudy, cast: Cast, param: str, worst: float) -> tuple[S
         Step(
             "That depends on d, and the data only place it somewhere in the shaded range.",
             panels=2,
-            curves=(*averaged, PLAUSIBLE.label),
+            curves=(*averaged, ESTIMATED.label, PLAUSIBLE.label),
         ),
         Step("Other rules make other bets, by the weights that they choose."),
     ]

@@ -8,13 +8,14 @@ import pandas as pd
 from avgkit._checks import Array, unknown
 from avgkit.errors import InputError
 from avgkit.exploring import controls, panels
-from avgkit.exploring.cast import AnyRule, Cast
+from avgkit.exploring.cast import Cast
 from avgkit.exploring.position import Curves, Position
 from avgkit.exploring.sentence import sentence, warning
 from avgkit.exploring.study import OwnStudy
 from avgkit.live.explorer import Explorer
 from avgkit.plots.canvas import Canvas
 from avgkit.risk import LimitExperiment
+from avgkit.risk.rules import RuleLike
 
 
 class ResultExplorer(Explorer):
@@ -55,12 +56,10 @@ class ResultExplorer(Explorer):
         return pd.Series({style.label: risk for style, risk in risks.items()})
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
-        position, band = self._position(settings), None
-        if settings.get("band"):
-            band = self._curves.band(position.strength, position.own, position.counted)
+        position = self._position(settings)
         left, middle, right = canvas.panels
         latest = panels.draw_samples(left, position)
-        panels.draw_risk(middle, position, band)
+        panels.draw_risk(middle, position)
         panels.draw_weight(right, position, latest)
         if warning(position):
             left.note("Weak instruments", "lower right", fontweight="bold")
@@ -73,7 +72,7 @@ class ResultExplorer(Explorer):
 def explorer_of(
     study: OwnStudy,
     param: str | None = None,
-    rules: AnyRule | Iterable[AnyRule] = (),
+    rules: RuleLike | Iterable[RuleLike] = (),
     name: str = "explore",
     private: bool = False,
 ) -> type[ResultExplorer]:

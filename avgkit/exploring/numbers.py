@@ -9,7 +9,6 @@ from scipy import special
 from avgkit._checks import Array
 from avgkit.exploring.study import Scenario
 from avgkit.risk import Rule
-from avgkit.risk.bounds import risk_band
 from avgkit.risk.canonical import Score
 from avgkit.risk.excess import rule_excess
 
@@ -31,12 +30,6 @@ def restricted_risk(scenario: Scenario, j: int | None, d: Array | float) -> Arra
     score, means = score_of(scenario, j), scenario.means(d)
     excess = np.vecdot(means @ score.square, means) + np.trace(score.square - 2 * score.cross)
     return 1 + excess / score.baseline
-
-
-def band(scenario: Scenario, rule: Rule, j: int | None, radii: Array) -> Array:
-    """The best and the worst risk over all directions, (2, g)."""
-    limit, score = scenario.limit, score_of(scenario, j)
-    return risk_band(limit, rule, radii, np.eye(len(scenario.direction)), score).to_numpy().T
 
 
 def draws(

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from avgkit._checks import Array
 from avgkit.exploring import numbers
-from avgkit.exploring.cast import BOUND, PLAUSIBLE
+from avgkit.exploring.cast import BOUND, ESTIMATED, PLAUSIBLE
 from avgkit.exploring.position import Position
 from avgkit.plots.curves import Curve, draw_curves, draw_markers, write_height
 from avgkit.plots.panel import Panel, ceiling
@@ -42,7 +41,7 @@ def draw_samples(panel: Panel, position: Position) -> dict[Style, float]:
     return {style: weights[rule][count - 1] for style, rule in position.rules.items()}
 
 
-def draw_risk(panel: Panel, position: Position, band: Array | None) -> None:
+def draw_risk(panel: Panel, position: Position) -> None:
     cast, grid, j = position.cast, position.curves.grid, position.counted
     title = "Risk, summed" if j is None else f"Risk of {plain(position.study.names[j], 18)}"
     panel.frame(
@@ -56,8 +55,9 @@ def draw_risk(panel: Panel, position: Position, band: Array | None) -> None:
     curves = [Curve(cast.restricted, numbers.restricted_risk(position.scenario, j, grid))]
     curves += [Curve(style, position.curve(rule)) for style, rule in position.rules.items()]
     draw_curves(panel, grid, curves, slider="d", at=position.d)
-    if band is not None:
-        panel.band(grid, *band, cast.average.named("All directions"))
+    if position.settings.get("band"):
+        best, worst = position.band
+        panel.band(grid, best, worst, cast.average.named("All directions"))
     _draw_estimated(panel, position)
     if position.settings.get("bound"):
         _draw_bound(panel, position)
@@ -69,11 +69,13 @@ def draw_risk(panel: Panel, position: Position, band: Array | None) -> None:
 
 
 def _risk_limits(position: Position) -> tuple[float, float]:
-    """They hold the curves that neither d nor τ moves, and change in few steps with the rest."""
-    cast = position.cast
-    rules = [*cast.rivals.values(), *cast.added.values(), cast.own]
+    """They hold every rule but a rival James-Stein, so that d and its τ leave them alone."""
+    cast, j = position.cast, position.counted
+    rules = [*cast.rivals.values(), *cast.added.values(), position.own]
     heights = np.array([position.curve(rule) for rule in rules])
-    lowest = min(heights.min(), *numbers.restricted_risk(position.scenario, position.counted, 0))
+    if position.settings.get("band"):
+        heights = np.vstack([heights, position.band])
+    lowest = min(heights.min(), *numbers.restricted_risk(position.scenario, j, 0))
     return 1 - ceiling(1.1 * (1 - lowest), DEPTHS), ceiling(1 + 1.1 * (heights.max() - 1), TOPS)
 
 
@@ -81,10 +83,9 @@ def _draw_estimated(panel: Panel, position: Position) -> None:
     least, estimate, greatest = position.estimated
     end, (bottom, top) = panel.setting.xlim[1], panel.setting.ylim
     panel.band([min(least, end), min(greatest, end)], bottom, top, PLAUSIBLE, alpha=0.16)
-    mark = PLAUSIBLE.named("").but(marker="v" if estimate <= end else ">")
-    panel.points(min(estimate, end), top, mark, size=12)
-    words, side = f"  estimated d: {estimate:,.1f}  ", "left" if estimate < end / 2 else "right"
-    panel.text(min(estimate, end), top, words, color=PLAUSIBLE.color, ha=side, va="top")
+    panel.points(min(estimate, end), bottom, ESTIMATED, size=13)
+    if estimate > end:
+        panel.note(f"Estimated d: {estimate:,.0f} →  ", color=ESTIMATED.color)
 
 
 def _draw_bound(panel: Panel, position: Position) -> None:

@@ -8,12 +8,13 @@ import numpy as np
 
 from avgkit._checks import Array
 from avgkit.exploring import numbers
+from avgkit.exploring.band import band
 from avgkit.exploring.cast import Cast
 from avgkit.exploring.study import OwnStudy
 from avgkit.plots.style import Style
 from avgkit.risk import Rule
 
-SPACING = np.linspace(0, 1, 41) ** 1.5  # of the curves' points: the risk turns fastest near 0
+SPACING = np.linspace(0, 1, 37) ** 1.5  # of the curves' points: the risk turns fastest near 0
 
 
 class Curves:
@@ -29,7 +30,7 @@ class Curves:
         return numbers.rule_risk(self.scenario(strength), rule, j, self.grid)
 
     def _band(self, strength: float, rule: Rule, j: int | None) -> Array:
-        best, worst = numbers.band(self.scenario(strength), rule, j, self.grid)
+        best, worst = band(self.scenario(strength), rule, j, self.grid)
         along = self.risk(strength, rule, j)
         return np.array([np.minimum(best, along), np.maximum(worst, along)])
 
@@ -48,6 +49,11 @@ class Position:
 
     def curve(self, rule: Rule) -> Array:
         return self.curves.risk(self.strength, rule, self.counted)
+
+    @property
+    def band(self) -> Array:
+        """The average's best and worst risk over all directions, (2, g)."""
+        return self.curves.band(self.strength, self.own, self.counted)
 
     @cached_property
     def risks(self) -> dict[Style, float]:

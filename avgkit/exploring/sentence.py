@@ -39,10 +39,16 @@ def _in_range(position: Position) -> str:
     best, worst = compared(risks.min()), compared(risks.max())
     source = "Your data put d" if position.strength == 1 else "The fault in your data would put d"
     outcome = best if best == worst else f"anything from {best} to {worst}"
-    return (
+    words = (
         f"{source} at {estimate:,.1f}. The range not ruled out at 95%, {least:,.1f} to "
-        f"{greatest:,.1f}, means {outcome}."
+        f"{greatest:,.1f}, means {outcome}"
     )
+    grid = position.curves.grid
+    if len(position.scenario.direction) > 1 and least < grid[-1]:
+        anywhere = np.interp(span, grid, position.band[1]).max()
+        if anywhere > risks.max() + 0.005:
+            words += f"; in the worst direction, {compared(anywhere)}"
+    return words + "."
 
 
 def warning(position: Position) -> str:

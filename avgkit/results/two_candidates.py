@@ -19,10 +19,10 @@ from avgkit.results.average import AveragingResult
 from avgkit.results.paper_table import Column
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
 from avgkit.risk.bounds import guaranteed, risk_range, what_counts
+from avgkit.risk.rules import RuleLike
 from avgkit.risk.sampling import Observed
 
 if TYPE_CHECKING:
-    from avgkit.exploring.cast import AnyRule
     from avgkit.exploring.figure import ResultExplorer
     from avgkit.plots.canvas import Canvas
     from avgkit.plots.style import Style
@@ -143,7 +143,7 @@ class PairResult(AveragingResult):
         self,
         param: str | None = None,
         *,
-        rules: "AnyRule | Iterable[AnyRule]" = (),
+        rules: RuleLike | Iterable[RuleLike] = (),
         name: str = "explore",
         private: bool = False,
         **settings: Any,

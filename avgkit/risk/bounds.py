@@ -20,22 +20,29 @@ RANGE_STARTS = 3
 NAMED = 3  # a sentence lists at most this many coefficients
 
 
-def risk_band(
-    limit: Canonical, rule: Rule, radii: Array, to_means: Array, score: Score | None = None
-) -> pd.DataFrame:
+def risk_band(limit: Canonical, rule: Rule, radii: Array, to_means: Array) -> pd.DataFrame:
     """Extremes of the relative risk over μ = to_means @ d, for |d| equal to each radius."""
-    counted = score or limit.score
-    cross = counted.cross
-    forms = [np.eye(len(to_means)), np.diag(limit.eigenvalues), cross + cross.T]
+    risks, _ = extremes(limit, rule, limit.score, radii, to_means)
+    return pd.DataFrame(risks.T, pd.Index(radii, name="radius"), ["best", "worst"])
+
+
+def extremes(
+    limit: Canonical, rule: Rule, score: Score, radii: Array, to_means: Array, steps: int = STEPS
+) -> tuple[Array, Array]:
+    """The best and the worst relative risk at each radius, (2, g), and d's directions there,
+    (2, g, k). The search takes at most this many ``steps``."""
+    forms = [np.eye(len(to_means)), np.diag(limit.eigenvalues), score.cross + score.cross.T]
     hints = np.vstack([np.linalg.eigh(to_means.T @ form @ to_means)[1].T for form in forms])
 
-    def lowest(sign: int) -> Array:
+    def lowest(sign: int) -> tuple[Array, Array]:
         def signed(d: Array) -> Array:
-            return sign * rule_excess(limit, d @ to_means.T, rule, counted) / counted.baseline
+            return sign * rule_excess(limit, d @ to_means.T, rule, score) / score.baseline
 
-        return 1 + sign * _sphere_minimum(signed, radii, hints)
+        values, directions = _sphere_minimum(signed, radii, hints, steps)
+        return 1 + sign * values, directions
 
-    return pd.DataFrame({"best": lowest(1), "worst": lowest(-1)}, pd.Index(radii, name="radius"))
+    risks, directions = zip(lowest(1), lowest(-1), strict=True)
+    return np.array(risks), np.array(directions)
 
 
 def distinct_axes(limit: Canonical) -> Array:
@@ -46,8 +53,10 @@ def distinct_axes(limit: Canonical) -> Array:
     return np.eye(len(noticed))[:, noticed]
 
 
-def _sphere_minimum(function: Callable[[Array], Array], radii: Array, hints: Array) -> Array:
-    """For each radius, the minimum of ``function``.
+def _sphere_minimum(
+    function: Callable[[Array], Array], radii: Array, hints: Array, steps: int
+) -> tuple[Array, Array]:
+    """For each radius, the minimum of ``function``, and the direction in which it lies.
 
     ``function`` maps (g, k) points to (g,) values. The search scores the ``hints``, (h, k),
     and fixed random directions, and then descends along great circles from the best few.
@@ -64,7 +73,7 @@ def _sphere_minimum(function: Callable[[Array], Array], radii: Array, hints: Arr
     here, radius = pool[chosen.ravel()], np.repeat(radii, BAND_STARTS)
     value = np.take_along_axis(scores, chosen, axis=1).ravel()
     active = np.flatnonzero(radius * (k - 1))
-    for _ in range(STEPS):
+    for _ in range(steps):
         if not len(active):
             break
         trials = _downhill(here[active], value[active], radius[active], score)
@@ -74,7 +83,8 @@ def _sphere_minimum(function: Callable[[Array], Array], radii: Array, hints: Arr
         here[moved] = trials[np.arange(len(active)), best][gained > 0]
         value[moved] -= gained[gained > 0]
         active = active[gained > 1e-8]
-    return value.reshape(-1, BAND_STARTS).min(axis=1)
+    winners = BAND_STARTS * np.arange(len(radii)) + value.reshape(-1, BAND_STARTS).argmin(axis=1)
+    return value[winners], here[winners]
 
 
 def _downhill(
