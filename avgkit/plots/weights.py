@@ -9,7 +9,8 @@ from avgkit._checks import Array
 from avgkit.plots.panel import Panel
 from avgkit.plots.style import Style
 
-HEIGHT = 0.6  # of a row, which a bar of 100% fills
+HEIGHT = 0.52  # of a row, which a bar of 100% fills
+LANE = (-0.1, 0.83)  # a row's bottom and top, from its baseline
 LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
 BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
 VISIBLE = 0.005  # a smaller mass would read "0%"
@@ -33,7 +34,7 @@ def draw_weights(
     """A row for each style, named by its label. ``latest`` marks one sample's weights."""
     panel.frame(
         (-0.3, 1.3),
-        (0.87 - len(rows), 1),
+        (0.87 - len(rows), 0.87),
         title="Weight",
         xlabel=xlabel,
         xticks=(0, 0.5, 1),
@@ -41,6 +42,8 @@ def draw_weights(
     )
     for row, (named, weights) in enumerate(rows.items()):
         style, density = named.named(""), weights.density
+        # A tinted lane holds each row with its name, which could else be read as the row above's.
+        panel.band(panel.setting.xlim, LANE[0] - row, LANE[1] - row, style, alpha=0.07)
         heights = HEIGHT * density / max(density.max(), LOWEST_PEAK) - row
         centres = (np.arange(len(density)) + 0.5) / len(density)
         x, y = np.r_[0, centres, 1], np.r_[heights[0], heights, heights[-1]]
@@ -48,7 +51,7 @@ def draw_weights(
             panel.band(x, -row, y, style, alpha=0.25)
         panel.line(x, y, style.but(dash="-", width=2))
         words = {"color": style.color, "ha": "center"}
-        panel.text(0.5, HEIGHT + 0.1 - row, named.label, fontweight="bold", **words)
+        panel.text(0.5, HEIGHT + 0.07 - row, named.label, fontweight="bold", **words)
         for at, mass in zip(BARS, (weights.at_zero, weights.at_one), strict=True):
             if mass >= VISIBLE:
                 panel.band([at - 0.06, at + 0.06], -row, HEIGHT * mass - row, style, alpha=1)
