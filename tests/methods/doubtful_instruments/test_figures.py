@@ -9,8 +9,9 @@ import avgkit as ak
 from avgkit import explorers
 from avgkit.methods.doubtful_instruments.figures import real_data, weak_instruments
 from avgkit.methods.doubtful_instruments.simulation import real_data as population
-from avgkit.methods.doubtful_instruments.simulation.live_study import normal_grams, resamples
+from avgkit.methods.doubtful_instruments.simulation.live_study import normal_grams
 from avgkit.methods.doubtful_instruments.simulation.weak_intervals import WeakSamples, covers
+from avgkit.montecarlo.fixed_samples import resamples
 from avgkit.montecarlo.runner import streams
 from avgkit.plots.style import AVERAGE, BOLD, RIVAL, SAFE, SELECT
 

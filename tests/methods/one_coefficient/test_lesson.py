@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 
 import avgkit as ak
-from avgkit.explorers import AdaptedSchoolingExplorer, AdaptExplorer, PaperForm, ThresholdExplorer
+from avgkit.explorers import (
+    AdaptedSchoolingExplorer,
+    AdaptExplorer,
+    PaperForm,
+    SchoolingExplorer,
+    ThresholdExplorer,
+)
 from avgkit.methods.one_coefficient.figures import samples_and_risk
 from avgkit.methods.one_coefficient.figures.shared import rules
 from avgkit.methods.one_coefficient.simulation import real_data as wages
@@ -83,13 +89,20 @@ def test_the_resampled_wages_are_the_estimator_s(effect):
     [
         (AdaptExplorer, "No bias", ["41% less"]),
         (AdaptExplorer, "The pre-test's trap", ["17% more", "88% more"]),
-        (AdaptedSchoolingExplorer, "The data as they are", ["31% less", "40% less"]),
-        (AdaptedSchoolingExplorer, "A spoiled instrument", ["18% more", "67% more", "3.7 times"]),
+        (AdaptedSchoolingExplorer, "The data as they are", ["36% less", "46% less"]),
+        (AdaptedSchoolingExplorer, "A spoiled instrument", ["8.8% more", "61% more", "3.5 times"]),
     ],
 )
 def test_the_figures_say_what_the_prose_quotes(figure, scene, quoted):
     sentence = figure(**figure.scenes[scene]).sentence
     assert all(words in sentence for words in quoted), sentence
+
+
+def test_lessons_1_and_8_give_the_husband_s_schooling_the_same_risk():
+    first = SchoolingExplorer()
+    first.finish()
+    risks = (drawn_points(f.canvas.panels[1], BOLD)[1] for f in (first, AdaptedSchoolingExplorer()))
+    assert next(risks)[0] == pytest.approx(next(risks)[0])
 
 
 def filled(**entries):

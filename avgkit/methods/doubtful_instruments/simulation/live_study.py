@@ -15,6 +15,7 @@ from avgkit.methods.doubtful_instruments.simulation.second_moments import (
     homoskedastic_moments,
     wishart,
 )
+from avgkit.montecarlo.fixed_samples import resamples
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.montecarlo.runner import stream, streams
 from avgkit.montecarlo.simulation import Simulation
@@ -22,7 +23,6 @@ from avgkit.risk import Rule
 
 STEP_ROWS = 125_000  # simulated rows in one step, when the cost depends on n
 ROUGH = 200  # samples in a first picture, when it does not
-STEP_RESAMPLES = 100
 SEED = 3  # the first whose opening sample has two estimates far enough apart to see between
 
 Value = TypeVar("Value")
@@ -91,12 +91,6 @@ class ResampledStudy(MomentStudy):
         parts = map(population.moments, resamples(population.units, n, reps))
         names = list(population.truth.index)
         super().__init__(parts, n, population.trusted, names, population.shifts, step=5)
-
-
-def resamples(units: int, n: int, reps: int) -> Iterator[Array]:
-    """Which units each sample draws, a few rows at a time. A larger n keeps the earlier ones."""
-    for _, count, rng in streams(reps, 0, STEP_RESAMPLES):
-        yield rng.integers(units, size=(n, count)).T
 
 
 def _moments(design: DoubtfulInstruments, n: int, cov: str, reps: int) -> Iterator[SampleMoments]:

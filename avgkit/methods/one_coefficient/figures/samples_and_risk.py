@@ -1,7 +1,6 @@
 """The opening figure: one coefficient's estimates in samples, their risk, and the weight."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOL
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.result_plots import STYLES, draw_risks
 from avgkit.methods.one_coefficient.weights import MoveRule
+from avgkit.montecarlo.fixed_samples import matched_normals
 from avgkit.plots.canvas import Canvas
 from avgkit.plots.curves import draw_markers
 from avgkit.plots.panel import Panel
@@ -113,17 +113,9 @@ class AdaptExplorer(Explorer):
 
 def estimates(named: Mapping[str, MoveRule], bias: float) -> dict[str, Array]:
     """A hundred samples' errors. The safe estimate's standard error is 1."""
-    (luck, rest), rho = _noise(), named["safe"].rho
+    (luck, rest), rho = matched_normals(), named["safe"].rho
     safe = rho * luck + np.sqrt(1 - rho**2) * rest
     return {name: safe + named[name].move(bias + luck) for name in ("safe", SOFT, "restricted")}
-
-
-@cache
-def _noise() -> Array:
-    """Normal draws, (2, 100), with exact means and covariance: a cloud then shows the risk."""
-    draws = np.random.default_rng(6).standard_normal((2, 100))
-    draws -= draws.mean(axis=1, keepdims=True)
-    return np.linalg.solve(np.linalg.cholesky(np.cov(draws, bias=True)), draws)
 
 
 def weight_distribution(threshold: float, bias: float, bins: int = 100) -> WeightDistribution:
@@ -142,7 +134,7 @@ def _draw_weights(
     """``latest`` is the soft threshold's weight in the latest sample."""
     bias, (critical,) = settings["b"], named["pre-test"].kinks
     passes = float(special.ndtr(critical - bias) - special.ndtr(-critical - bias))
-    passed = abs(bias + _noise()[0, settings["samples"] - 1]) <= critical
+    passed = abs(bias + matched_normals()[0, settings["samples"] - 1]) <= critical
     soft, pretest = STYLES[SOFT], STYLES["pre-test"]
     rows = {
         soft: weight_distribution(settings["threshold"], bias),

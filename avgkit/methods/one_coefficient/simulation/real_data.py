@@ -13,11 +13,12 @@ from avgkit._checks import Array
 from avgkit.methods.one_coefficient.least_regret import best_soft_threshold
 from avgkit.methods.one_coefficient.weights import PRETEST_LEVEL, soft_move
 from avgkit.montecarlo.batched_gmm import linear_gmm
+from avgkit.montecarlo.fixed_samples import resamples
 from avgkit.risk import pretest_weight
 
 REGRESSORS = ["one", "exper", "expersq", "educ"]
 INSTRUMENTS = ["one", "exper", "expersq", "motheduc", "fatheduc", "huseduc"]
-ROWS, SAMPLES = 200, 600
+ROWS, SAMPLES = 200, 1000
 
 
 def population(effect: float) -> pd.DataFrame:
@@ -36,9 +37,10 @@ def _women() -> pd.DataFrame:
 
 @cache
 def counts() -> Array:
-    """How often each woman is drawn in each sample, (samples, women)."""
-    chances = np.full(len(_women()), 1 / len(_women()))
-    return np.random.default_rng(0).multinomial(ROWS, chances, SAMPLES)
+    """How often each woman is drawn in each sample, (samples, women). They are lesson 1's."""
+    women = len(_women())
+    drawn = np.vstack(list(resamples(women, ROWS, SAMPLES)))
+    return np.array([np.bincount(row, minlength=women) for row in drawn])
 
 
 @cache
