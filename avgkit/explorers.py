@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 _MODULES = {
+    "FixedWeightExplorer": "course.fixed_weight",
     "DoubtfulExplorer": "methods.doubtful_instruments.figures.large_samples",
     "DimensionExplorer": "methods.doubtful_instruments.figures.dimension",
     "SchoolingExplorer": "methods.doubtful_instruments.figures.real_data",

@@ -12,52 +12,11 @@ import nbformat
 import numpy as np
 from PIL import Image
 
-import avgkit as ak
-from avgkit.plots.canvas import Canvas
-from avgkit.plots.style import AVERAGE, BOLD, SAFE
 from tests.browser import Server, Visit, chromium
 from tools.refresh_notebooks import LESSONS, shrunk
 
 THUMBNAIL, LANCZOS = (660, 260), Image.Resampling.LANCZOS
 LEAD = "Misspecification"
-
-
-def idea() -> bytes:
-    """The three estimators' errors in lesson 1's limit, and their risk."""
-    design, canvas = ak.designs.DoubtfulInstruments(), Canvas((1, 1), size=(11, 3.5))
-    styles = {
-        "conservative": SAFE.named("Safe: right but noisy"),
-        "aggressive": BOLD.named("Bold: sharp but perhaps biased"),
-        "optimal": AVERAGE.named("Their average, weighted by the data"),
-    }
-    left, right = canvas.panels
-    n, d = 10**6, 2.0
-    study = design.simulate(d, n, 60_000, cov="homoskedastic", keep=60_000, progress=False)
-    risk = design.asymptotic_risk(np.linspace(0, 8, 161))
-    left.frame(
-        (-5, 5),
-        (0, 0.55),
-        title=f"One coefficient, at d = {d:g}",
-        xlabel="Estimation error × √n",
-        ylabel="Density",
-    )
-    right.frame(
-        (0, 8),
-        (0, 2),
-        title="Squared error of all six",
-        xlabel="Misspecification d",
-        ylabel="Relative risk",
-    )
-    left.vline(0)
-    right.vline(d)
-    for number, (name, style) in enumerate(styles.items()):
-        # The design is symmetric, so the six coefficients' errors can be pooled.
-        heights, edges = np.histogram(
-            np.sqrt(n) * study.draws.errors[number], 64, (-8, 8), density=True
-        )
-        left.line((edges[1:] + edges[:-1]) / 2, heights, style)
-        right.line(risk.index, risk[name], style)
-    return canvas.png()
 
 
 def thumbnail(screenshot: bytes) -> bytes:
@@ -104,7 +63,7 @@ def animation(visit: Visit, path: Path) -> None:
 
 def main() -> None:
     start, *lessons = sorted(LESSONS.glob("*.ipynb"))
-    pictures = {"idea.png": idea()}
+    pictures = {}
     with chromium() as browser, Server("demo", "--preheat", "0") as server:
         for lesson in lessons:
             with Visit(browser, server.url(lesson.name), (1200, 800)) as visit:
@@ -113,6 +72,8 @@ def main() -> None:
                     animation(visit, Path(__file__).parents[1] / "docs" / "drag.gif")
     notebook = nbformat.read(start, as_version=4)
     for cell in notebook.cells:
+        if "attachment:" not in cell.source:
+            continue
         cell.attachments = {
             name: {"image/png": shrunk(base64.b64encode(picture).decode())}
             for name, picture in pictures.items()

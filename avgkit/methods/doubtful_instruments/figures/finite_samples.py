@@ -102,8 +102,8 @@ class FiniteSampleExplorer(Explorer):
     )
     grid: ClassVar = {
         "d": (0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 9, 10),
-        "strength": (0.05, 0.2, 0.5),
-        "tau": (4, 12),
+        "strength": (0.05, 0.15, 0.3, 0.5, 1),
+        "tau": (0, 2, 4, 8, 12),
         "n": (100, 250, 10000),
         "samples": shared.SAMPLE_GRID,
     }

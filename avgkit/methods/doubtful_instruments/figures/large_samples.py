@@ -10,7 +10,7 @@ import pandas as pd
 from avgkit._checks import Array
 from avgkit.live.controls import Samples, Step, Switch
 from avgkit.live.explorer import Explorer
-from avgkit.live.wording import compared
+from avgkit.live.wording import against, compared
 from avgkit.methods.doubtful_instruments.figures import shared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
@@ -33,9 +33,11 @@ class DoubtfulExplorer(Explorer):
     title = "Should I use an instrument that I doubt?"
     description = (
         "Left: conservative and aggressive estimates of one coefficient around the truth, with "
-        "their average between them. Middle: the risk of five estimators, relative to the "
-        "conservative one, against the misspecification d. Right: each rule's weight on the "
-        "aggressive estimator at the chosen d. The sentence below gives the numbers."
+        "their average between them. Middle: risk against the misspecification d, with the "
+        "conservative estimator's at 1. The aggressive estimator's starts lowest and soars. The "
+        "pre-test's rises to a hump above 1 and falls back. Averaging's and James-Stein's rise "
+        "gently toward 1. Right: each rule's weight on the aggressive estimator; the pre-test's "
+        "is 0 or 1, and the others' are spread between. The sentence below gives the numbers."
     )
     controls = (
         shared.MISSPECIFICATION,
@@ -45,7 +47,7 @@ class DoubtfulExplorer(Explorer):
         shared.MODEL,
         shared.LEVEL,
         shared.LOSS,
-        Switch("band", "Band over all directions", False, drawer=True),
+        Switch("band", "Band over all patterns of bias", False, drawer=True),
         Switch("oracle", "Oracle weight", False, drawer=True),
     )
     layout: ClassVar = shared.LAYOUT
@@ -54,6 +56,7 @@ class DoubtfulExplorer(Explorer):
         "The pre-test's trap": {"d": 2.9, "samples": 100},
         "Badly invalid": {"d": 8, "samples": 100},
         "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0, "samples": 100},
+        "Three endogenous": {"model": 2, "tau": 0.7, "samples": 100},
     }
     lecture = (
         Step(
@@ -68,10 +71,23 @@ class DoubtfulExplorer(Explorer):
             settings={"d": 0, "samples": 100},
         ),
         Step(
-            "Invalid instruments carry it off the truth. Risk is a cloud's mean squared error.",
+            "Now make the doubtful instruments invalid. Which cloud will move?",
+            ask=True,
+            panels=1,
+            curves=CANDIDATES,
+            settings={"d": 0, "samples": 100},
+        ),
+        Step(
+            "Only the aggressive one. Its risk, the cloud's mean squared error, is now the larger.",
+            panels=1,
+            curves=CANDIDATES,
+            settings={"d": 2.9, "samples": 100},
+        ),
+        Step(
+            "Here is that risk at every d. Below 1, the doubtful instruments help.",
             panels=2,
             curves=CANDIDATES,
-            settings={"d": 2.5, "samples": 100},
+            settings={"d": 2.9, "samples": 100},
         ),
         Step(
             "So test the instruments, and keep them if they pass. Can that make things worse?",
@@ -82,26 +98,37 @@ class DoubtfulExplorer(Explorer):
         ),
         Step(
             "Yes. This pre-test often passes instruments that do real harm.",
+            panels=2,
             curves=WITH_PRETEST,
             settings={"d": 2.9, "samples": 100},
         ),
         Step(
             "Can any rule gain when the instruments are valid, and never lose when they are not?",
             ask=True,
+            panels=2,
             curves=WITH_PRETEST,
             settings={"d": 2.9, "samples": 100},
         ),
         Step(
-            "Averaging does. As the two estimates part, its weight slides to zero.",
+            "Averaging does: it goes only part of the way, and its risk stays below 1.",
+            panels=2,
             curves=(*WITH_PRETEST, "Averaging"),
-            settings={"d": 5, "samples": 100},
+            settings={"d": 2.9, "samples": 100},
         ),
-        Step("James-Stein is a cousin, with a constant τ to choose.", settings={"samples": 100}),
+        Step(
+            "The pre-test's weight is all or nothing. Averaging's shrinks as the estimates part.",
+            curves=(*WITH_PRETEST, "Averaging"),
+            settings={"d": 2.9, "samples": 100},
+        ),
+        Step(
+            "James-Stein is another way to average, with a constant τ to choose.",
+            settings={"d": 2.9, "samples": 100},
+        ),
     )
     grid: ClassVar = {
         "d": (0, 0.5, 1, 1.5, 2, 2.5, 2.9, 3.3, 4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8, 9, 10),
-        "strength": (0.2, 0.5, 1, 2),
-        "tau": (0, 4, 8, 12),
+        "strength": (0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2),
+        "tau": (0, 1, 2, 3, 4, 5, 6, 8, 10, 12),
         "samples": shared.SAMPLE_GRID,
     }
 
@@ -135,15 +162,12 @@ class DoubtfulExplorer(Explorer):
             {STYLES[name]: weight for name, weight in latest.items()},
             shared.WEIGHT,
         )
-        directions = "directions" if limit.dimension > 1.005 else "direction"
-        verdict = "never loses" if limit.dominates else "may lose"
         return (
             f"In sample {samples} the average goes {latest['optimal']:.0%} of the way to the "
-            f"aggressive estimate. Against the conservative estimator at d = {d:.1f}, counting "
-            f"{shared.counted_words(settings)}, averaging has {compared(risks['optimal'])}, the "
-            f"pre-test {compared(risks['pretest'])}, and James-Stein "
-            f"{compared(risks['james-stein'])}. With its gain spread over {limit.dimension:.3g} "
-            f"{directions}, averaging {verdict}."
+            f"aggressive estimate. At d = {d:.1f}, counting {shared.counted_words(settings)}, it "
+            f"has {against(risks['optimal'], 'the conservative one')}. Testing the instruments "
+            f"first (the pre-test) has {compared(risks['pretest'])}, and another way to average "
+            f"(James-Stein) {compared(risks['james-stein'])}."
         )
 
 
@@ -164,7 +188,7 @@ def _draw_risk(
     draw_curves(panel, CURVE, curves, slider="d", at=d)
     if settings["band"]:
         band = _band(design, limit)
-        panel.band(BAND, band["best"], band["worst"], STYLES["optimal"].named("All directions"))
+        panel.band(BAND, band["best"], band["worst"], STYLES["optimal"].named("All patterns"))
     risks = {name: limit.risk(design.along(d), rule).item() for name, rule in rules.items()}
     risks["aggressive"] = limit.fixed_risk(design.along(d)).item()
     shared.mark_risks(panel, d, risks, ["pretest", "aggressive", "optimal"])

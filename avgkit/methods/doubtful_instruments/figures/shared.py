@@ -27,7 +27,7 @@ STYLES = {
 }
 MISSPECIFICATION = Slider("d", "Misspecification d", 1.5, 0, 10, 0.1)
 STRENGTH = Slider("strength", "Instrument strength β", 0.5, 0.2, 2, 0.05)
-TAU = Slider("tau", "James-Stein τ (× λmax)", 4.0, 0, 12, 0.1)
+TAU = Slider("tau", "James-Stein constant τ", 4.0, 0, 12, 0.1)
 MODELS = {1: "1: six endogenous", 2: "2: three endogenous", 3: "3: one endogenous"}
 MODEL = Choice("model", "Model", 1, MODELS, drawer=True)
 LEVELS = {0.1: "10%", 0.05: "5%", 0.01: "1%"}
