@@ -30,6 +30,7 @@ LIMIT = THIRD.but(dash="-", width=2)
 WEIGHTINGS = {"homoskedastic": "2SLS (fast)", "robust": "robust (the paper's)"}
 RULES = {"optimal": "averaging", "james-stein": "James-Stein", "pretest": "the pre-test"}
 AVERAGING = ("Truth", "Conservative", "Aggressive", "Averaging", "Averaging's limit")
+PRETEST_LIMIT = ("Truth", "Conservative", "Aggressive", "Pre-test's limit")
 
 
 class FiniteSampleExplorer(Explorer):
@@ -38,8 +39,9 @@ class FiniteSampleExplorer(Explorer):
     description = (
         "Left: conservative and aggressive estimates of one coefficient around the truth, with "
         "their average between them. Middle: simulated relative risk against the "
-        "misspecification d, with one rule's large-sample limit. Right: that rule's simulated "
-        "weights above their limit. The sentence below gives the numbers."
+        "misspecification d. With strong instruments, averaging's rises gently toward 1, close to "
+        "its large-sample limit, while the pre-test's has a tall hump. Right: one rule's "
+        "simulated weights above their limit. The sentence below gives the numbers."
     )
     controls = (
         shared.MISSPECIFICATION,
@@ -71,31 +73,40 @@ class FiniteSampleExplorer(Explorer):
     lecture = (
         Step("One sample of 250 rows: two estimates, and their average.", panels=1),
         Step(
-            "With 10,000 rows, the simulation (blue) lies on the large-sample limit (pink).",
+            "With 10,000 rows, averaging's simulated risk lies on its large-sample limit.",
+            panels=2,
             curves=AVERAGING,
             settings=scenes["A large sample"],
         ),
         Step(
-            "With 250 rows, which curve will miss its limit?",
+            "Will it still, with only 250 rows?",
             ask=True,
+            panels=2,
+            curves=AVERAGING,
             settings=scenes["A large sample"],
         ),
+        Step("Yes, within a few points.", panels=2, curves=AVERAGING, settings=scenes["250 rows"]),
         Step(
-            "Not averaging's: blue still lies on pink.",
-            curves=AVERAGING,
-            settings=scenes["250 rows"],
+            "This is the pre-test's limit. Will 250 rows keep to it too?",
+            ask=True,
+            panels=2,
+            curves=PRETEST_LIMIT,
+            settings=scenes["The pre-test's hump"],
         ),
         Step(
-            "The pre-test's: its hump outgrows the pink one.",
+            "No. Its hump is taller and wider: the test is slow to catch bad instruments.",
+            curves=(*PRETEST_LIMIT, "Pre-test"),
             settings=scenes["The pre-test's hump"],
         ),
         Step(
             "With weak instruments, averaging has far less risk. Is that a success?",
             ask=True,
+            panels=2,
+            curves=AVERAGING,
             settings=scenes["Weak instruments"],
         ),
         Step(
-            "No. The conservative cloud has burst, and anything would beat it.",
+            "No. The conservative cloud has burst, so beating it means little.",
             panels=1,
             settings=scenes["Weak instruments"],
         ),
@@ -154,7 +165,7 @@ def _draw(
         verdict = _failure(design, here, risks["optimal"])
     else:
         predicted = compared(limit.risk(design.along(d), rules[shown]).item())
-        verdict = f"; the limit predicts {predicted}."
+        verdict = f"; large-sample theory predicts {predicted}."
     return (
         f"With n = {study.n:,} and a mean first-stage F of {f_stat:.1f}, {RULES[named]} has "
         f"{compared(risks[named])} at d = {d:.1f}, counting {shared.counted_words(settings)}"

@@ -58,7 +58,9 @@ class SchoolingExplorer(Explorer):
     description = (
         "Left: three estimates of the return to schooling in samples from Mroz's data, around the "
         "full-sample value. Right: each estimator's risk, relative to the conservative one, as "
-        "the doubtful instrument is spoiled. The sentence below gives the numbers."
+        "the doubtful instrument is spoiled. The aggressive estimator's and the pre-test's start "
+        "lowest and climb far above 1, while averaging's levels off just above it. The sentence "
+        "below gives the numbers."
     )
     controls = (
         Slider("spoil", SPOIL, 1.0, 0, SCHOOLING.most_spoil, 0.25),
@@ -72,8 +74,13 @@ class SchoolingExplorer(Explorer):
             "Samples of 200 women. Which estimator lands closest to the truth?", ask=True, panels=1
         ),
         Step("With the data as recorded, the doubtful instrument helps."),
-        Step("Spoil that instrument. Which estimators now lose?", ask=True, panels=1),
-        Step("All three, but averaging by far the least.", settings=scenes["A lost bet"]),
+        Step(
+            "Make that instrument six times as bad. Which estimators will lose?", ask=True, panels=1
+        ),
+        Step(
+            "Aggressive, pre-test and averaging all do, but averaging by far the least.",
+            settings=scenes["A lost bet"],
+        ),
     )
     grid: ClassVar = {
         "spoil": tuple(j / 2 for j in range(21)),
@@ -91,7 +98,8 @@ class WageGrowthExplorer(Explorer):
     description = (
         "Left: three estimates of one coefficient of the wage equation in samples of men from a "
         "panel, around the full-sample value. Right: each estimator's risk, relative to the "
-        "conservative one, as the doubtful instruments are mended or spoiled."
+        "conservative one, as the doubtful instruments are mended or spoiled. The aggressive "
+        "estimator's climbs and then goes flat, while averaging's stays a little below 1."
     )
     controls = (
         Slider("spoil", SPOIL, 1.0, 0, WAGES.most_spoil, 0.05),

@@ -25,7 +25,8 @@ class AdaptedSchoolingExplorer(Explorer):
     description = (
         "Left: estimates of the return to schooling in samples from Mroz's data, around the "
         "full-sample value. Right: each rule's risk as the doubtful instrument is spoiled. The "
-        "sentence below gives the numbers."
+        "restricted estimate's soars, the pre-test's has a hump, and the soft threshold's rises "
+        "only a little above the safe estimate's. The sentence below gives the numbers."
     )
     controls = (EFFECT, Samples(value=100))
     layout: ClassVar = {"widths": (1, 1), "margins": (0.3, 0.9), "footer": True}

@@ -21,9 +21,10 @@ class ThresholdExplorer(Explorer):
     name = "threshold"
     title = "Choosing the threshold"
     description = (
-        "Left: how far each rule moves from the safe estimate, against the disagreement T. Right: "
-        "each rule's regret against the bias, with the soft threshold's worst marked. The sentence "
-        "below gives the numbers."
+        "Left: how far each rule moves from the safe estimate, against the disagreement T. The "
+        "pre-test follows the diagonal and jumps back to zero; the soft threshold follows it and "
+        "then stays level. Right: each rule's regret against the bias. The soft threshold's has "
+        "two peaks, one at no bias, and the higher is marked. The sentence below gives the numbers."
     )
     controls = (THRESHOLD, GAIN, Switch("adaptive", "Show the adaptive rule", False))
     layout: ClassVar = {"widths": (1, 1), "margins": (1.0, 0.9)}

@@ -10,7 +10,7 @@ from scipy import special
 from avgkit._checks import Array
 from avgkit.live.controls import Samples, Slider, Step
 from avgkit.live.explorer import Explorer
-from avgkit.live.wording import compared
+from avgkit.live.wording import against, compared
 from avgkit.methods.one_coefficient.figures.shared import BIASES, GAIN, THRESHOLD, rules
 from avgkit.methods.one_coefficient.oracle import oracle_risk
 from avgkit.methods.one_coefficient.result_plots import STYLES, draw_risks
@@ -32,9 +32,11 @@ class AdaptExplorer(Explorer):
     title = "One coefficient: what should I report?"
     description = (
         "Left: a safe and a restricted estimate of one coefficient, with the soft threshold "
-        "between them. Middle: their risks against the bias, with the pre-test's and the oracle's. "
-        "Right: the weight that the soft threshold and the pre-test give the restricted estimate. "
-        "The sentence below gives the numbers."
+        "between them. Middle: risk against the bias, with the safe estimate's at 1. The "
+        "restricted estimate's soars, the pre-test's has a tall hump, the soft threshold's rises "
+        "to a low plateau, and the oracle's stays below 1. Right: the weight that the soft "
+        "threshold and the pre-test give the restricted estimate. The sentence below gives the "
+        "numbers."
     )
     controls = (Slider("b", "Bias b", 0.4, 0, 6, 0.1), GAIN, THRESHOLD, Samples())
     layout: ClassVar = {"widths": (3.3, 2.8, 2.7), "margins": (0.25, 0.95, 0.35)}
@@ -51,14 +53,20 @@ class AdaptExplorer(Explorer):
             settings={"b": 0, "samples": 100},
         ),
         Step(
-            "Now it is biased. Can any rule beat the safe estimate at every bias?",
+            "Now it is biased. Its risk, the cloud's mean squared error, grows without end.",
+            panels=2,
+            curves=CANDIDATES,
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "Test for bias, and report it only if it passes. Does that beat safe at every bias?",
             ask=True,
             panels=2,
             curves=CANDIDATES,
             settings=scenes["The pre-test's trap"],
         ),
         Step(
-            "No. Testing first is worst where the test is unsure.",
+            "No, and with one coefficient no rule does. This pre-test is worst where it is unsure.",
             panels=2,
             curves=(*CANDIDATES, "Pre-test"),
             settings=scenes["The pre-test's trap"],
@@ -75,7 +83,13 @@ class AdaptExplorer(Explorer):
             settings=scenes["The pre-test's trap"],
         ),
         Step(
-            "Under a gross bias the weight falls, and the cost stops growing.",
+            "Make the bias gross. Will the soft threshold be dragged away too?",
+            ask=True,
+            panels=1,
+            settings=scenes["The pre-test's trap"],
+        ),
+        Step(
+            "No. Its weight falls, and the cost stops growing.",
             settings=scenes["A gross bias"],
         ),
     )
@@ -104,10 +118,11 @@ class AdaptExplorer(Explorer):
         weight = abs((soft - safe) / (restricted - safe))
         _draw_weights(right, named, settings, weight)
         return (
-            f"This sample puts weight {weight:.2f} on the "
-            f"restricted estimate. Over all samples at b = {bias:.1f}, against the safe estimate, "
-            f"the soft threshold has {compared(risk[SOFT])}, the pre-test "
-            f"{compared(risk['pre-test'])} and the oracle {compared(risk['oracle'])}."
+            f"In sample {count} the soft threshold goes {weight:.0%} of the way to the restricted "
+            f"estimate. Over all samples at b = {bias:.1f} it has "
+            f"{against(risk[SOFT], 'the safe estimate')}. Testing for bias first (the pre-test) "
+            f"has {compared(risk['pre-test'])}, and a rule that is told the size of the bias (the "
+            f"oracle) {compared(risk['oracle'])}."
         )
 
 
