@@ -1,5 +1,6 @@
 """The papers' simulation designs, and the Monte Carlo runner that they share."""
 
+from avgkit.course.one_problem.design import OneProblem
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, ManyInstruments
@@ -20,6 +21,7 @@ __all__ = [
     "Layout",
     "ManyInstruments",
     "ManyModels",
+    "OneProblem",
     "PartiallyLinear",
     "RivalInstruments",
     "Simulation",
