@@ -11,14 +11,15 @@ from avgkit.live.exercise import Exercise
 
 __all__ = ["check"]
 
-_METHODS = {
-    "1": "doubtful_instruments",
-    "2": "doubtful_instruments",
-    "3": "doubly_robust",
-    "4": "model_averaging",
-    "5": "semiparametric",
-    "6": "many_estimators",
-    "8": "one_coefficient",
+_FOLDERS = {
+    "1": "methods.doubtful_instruments",
+    "2": "methods.doubtful_instruments",
+    "3": "methods.doubly_robust",
+    "4": "methods.model_averaging",
+    "5": "methods.semiparametric",
+    "6": "methods.many_estimators",
+    "8": "methods.one_coefficient",
+    "9": "course.one_problem",
 }
 
 
@@ -36,9 +37,9 @@ def check(exercise: str, answer: Any) -> None:
 
 def find(exercise: str) -> Exercise:
     lesson = str(exercise).partition(".")[0]
-    if lesson not in _METHODS:
-        raise unknown(lesson, _METHODS, "lesson with exercises")
-    known = import_module(f"avgkit.methods.{_METHODS[lesson]}.exercises").EXERCISES
+    if lesson not in _FOLDERS:
+        raise unknown(lesson, _FOLDERS, "lesson with exercises")
+    known = import_module(f"avgkit.{_FOLDERS[lesson]}.exercises").EXERCISES
     if str(exercise) not in known:
         raise unknown(str(exercise), known, "exercise")
     return known[str(exercise)]

@@ -27,6 +27,7 @@ _MODULES = {
     "ThresholdExplorer": "methods.one_coefficient.figures.regret",
     "AdaptedSchoolingExplorer": "methods.one_coefficient.figures.real_data",
     "PaperForm": "methods.one_coefficient.figures.paper_form",
+    "OneProblemExplorer": "course.one_problem.figure",
     "OwnDataPage": "own_data.page",
     # For writing another.
     "Explorer": "live.explorer",

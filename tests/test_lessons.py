@@ -62,7 +62,7 @@ def test_each_check_accepts_its_solution_and_rejects_wrong_answers(path, capsys)
 
 
 def test_an_unknown_exercise_is_named():
-    for exercise in ("1.9", "9.1"):
+    for exercise in ("1.9", "9.9", "19.1"):
         with pytest.raises(ak.errors.InputError, match="9"):
             exercises.check(exercise, 1)
 
