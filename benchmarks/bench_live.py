@@ -18,7 +18,7 @@ from benchmarks.measure import report
 from tests.browser import Server, Visit
 
 ROOT, RELEASE = Path(__file__).parents[1], "586f3fa"
-LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-68]*.ipynb"))]
+LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-689]*.ipynb"))]
 NEW_DRAWS = ("04", "05", "06")  # there every slider but the first starts a new simulation
 STEPS, MOVES = 5, 1000
 

@@ -25,7 +25,7 @@ from benchmarks.distant import DRAG_SECONDS, chromium_with_mouse, drag
 from benchmarks.measure import report
 from tests.browser import Server, Visit, wait_for_quiet
 
-NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-8]*"))]
+NOTEBOOKS = [path.name for path in sorted(Path(__file__).parents[1].glob("notebooks/0[1-9]*"))]
 VISITORS, LOADS, PATIENCE = 100, 2, 600
 LEAD = DoubtfulExplorer.controls[0]
 # A page fetches its first slider's frames on opening. The first drag is as if none had had time to.

@@ -23,7 +23,7 @@ def measure(folder):
         slow_line(server) as (address, sent),
         chromium_with_mouse() as browser,
     ):
-        for page in sorted(folder.glob("0[1-68]*.html")):
+        for page in sorted(folder.glob("0[1-689]*.html")):
             start = sent.value
             with Visit(browser, f"{address}/{page.name}", timed=True) as visit:
                 visit.page.wait_for_timeout(5000)
