@@ -31,16 +31,16 @@ def build(folder: Path, *, live: str | None, lessons: Sequence[str], jobs: int |
 def _write(
     site: SiteFolder, pages: list[Page], live: str | None, jobs: int | None, whole: bool
 ) -> None:
-    texts = assets()
-    version = hashlib.sha256(repr(texts).encode()).hexdigest()[:8]  # past a browser's cache
-    texts |= {page.name: page.html(live, version) for page in pages}
+    contents = assets()
+    version = hashlib.sha256(repr(contents).encode()).hexdigest()[:8]  # past a browser's cache
+    contents |= {page.name: page.html(live, version).encode() for page in pages}
     files = {
         name: (grid.kind, frames)
         for page in pages
         for grid in page.grids
         for name, frames in grid.files().items()
     }
-    site.claim([*texts, *files])
+    site.claim([*contents, *files])
     lacking = {name: work for name, work in files.items() if not site.wrote(name)}
     total, left = (sum(len(frames) for _, frames in each.values()) for each in (files, lacking))
     print(f"{len(pages)} pages and {total:,} pictures, of which {left:,} are to draw.", flush=True)
@@ -49,10 +49,10 @@ def _write(
         for name, content in workers(delayed(draw_file)(n, *work) for n, work in lacking.items()):
             site.write(name, content)
             progress.update(len(files[name][1]))
-    for name, text in texts.items():
-        site.write(name, text.encode())
+    for name, content in contents.items():
+        site.write(name, content)
     if whole:
-        site.keep_only({*texts, *files})
+        site.keep_only({*contents, *files})
 
 
 def _notebooks(names: Sequence[str]) -> list[Path]:

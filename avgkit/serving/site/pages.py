@@ -7,7 +7,6 @@ from typing import Any
 
 import nbformat
 from jupyter_core.paths import jupyter_path
-from latex2mathml.converter import convert
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from pygments.formatters import HtmlFormatter
@@ -15,24 +14,33 @@ from pygments.formatters import HtmlFormatter
 from avgkit import explorers
 from avgkit.live import view
 from avgkit.serving import lessons
+from avgkit.serving.site.formulas import mathml
 from avgkit.serving.site.grid import FrameGrid
 
 STATIC = Path(__file__).with_name("static")
+FONT_FILES = ("avgkit-math.woff", "avgkit-math-licence.txt")  # see tools/make_math_font.py
 
 
 def page_name(notebook: str) -> str:
     return "index.html" if notebook == lessons.START else notebook.replace(".ipynb", ".html")
 
 
-def assets() -> dict[str, str]:
+def assets() -> dict[str, bytes]:
     """The served pages' own script and styles, with the site's additions."""
+    template = _template()
     figures = [view.STATIC / f"{name}.css" for name in view.STYLES]
-    styles = [_template() / "lesson.css", *figures, STATIC / "site.css"]
+    styles = [template / "lesson.css", *figures, STATIC / "site.css", template / "print.css"]
+    scripts = [template / "print.js", template / "scrolling.js", STATIC / "site.js"]
     colours = HtmlFormatter().get_token_style_defs(".highlight")
     return {
-        "avgkit.js": view.script((STATIC / "site.js").read_text(encoding="utf-8")),
-        "avgkit.css": "\n".join([*(path.read_text(encoding="utf-8") for path in styles), *colours]),
+        "avgkit.js": view.script(*_texts(scripts)).encode(),
+        "avgkit.css": "\n".join([*_texts(styles), *colours]).encode(),
+        **{name: (STATIC / name).read_bytes() for name in FONT_FILES},
     }
+
+
+def _texts(paths: list[Path]) -> list[str]:
+    return [path.read_text(encoding="utf-8") for path in paths]
 
 
 class Page:
@@ -80,10 +88,10 @@ class _MathMLRenderer(IPythonRenderer):
     """Formulas become MathML, which browsers typeset with no script, and links lead to pages."""
 
     def inline_math(self, body: str) -> str:
-        return convert(body)
+        return mathml(body)
 
     def block_math(self, body: str) -> str:
-        return convert(body, display="block")
+        return mathml(body, display="block")
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         url = re.sub(r"^\w+\.ipynb", lambda name: page_name(name[0]), url)
