@@ -49,3 +49,11 @@ def test_the_funnel_and_the_path_say_what_they_show():
     path = repr(result.plot_path())
     assert f"start at {result.candidates['x'].iloc[0]:.3g} and" in path
     assert f"end at {slope:.3g} and {result.std_errors['x']:.2g} at τ = 3" in path
+
+
+@pytest.mark.parametrize("tau", [1, 8])
+def test_no_marker_covers_that_of_the_optimal_weights(tau):
+    _, middle, _ = ManyEstimatorsExplorer(tau=tau).canvas.panels
+    markers = [line for line in middle.axes.lines if len(line.get_xdata()) == 1]
+    assert len(markers) == len(STYLES)
+    assert sorted(markers, key=lambda line: line.zorder)[-1].get_color() == STYLES["optimal"].color

@@ -77,20 +77,21 @@ def test_the_risk_is_the_samples_squared_error_and_at_zero_the_papers_design():
     assert mean["selection"][1] > 1.2 > mean["averaging"][1] > 1 > mean["averaging"][0]
 
 
-def test_the_schooling_figure_shows_the_public_estimator_and_the_full_sample():
-    left, _ = SchoolingControlsExplorer(d=0.1, samples=2).canvas.panels
+@pytest.mark.parametrize(
+    ("loss", "name", "added"), [("controls", "libcrd14", 0.1), ("endogenous", "educ", 0)]
+)
+def test_the_schooling_figure_shows_the_public_estimator_and_the_full_sample(loss, name, added):
+    left, _ = SchoolingControlsExplorer(d=0.1, samples=2, loss=loss).canvas.panels
     names, optional = ["educ", *Schooling.always, *Schooling.optional], list(Schooling.optional)
     y, x, *_ = (part[1] for part in Schooling(80).samples(np.array([0.0]), 0))
     data = pd.DataFrame(x[1:].T, columns=names)
     data["lwage"] = y[0] + 0.1 * data[optional].sum(axis=1)
     formula = f"lwage ~ {' + '.join(names)}"
     table = ak.average_models(ak.iv(formula, data), optional).table()
-    for column, label in NAMES.items():
-        assert_allclose(drawn(left, label)[:, 1], table[column][optional], atol=1e-7)
+    latest = [line.get_xdata()[0] for line in left.axes.lines if line.get_markersize() > 10]
+    assert_allclose(latest, table.loc[name, ["full model", "average", "selection"]], atol=1e-7)
     card = ak.datasets.load("card").eval("south66 = reg665 + reg666 + reg667")
-    assert_allclose(
-        drawn(left, "Truth")[::3, 1], smf.ols(formula, card).fit().params[optional] + 0.1
-    )
+    assert_allclose(drawn(left, "Truth")[:, 0], smf.ols(formula, card).fit().params[name] + added)
 
 
 def test_the_triangle_keeps_a_trail_of_the_earlier_samples():

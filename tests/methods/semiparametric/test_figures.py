@@ -30,7 +30,8 @@ def samples():
 
 
 def average(data):
-    return ak.average_fits(*ak.partially_linear(data, **DESIGN.specification), loss="identity")
+    with pytest.warns(ak.errors.AvgkitWarning, match="165 parameters are many"):
+        return ak.average_fits(*ak.partially_linear(data, **DESIGN.specification), loss="identity")
 
 
 def test_the_slopes_drawn_are_the_public_estimators(samples):

@@ -22,9 +22,10 @@ class RobustCoverageExplorer(Explorer):
     name = "robust-coverage"
     title = "How often does the interval cover?"
     description = (
-        "Left: the doubly robust 95% interval in fifty samples, with those that miss the truth "
-        "marked. Right: its coverage, and that of the right model's own interval, as the other "
-        "model's instruments become invalid. The sentence below gives the numbers."
+        "Left: fifty samples' doubly robust 95% intervals, stacked across a line at the truth. As "
+        "the figure opens about half miss, on the side of the wrong model's bias. Right: coverage "
+        "as that model's instruments become invalid. The average's falls far below 95%, while that "
+        "of the right model's own interval stays level. The sentence below gives the numbers."
     )
     controls = (
         Slider("rho", "Invalidity ρ", 0.4, 0, 0.6, 0.02),

@@ -23,9 +23,11 @@ class SpoiledInstrumentExplorer(Explorer):
     name = "robust-card"
     title = "Spoiling an instrument in Card's data"
     description = (
-        "Left: each estimator's error in the return to schooling, in a hundred samples of Card's "
-        "data. Middle: their risk as one instrument is given a direct effect on wages. Right: "
-        "the mean weight on each model. The sentence below gives the numbers."
+        "Left: four clouds of errors in the return to schooling, in a hundred samples of Card's "
+        "data. As the figure opens G is spoiled: its cloud and the pool's lie off zero, and H's "
+        "and the average's around it. Middle: risk against an instrument's direct effect on wages. "
+        "G's and the pool's climb, and the average's stays nearer H's. Right: the mean weight "
+        "moves toward H. The sentence below gives the numbers."
     )
     controls = (
         Slider("effect", "Direct effect", 0.1, 0, 0.2, 0.01),

@@ -18,6 +18,9 @@ from avgkit.plots.panel import ceiling
 TRUNCATION = 4  # of the squared error: with two weak instruments its mean does not exist
 AXES = {"g": "The wrong model's invalidity", "h": "The other model's invalidity"}
 RIVALS = ("Model G", "Model H")
+JUDGED = (*RIVALS, "Truth")
+POOLED = (*JUDGED, "Pooled F")
+HUNDRED = {"samples": 100}
 ROUGH = 100  # samples in a first picture: all that the left panel can show
 
 _ready: deque[dict[str, Any]] = deque(maxlen=2)  # settings whose curves the study still holds
@@ -27,9 +30,11 @@ class DoublyRobustExplorer(Explorer):
     name = "robust"
     title = "One of two models is right"
     description = (
-        "Left: the slope in simulated samples, by model G, model H, both pooled, and the doubly "
-        "robust average, against the truth. Middle: their risk as one model's instruments become "
-        "invalid. Right: the mean weight on each model. The sentence below gives the numbers."
+        "Left: a row of slope estimates each for model G, model H, their pool F and the doubly "
+        "robust average, around a line at the truth. As the figure opens G is wrong: G and F land "
+        "to the right of the truth, and H and the average on it. Middle: risk against invalidity. "
+        "G's and F's climb steeply, and the average's levels off just above H's. Right: the mean "
+        "weight passes from F to H as invalidity grows. The sentence below gives the numbers."
     )
     # Links name rho_g, rho_h and axis. Making H the wrong model swaps what the letters stand for.
     controls = (
@@ -54,46 +59,24 @@ class DoublyRobustExplorer(Explorer):
         "Both wrong": {"rho_h": 0.4, "samples": 100},
     }
     lecture = (
-        Step(
-            "G and H disagree, and one is right. Can the data tell which?",
-            ask=True,
-            panels=1,
-            curves=RIVALS,
-        ),
-        Step(
-            "They can. G's instruments contradict each other: a large J, so little weight.",
-            panels=1,
-        ),
-        Step(
-            "In a hundred samples, pooling is off target and the average is on it.",
-            panels=1,
-            settings={"samples": 100},
-        ),
-        Step(
-            "What does it cost not to know which model is right?",
-            ask=True,
-            panels=1,
-            settings={"samples": 100},
-        ),
-        Step(
-            "Here, little: the risk stays near that of H alone.",
-            panels=2,
-            settings={"samples": 100},
-        ),
-        Step(
-            "If both are right, the weight moves to the pooled model.",
-            settings=scenes["Both right"],
-        ),
-        Step(
-            "Now let H be the wrong one. Is it caught as easily?",
-            ask=True,
-            settings=scenes["Both right"],
-        ),
-        Step(
-            "No. H's J is far smaller than G's was, and the blue cloud grows a tail toward H.",
-            settings=scenes["H is wrong"],
-        ),
-    )
+        Step("Models G and H have two instruments each. One is right. Can the data tell which?",
+             ask=True, panels=1, curves=RIVALS),
+        Step("They can. G's two instruments contradict each other, so its J statistic is large.",
+             panels=1, curves=JUDGED),
+        Step("Pooling all four instruments, F, inherits G's error.", panels=1, curves=POOLED),
+        Step("So weight each model by how well it fits. That is the doubly robust average.",
+             panels=1),
+        Step("In a hundred samples it is on target. What does it cost not to know who is right?",
+             ask=True, panels=1, settings=HUNDRED),
+        Step("Here, little. Its risk, or mean squared error, stays near that of H alone.",
+             panels=2, settings=HUNDRED),
+        Step("If both are right, the weight moves to the pooled model.",
+             settings=scenes["Both right"]),
+        Step("Now let H be the wrong one. Is it caught as easily?",
+             ask=True, settings=scenes["Both right"]),
+        Step("No. H's J is far smaller than G's was, and the blue cloud grows a tail toward H.",
+             settings=scenes["H is wrong"]),
+    )  # fmt: skip
     grid: ClassVar = {
         "rho_g": tuple(step / 25 for step in range(15)),
         "n": (250, 1000),
@@ -156,17 +139,18 @@ def _sentence(here: Slopes, risk: Array, rho_g: float, rho_h: float) -> str:
     if rho_g and rho_h:
         return (
             "Both models are wrong, so no weights can save the average: it is off by "
-            f"{here.errors[-1].mean():.2f}. Both J tests reject, which is the only warning, in "
-            f"{here.both_rejected:.0%} of samples."
+            f"{here.errors[-1].mean():.2f}. The only warning is that both fail the J test of "
+            f"their fit, as they do in {here.both_rejected:.0%} of samples."
         )
     if not (rho_g or rho_h):
         return (
-            f"Both models are right, so pooling is best, and F gets a mean weight of "
-            f"{weights[F]:.2f}. The doubly robust average has {against(risk, F, 'pooling')}."
+            "Both models are right, so F, which pools their instruments, is best. It gets a mean "
+            f"weight of {weights[F]:.2f}. By mean squared error, or risk, the average has "
+            f"{against(risk, F, 'F')}."
         )
     right, name = (H, "H") if rho_g else (G, "G")
     return (
-        f"Only {name} is right, and it gets a mean weight of {weights[right]:.2f}. The doubly "
-        f"robust average has {against(risk, F, 'pooling')}, and "
-        f"{against(risk, right, f'{name} alone')}."
+        f"Only {name}'s instruments are valid, and it gets a mean weight of {weights[right]:.2f}. "
+        f"By mean squared error, or risk, the average has {against(risk, right, f'{name} alone')}, "
+        f"and {against(risk, F, 'F')}, which pools both models' instruments."
     )

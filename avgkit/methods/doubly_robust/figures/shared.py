@@ -15,7 +15,7 @@ from avgkit.methods.doubly_robust.simulation.live_study import RivalStudy, Slope
 from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import draw_estimates
-from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD
+from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, THIRD, TRUTH
 
 REPS = 600
 G, H, F, GDR = range(4)  # rows of `Slopes`
@@ -61,9 +61,12 @@ def draw_samples(
     for row, weight in enumerate(weights):
         look = {"color": GUIDE.color, "linewidth": round(0.3 + 4 * weight, 1), "label": owner}
         panel.axes.plot(latest[[row, GDR]], [-row, -GDR], **look)
-        look, j = {"color": STYLES[row].color, "label": owner}, slopes.j_stats[row, count - 1]
-        panel.text(xlim[0] + 0.02 * np.ptp(xlim), -0.05 - row, f"J = {j:.1f}", **look)
+        look = {"color": STYLES[row].color, "label": owner}
         panel.text(xlim[1], 0.38 - row, f"weight {weight:.2f}", ha="right", **look)
+        # The rivals' J statistics say which is right, so a lecture reveals them with the truth.
+        look["label"] = f"_{STYLES[F].label if row == F else TRUTH.label}"
+        j = slopes.j_stats[row, count - 1]
+        panel.text(xlim[0] + 0.02 * np.ptp(xlim), -0.05 - row, f"J = {j:.1f}", **look)
 
 
 def draw_means(

@@ -29,8 +29,10 @@ class HeterogeneityExplorer(Explorer):
     name = "heterogeneity"
     title = "When the effects differ"
     description = (
-        "Left: the equal-weighted average and GMM in a hundred samples, against the mean effect. "
-        "Right: their bias against the spread of the effects. The sentence below gives the numbers."
+        "Left: two clouds of estimates from a hundred samples, around a line at the mean effect. "
+        "As the figure opens, the equal-weighted average's sits on the line, and GMM's to its "
+        "right. Right: bias against the spread of the effects. GMM's curves upward, and the "
+        "average's stays near zero. The sentence below gives the numbers."
     )
     controls = (
         Slider("spread", "Spread of the effects σ", 1.0, 0, 1.5, 0.05),

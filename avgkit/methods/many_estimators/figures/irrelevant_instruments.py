@@ -30,9 +30,10 @@ class PathologyExplorer(Explorer):
     name = "pathology"
     title = "Valid, but irrelevant"
     description = (
-        "Left: the spread of each single estimate at the chosen sample size, when every second "
-        "instrument is irrelevant. Right: the median absolute error of three averages against "
-        "the sample size. The sentence below gives the numbers."
+        "Left: the spread of each single estimate. Every second instrument is irrelevant, so wide "
+        "and narrow ones alternate. Right: the median absolute error of three averages against the "
+        "sample size. With equal weights it stays level; with screening or inverse-variance "
+        "weights it falls steadily. The sentence below gives the numbers."
     )
     controls = (
         Steps("n", "Sample size n", 250, SIZES),

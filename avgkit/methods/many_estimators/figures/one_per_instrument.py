@@ -14,7 +14,7 @@ from avgkit.methods.many_estimators.simulation.design import EndogenousDummy, Ma
 from avgkit.methods.many_estimators.simulation.live_study import ManyStudy
 from avgkit.montecarlo.simulation import Simulation
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.curves import Curve, draw_curves
+from avgkit.plots.curves import Curve, draw_curves, draw_markers
 from avgkit.plots.panel import Panel
 from avgkit.plots.samples import GOLDEN
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, MUTED, RIVAL, SAFE, THIRD, TRUTH, Style
@@ -36,8 +36,9 @@ DESIGNS = {
 }
 BASES = {"power": "powers of u", "bounded": "powers of u / (1 + |u|)"}
 SHOWN = {"optimal": "optimal", "inverse-variance": "inverse-variance"}
+MEANING = {"optimal": "the weights of least variance", "inverse-variance": "weights by precision"}
 SINGLE = Style(MUTED, label="Instrument j")
-IN_SAMPLES = ("Truth", "Instrument j", "Optimal weights", "Equal", "OLS")
+IN_SAMPLES = ("Truth", "Instrument j", "Equal", "Optimal weights", "OLS")
 SLOPES = (-0.5, 2.5)  # that the first panel has room for; the truth is 1
 WEIGHTS = (-0.3, 1.03)
 TAU_LABEL = "Number of estimators τ"
@@ -47,10 +48,12 @@ class ManyEstimatorsExplorer(Explorer):
     name = "many"
     title = "One estimate for each instrument"
     description = (
-        "Left: one sample's estimates of the slope, one for each instrument, with their weighted "
-        "averages and the truth. Middle: the truncated risk of OLS, 2SLS and three averages, "
-        "against the number of estimators τ. Right: each estimator's weight. The sentence below "
-        "gives the numbers."
+        "Left: one sample's estimates of the slope, one for each instrument, which fan out from "
+        "the truth as the instruments weaken. Beside them are two averages and OLS. Middle: risk "
+        "against the number of estimators τ. As the figure opens, that of optimal weights falls "
+        "and then climbs, with 2SLS's on top of it. Inverse-variance weights do a little worse, "
+        "and equal weights soon do as badly as OLS. Right: bars for the weights, tallest for the "
+        "first instruments. The sentence below gives the numbers."
     )
     controls = (
         Slider("tau", TAU_LABEL, 8, 1, 30, 1),
@@ -76,19 +79,25 @@ class ManyEstimatorsExplorer(Explorer):
         "Powers of one instrument": {"design": "dummy", "strength": 0.5, "n": 200, "tau": 4},
     }
     lecture = (
-        Step("Each instrument gives its own estimate of the slope.",
+        Step("Each instrument gives its own estimate of the slope. The later ones are weaker.",
              panels=1, curves=IN_SAMPLES[:2]),
-        Step("A weighted sum lands near the truth. Equal weights and OLS do not.",
-             panels=1, curves=IN_SAMPLES),
-        Step("All thirty instruments are valid. Should you use them all?", ask=True,
-             panels=1, curves=IN_SAMPLES, settings={"samples": 100}),
+        Step("All of them are valid. Would you take the plain average of the first eight?",
+             ask=True, panels=1, curves=IN_SAMPLES[:2]),
+        Step("One wild estimate carries it off.", panels=1, curves=IN_SAMPLES[:3]),
+        Step("The weights that make the variance least land near the truth.",
+             panels=1, curves=IN_SAMPLES[:4]),
+        Step("A hundred samples, and OLS, which is biased. Should you use all thirty instruments?",
+             ask=True, panels=1, curves=IN_SAMPLES, settings={"samples": 100}),
         Step("No. The cloud tightens, but it drifts toward OLS.",
-             panels=2, settings={"tau": 30, "samples": 100}),
-        Step("The first few instruments carry most of the weight anyway.", settings={"tau": 30}),
+             panels=1, curves=IN_SAMPLES, settings=scenes["All thirty"]),
+        Step("So the risk, or mean squared error, falls and then climbs, just as 2SLS's does.",
+             panels=2, settings=scenes["All thirty"]),
+        Step("The first few instruments carry most of the weight anyway.",
+             settings=scenes["All thirty"]),
         Step("Cut the sample to 15 rows, and 2SLS becomes OLS. Can an average escape that?",
-             ask=True, settings={"tau": 30, "samples": 100}),
+             ask=True, settings=scenes["All thirty"]),
         Step("Every average can be computed, and none escapes the bias.",
-             settings={"tau": 30, "n": 15, "samples": 100}),
+             settings=scenes["More instruments than rows"]),
     )  # fmt: skip
     grid: ClassVar = {
         "tau": (*range(1, 17), 18, 20, 22, 24, 26, 28, 30),
@@ -129,16 +138,16 @@ def _draw(canvas: Canvas, study: ManyStudy, settings: Mapping[str, Any]) -> str:
     )
     at, used = study.result.risk.loc[tau], singles[:tau]
     spread = (
-        f"This sample's {tau} estimates run from {used.min():.2f} to {used.max():.2f}, and {rule} "
-        f"weights combine them into {slopes[rule][-1]:.2f}"
+        f"This sample's {tau} estimates run from {used.min():.2f} to {used.max():.2f}, and "
+        f"{MEANING[rule]} combine them into {slopes[rule][-1]:.2f}"
         if tau > 1
         else f"The first instrument alone gives {used[0]:.2f}"
     )
     if settings["tau"] > count:
         spread = f"This design has only {count} estimators. {spread}"
     return (
-        f"{spread}; the truth is 1. In the long run the risk is {at[rule]:#.2g} with {rule} "
-        f"weights, {at['equal']:#.2g} with equal ones, and {at['ols']:#.2g} for OLS."
+        f"{spread}; the truth is 1. The risk, a capped mean squared error, is {at[rule]:#.2g} "
+        f"for that, {at['equal']:#.2g} with equal weights, and {at['ols']:#.2g} for OLS."
     )
 
 
@@ -183,12 +192,16 @@ def _draw_risk(panel: Panel, result: Simulation, tau: int, ticks: tuple[int, ...
         xticks=ticks,
         yticks=(0.001, 0.01, 0.1, 1),
     )
-    curves = []
-    for name, style in STYLES.items():
-        values, margin = risk[name].to_numpy(), 2 * error[name].to_numpy()
-        curves.append(Curve(style, values, here=values[tau - 1], error=margin))
+    curves = [
+        Curve(style, risk[name].to_numpy(), error=2 * error[name].to_numpy())
+        for name, style in STYLES.items()
+    ]
     lines = draw_curves(panel, risk.index, curves, slider="tau", at=tau)
     lines[STYLES["2sls"]].set_zorder(2.5)  # on top of the optimal weights' wider curve
+    # 2SLS nearly coincides with optimal weights, so its marker is a frame around theirs.
+    here = {style: risk.at[tau, name] for name, style in reversed(STYLES.items())}
+    draw_markers(panel, tau, {STYLES["2sls"]: here.pop(STYLES["2sls"])}, size=12)
+    draw_markers(panel, tau, here, size=9)
 
 
 def _draw_weights(

@@ -1,12 +1,11 @@
-"""What lesson 4's figures share: a sample's coefficients, the risk, and the sentence on both."""
+"""What lesson 4's figures share: the samples shown, the risk, and the sentence on both."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from avgkit._checks import Array
 from avgkit.live.wording import compared
 from avgkit.methods.model_averaging.simulation.live_study import (
     ControlsPopulation,
@@ -16,7 +15,7 @@ from avgkit.methods.model_averaging.simulation.live_study import (
 )
 from avgkit.plots.curves import Curve, draw_curves
 from avgkit.plots.panel import Panel
-from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, SELECT, TRUTH, Style
+from avgkit.plots.style import AVERAGE, BOLD, SAFE, SELECT
 
 STYLES = {
     "full": SAFE.named("Full model"),
@@ -25,8 +24,6 @@ STYLES = {
     "short": BOLD.named("Short model"),
 }
 MISSPECIFICATION = "Misspecification d"
-PLACES = (-0.27, 0.27, 0)  # across a control's column: the average stands between the other two
-LEVELS = 45  # in a cloud, over the height of the panel
 TOP = 2  # of the relative risk
 
 study_of = lru_cache(maxsize=8)(ModelsStudy)
@@ -37,37 +34,6 @@ def shown_samples(
 ) -> Trials:
     """The study's first samples, at the slider's own d."""
     return trials(population, np.array([settings["d"]]), variance, 0, settings["samples"])
-
-
-def draw_coefficients(
-    panel: Panel, shown: Trials, truth: Array, names: Sequence[str], **frame: Any
-) -> None:
-    """The latest sample's estimates of the optional controls, over a cloud of all the samples'."""
-    count, ylim = len(names), frame["ylim"]
-    at, estimates = np.arange(count), shown.estimates[:3, :, 0, -count:].clip(*ylim)
-    frame |= {"title": "Estimates in samples", "ylabel": "Coefficient"}
-    panel.frame((-0.55, count - 0.45), xticks=dict(enumerate(names)), **frame)
-    panel.hline(0, GUIDE)
-    panel.strokes((at - 0.45, at + 0.45), [truth[-count:]] * 2, TRUTH).set_solid_capstyle("butt")
-    for style, place, values in zip(STYLES.values(), PLACES, estimates, strict=False):
-        if len(values) > 1:
-            _draw_cloud(panel, at + place, values, style)
-        else:  # a stalk from the truth to each estimate
-            stalk = style.but(width=1.8, label="")
-            panel.strokes([at + place] * 2, (truth[-count:], values[0]), stalk)
-        panel.points(at + place, values[-1], style, size=9)
-
-
-def _draw_cloud(panel: Panel, at: Array, values: Array, style: Style) -> None:
-    """A sideways histogram for each column of ``values``. A bar's area would hide selection's
-    heap at zero or all the rest, so its length is the root of its count."""
-    step = np.ptp(panel.setting.ylim) / LEVELS
-    cells = np.stack(np.broadcast_arrays(at, np.round(values / step) * step), axis=-1)
-    places, counts = np.unique(cells.reshape(-1, 2), axis=0, return_counts=True)
-    half = np.minimum(0.032 * np.sqrt(counts), 0.25)
-    x, y = places.T
-    bars = panel.strokes((x - half, x + half), (y, y), style.but(width=4, label=""))
-    bars.set(alpha=0.5, zorder=1.5, solid_capstyle="butt")
 
 
 def draw_risk(panel: Panel, study: ModelsStudy, loss: str, d: float) -> dict[str, float]:
@@ -89,10 +55,10 @@ def sentence(shown: Trials, risk: Mapping[str, float], loss: str, what: str) -> 
     count = shown.estimates.shape[1]
     which = "this sample the" if count == 1 else f"these {count} samples the mean"
     return (
-        f"In {which} squared error in {what} is {_digits(full)} for the full model, "
-        f"{_digits(selection)} for selection and {_digits(averaging)} for averaging. In the long "
-        f"run averaging has {compared(risk['averaging'])} and selection "
-        f"{compared(risk['selection'])}, against the full model."
+        f"In {which} squared error in {what} is {_digits(full)} with every control, "
+        f"{_digits(selection)} if we select one model and {_digits(averaging)} if we average. Its "
+        f"long-run mean is the risk: averaging has {compared(risk['averaging'])} and selection "
+        f"{compared(risk['selection'])}, against keeping every control."
     )
 
 

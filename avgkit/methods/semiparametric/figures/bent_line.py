@@ -25,6 +25,7 @@ SPARSE = [0, 2, 5, 9, 14, 20, 26, 31, 35]  # the points of `slices.T` in an earl
 SPLIT = {"average": "the average", "series": "the series", "parametric": "the line"}
 ERRORS = {"HC0": "HC0 (the paper's)", "HC2": "HC2", "HC3": "HC3"}
 FIRST = {"curves": "The fitted curves", "slopes": "The estimates of β₁"}
+FITS = ("Data", "Truth", "Line", "Series")  # in the order that a lecture reveals them
 HUNDRED = {"samples": 100}
 SLOPES = {"first": "slopes", **HUNDRED}
 
@@ -33,9 +34,12 @@ class SemiparametricExplorer(Explorer):
     name = "semiparametric"
     title = "A line, a series, or both?"
     description = (
-        "Left: a sample, the true curve, a fitted line, a fitted series and their average. Middle: "
-        "the risk of the three estimators as the truth bends. Right: the distribution of the "
-        "weight on the line. The sentence below gives the numbers."
+        "Left: a sample's points at the bottom of a U-shaped true curve. A fitted line misses the "
+        "bend, a fitted polynomial series follows it, and their average lies between. Middle: risk "
+        "relative to the series, as the truth bends. The line's starts near zero and soon leaves "
+        "the chart; the average's starts near one half and levels off at 1. Right: the "
+        "distribution of the weight on the line, which slides toward zero as the bend grows. The "
+        "sentence below gives the numbers."
     )
     controls = (
         Slider("rho", "Misspecification ρ", 0.3, 0, 1.3, 0.01),
@@ -60,44 +64,24 @@ class SemiparametricExplorer(Explorer):
         "A small series": {"degree": 2, "rho": 0.03, **SLOPES},
     }
     lecture = (
-        Step(
-            "We want the slope at zero, far from the data. Would you fit a line?",
-            ask=True,
-            panels=1,
-            curves=("Data", "Truth"),
-        ),
-        Step(
-            "The line misses the bend, in every sample.",
-            panels=1,
-            curves=("Data", "Truth", "Line"),
-            settings=HUNDRED,
-        ),
-        Step(
-            "A flexible series is right on average, but fans out just where we need it.",
-            panels=1,
-            curves=("Data", "Truth", "Line", "Series"),
-            settings=HUNDRED,
-        ),
-        Step(
-            "The average of their slopes takes on a little bias, and sheds much noise.",
-            panels=2,
-            settings=SLOPES,
-        ),
-        Step(
-            "A line that is right gets half the weight, on average.",
-            settings=scenes["The line is right"],
-        ),
-        Step(
-            "Bend the truth hard. Does the line drag the average with it?",
-            ask=True,
-            panels=1,
-            settings=scenes["The line is right"],
-        ),
-        Step(
-            "No. The two fits disagree, so the line's weight falls toward zero.",
-            settings=scenes["The line is wrong"],
-        ),
-    )
+        Step("We want the slope at zero, far from the data. Would you fit a line?",
+             ask=True, panels=1, curves=FITS[:1]),
+        Step("The truth bends, and the line misses the bend in every sample.",
+             panels=1, curves=FITS[:3], settings=HUNDRED),
+        Step("A flexible polynomial, or series, is right on average, but noisy where we need it.",
+             panels=1, curves=FITS, settings=HUNDRED),
+        Step("Here are the slopes: one noisy, one biased. Can an average of the two beat both?",
+             ask=True, panels=1, curves=FITS[1:], settings=SLOPES),
+        Step("It takes on a little bias, and sheds much noise.", panels=1, settings=SLOPES),
+        Step("So at this bend its risk, or mean squared error, is the lowest of the three.",
+             panels=2, settings=SLOPES),
+        Step("The data choose the weight. A line that is right gets about half.",
+             settings=scenes["The line is right"]),
+        Step("Bend the truth hard. Does the line drag the average with it?",
+             ask=True, panels=1, settings=scenes["The line is right"]),
+        Step("No. The two fits disagree, so the line's weight falls toward zero.",
+             settings=scenes["The line is wrong"]),
+    )  # fmt: skip
     grid: ClassVar = {
         "rho": (0, 0.03, *(step / 20 for step in range(1, 11)), 0.6, 0.7, 0.8, 1, 1.3),
         "degree": (2, 3, 4),
@@ -141,8 +125,9 @@ def _draw(canvas: Canvas, study: SeriesStudy, settings: Mapping[str, Any]) -> st
         f"terms, and a mean squared error of {own:,g}"
     )
     return (
-        f"At ρ = {rho:.2f} the line has {against(risk['parametric'], 'the series')}. The average "
-        f"gives it a mean weight of {weight:.2f}, and has {against(risk['average'], 'the series')}."
+        f"By the mean squared error of its slopes, or risk, the line has "
+        f"{against(risk['parametric'], 'the series')}, a flexible polynomial. Their average gives "
+        f"the line a mean weight of {weight:.2f}, and has {against(risk['average'], 'the series')}."
     )
 
 

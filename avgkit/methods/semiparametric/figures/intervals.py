@@ -31,9 +31,12 @@ class IntervalExplorer(Explorer):
     name = "intervals"
     title = "Two intervals for the average"
     description = (
-        "Left and middle: the naive and the two-step interval in the same fifty samples, with "
-        "those that miss the truth marked. Right: their coverage against the line's bias d, or "
-        "their length, or the average's distribution. The sentence below gives the numbers."
+        "Left and middle: the naive and the two-step interval in the same fifty samples, stacked "
+        "across a line at the truth. As the figure opens, many short naive intervals miss on one "
+        "side, and the two-step ones are longer. Right: coverage against the line's bias d, where "
+        "the naive curve dips to about two thirds and the two-step one stays above 95%. That panel "
+        "can show length or the average's distribution instead. The sentence below gives the "
+        "numbers."
     )
     controls = (
         Slider("d", "The line's bias d (in s.e.)", 1.5, 0, 8, 0.1),

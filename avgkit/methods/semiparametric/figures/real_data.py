@@ -27,9 +27,11 @@ class WageCurveExplorer(Explorer):
     name = "semiparametric-card"
     title = "Bending the wage curve in Card's data"
     description = (
-        "Left: the errors of a cubic series, the usual wage equation and their average, in a "
-        "hundred samples of Card's data. Middle: their risk as a bend is added to the wage curve. "
-        "Right: the distribution of the weight. The sentence below gives the numbers."
+        "Left: three clouds of errors in a hundred samples of Card's data. A cubic series' is "
+        "wide, the usual wage equation's is narrow and a little off centre, and their average's is "
+        "in between. Middle: risk relative to the series, as a bend is added to the wage curve. "
+        "The equation's climbs off the chart, and the average's rises from below 1 to a little "
+        "above. Right: the distribution of the weight. The sentence below gives the numbers."
     )
     controls = (
         Slider("bend", "Added bend (the line's extra bias)", 0.0, 0, 0.12, 0.005),

@@ -38,8 +38,9 @@ def full_sample() -> float:
 def bend() -> Array:
     """A cubic in schooling, flat at the mean, that lowers the usual equation's return by 1."""
     data = population()
-    cube = (data["educ"] - data["educ"].mean()) ** 3
-    return -cube.to_numpy() / fit(data.assign(lwage=cube)).parametric.params["educ"]
+    cube = (data["educ"] - data["educ"].mean()).to_numpy() ** 3
+    usual = np.column_stack([data[["educ", "exper", "expersq", *DUMMIES]], np.ones(len(data))])
+    return -cube / np.linalg.lstsq(usual, cube)[0][0]
 
 
 class BentSamples:
