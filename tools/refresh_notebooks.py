@@ -24,18 +24,18 @@ LESSONS = Path(__file__).parents[1] / "notebooks"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 START = {"00_start.ipynb": "Start"}
 PARTS = {
-    "The papers": {
+    "Papers": {
         "01_doubtful_instruments.ipynb": "1 Instruments",
         "02_finite_samples.ipynb": "2 Finite samples",
         "03_doubly_robust.ipynb": "3 Two models",
         "04_model_averaging.ipynb": "4 Controls",
         "05_semiparametric.ipynb": "5 Curves",
-        "06_many_estimators.ipynb": "6 Many estimators",
+        "06_many_estimators.ipynb": "6 Many IVs",
     },
     "Practice": {
         "07_your_data.ipynb": "7 Your data",
-        "08_one_coefficient.ipynb": "8 One coefficient",
-        "09_one_problem.ipynb": "9 Which method?",
+        "08_one_coefficient.ipynb": "8 One number",
+        "09_one_problem.ipynb": "9 Which?",
         "10_sandbox.ipynb": "10 Sandbox",
     },
 }

@@ -132,7 +132,7 @@ def _draw_clouds(panel: Panel, weight: float, bias: float) -> None:
         0,
         {style: errors(each, bias) for style, each in weights.items()},
         (-3.5, 4.7),
-        title="Estimates in 100 samples",
+        title="100 samples, one drawn large",
         xlabel="Error, in safe standard errors",
         xticks=(-2, 0, 2, 4),
     )
@@ -154,10 +154,12 @@ def _draw_parabola(panel: Panel, weight: float, bias: float) -> None:
     risks = risk(WEIGHTS, bias)
     curve = Curve(THE_AVERAGE, risks, here=risk(weight, bias))
     draw_curves(panel, WEIGHTS, [curve], slider=WEIGHT.name, at=weight, marker_size=13)
+    if risk(weight, bias) > MOST_RISK:
+        panel.points(weight, MOST_RISK, AVERAGE.but(marker="^"), size=13)
     panel.band(WEIGHTS, 0, variance(WEIGHTS), GUIDE.named("Variance"), alpha=0.25)
     panel.band(WEIGHTS, variance(WEIGHTS), risks, THIRD.named("Squared bias"), alpha=0.3)
     panel.hline(1, SAFE)
-    panel.text(0.12, 1.04, "Safe", color=SAFE.color, fontweight="bold")
+    panel.text(0.98, 0.86, "Safe alone", color=SAFE.color, fontweight="bold", ha="right")
     panel.text(0.12, 0.12, "Variance")
     if bias >= 0.6:  # there is room for the words
         panel.text(0.98, 0.38, "Squared bias", ha="right")

@@ -56,7 +56,6 @@ class DoubtfulExplorer(Explorer):
         "The pre-test's trap": {"d": 2.9, "samples": 100},
         "Badly invalid": {"d": 8, "samples": 100},
         "One endogenous regressor": {"model": 3, "d": 3.3, "tau": 0, "samples": 100},
-        "Three endogenous": {"model": 2, "tau": 0.7, "samples": 100},
     }
     lecture = (
         Step(
