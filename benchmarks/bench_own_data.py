@@ -72,6 +72,19 @@ def seconds(task):
     return time.process_time() + sum(os.times()[2:4]) - start
 
 
+def plain_text():
+    """Files of about 18 MB, beside `pandas.read_csv`, which checks nothing."""
+    files = {
+        "six decimals": written("CSV", sample(230_000)),
+        "every digit": sample(120_000).to_csv(index=False).encode(),
+    }
+    for kind, content in files.items():
+        tasks = [partial(read_table, content), lambda file=content: pd.read_csv(io.BytesIO(file))]
+        ours, theirs = np.min([[seconds(task) for task in tasks] for _ in range(3)], axis=0)
+        what = f"Read {len(content) / 1e6:.0f} MB of CSV, {kind}: {ours:.2f} s; over pandas"
+        report(what, ours / theirs, "×", at_most=8)
+
+
 def workbooks():
     content = written("xlsx", sample(WORKBOOK_ROWS))
 
@@ -135,6 +148,7 @@ def main(at_limits=False):
     for kind in [kind for kind in WRITERS if kind != "xlsx"]:
         tasks = [partial(read_table, written(kind, frame)) for frame in frames]
         compare(f"Read {kind}", tasks, repeats=2)
+    plain_text()
     workbooks()
     archives()
     for name in QUESTIONS:

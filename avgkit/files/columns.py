@@ -1,6 +1,5 @@
 """From cells to typed columns: numbers, true and false, or text."""
 
-import re
 import unicodedata
 from decimal import Decimal
 
@@ -9,38 +8,47 @@ import pandas as pd
 
 from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
+from avgkit.files.codes import holds_codes, warn_of_lost_zeros
 from avgkit.files.column_contents import Contents
 from avgkit.files.conventions import read_eurostat_marks
 from avgkit.files.decimal_marks import decimal_marks
+from avgkit.files.describing_rows import describing_rows
 from avgkit.files.grid import Grid
 from avgkit.files.numbers import INTEGER, is_number, plain
-from avgkit.files.options import Options, shown
+from avgkit.files.options import Options
 
-_PADDED = re.compile(r"0\d+")  # a postcode, say
-_DOTTED = re.compile(r"\d+([.,][1-9]\d*)?")  # what follows the point counts from 1
-_COUNTED = re.compile(r"\d+[.,]([1-9]\d?)")  # a month or a week, say
 _MIXED_NOTES = 3  # further mixed columns share one note
+_WORDS = 5  # that advice lists as missing
 _TRUTH = {"true": True, "false": False}
 
 
-def to_frame(names: list[str], body: Grid, options: Options) -> pd.DataFrame:
+def columns_of(names: list[str], body: Grid, options: Options) -> list[Contents]:
     options.check_names(names)
-    columns = [Contents(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
+    return [Contents(name, body.cells[:, j], body, options) for j, name in enumerate(names)]
+
+
+def to_frame(columns: list[Contents], parsed: dict[str, Array], options: Options) -> pd.DataFrame:
+    """`parsed` has the values of the columns that `regular_lines` has read already."""
     read_eurostat_marks(columns, options)
-    mixed = {column.name: why for column in columns if (why := _why_mixed(column, options))}
-    _report_mixed(columns, mixed, options)
-    numeric = [c for c in columns if c.name not in mixed and _is_numeric(c, options)]
+    described = describing_rows(columns, options)
+    rest = [column for column in columns if column.name not in described]
+    mixed = {column.name: why for column in rest if (why := _why_mixed(column, options))}
+    _refuse_second_header(columns, described | mixed)
+    _report_mixed(mixed, options)
+    if spoiled := {name: why for name, why in described.items() if why} | mixed:
+        options.found["mixed_columns"] = spoiled
+    numeric = [c for c in rest if c.name not in mixed and _is_numeric(c, options)]
     marks = decimal_marks(numeric, options)
     _note_labels_given_once(columns[0], options)
     for column in numeric:
-        _warn_of_lost_zeros(column, options)
-    return pd.DataFrame(
-        {
-            c.name: _numbers(c, marks[c.name], options) if c.name in marks else _text(c, options)
-            for c in columns
-        },
-        copy=False,
-    )
+        warn_of_lost_zeros(column, options)
+    typed = {
+        c.name: _numbers(c, marks[c.name], options) if c.name in marks else _text(c, options)
+        for c in columns
+        if c.name not in parsed
+    }
+    typed |= parsed
+    return pd.DataFrame({column.name: typed[column.name] for column in columns}, copy=False)
 
 
 def _why_mixed(column: Contents, options: Options) -> str:
@@ -55,26 +63,36 @@ def _why_mixed(column: Contents, options: Options) -> str:
         return _stray_word(column, misspelled, options) if misspelled or mostly else ""
     if not (clash := _clash(column)):
         return ""
-    why = f"Column {name!r} mixes {clash}. Mend the cells, or set text_columns=[{name!r}]."
+    why = f"Column {name!r} mixes {clash}. Mend the cells"
     if name in options.number_columns + options.thousands_columns:
-        raise InputError(why)
-    return why
+        raise InputError(f"{why}.")
+    return f"{why}, or set {options.advice_to_list('text_columns', name)}."
 
 
 def _stray_word(column: Contents, misspelled: bool, options: Options) -> str:
+    """Only remedies that settle the whole column, and none that would blank a number."""
     name, words = column.name, column.words
-    row = column.first_row(words)
-    others = f" (and {column.rows(words) - 1:,} more)" if column.rows(words) > 1 else ""
-    advice = "Check decimal and thousands. " if misspelled else ""
-    missing = options.missing.advice({name: [column.cells[words][0][:60]]})
+    row, count, distinct = column.first_row(words), column.rows(words), column.cells[words].tolist()
+    others = f" (and {count - 1:,} more)" if count > 1 else ""
+    why = f"Column {name!r} holds numbers, but {column.example(words)} is not one{others}."
+    if misspelled:
+        return f"{why} Check decimal and thousands."
     if row == 0:
-        advice += "If that row holds the names, set header. "
-    return (
-        f"Column {name!r} holds numbers, but {column.example(words)} is not one{others}. {advice}"
-        f"Set {missing} if it marks a missing value, "
-        f"text_columns=[{name!r}] if the column is text, or "
-        f"skip_rows=[{column.body.numbers[row]}] to leave the row out."
-    )
+        why += " If that row holds the names, set header."
+    as_text = f"{options.advice_to_list('text_columns', name)} if the column is text"
+    if len(distinct) > _WORDS or max(map(len, distinct)) > 60:
+        as_numbers = options.advice_to_list("number_columns", name)
+        as_missing = f"{as_numbers} if its {count:,} such cell(s) are missing values"
+    else:
+        marks = "it marks" if len(distinct) == 1 else "each marks"
+        as_missing = f"{options.missing.advice({name: distinct})} if {marks} a missing value"
+    rows = np.flatnonzero(words[column.codes])
+    on_top = rows[-1] == count - 1 and count <= _WORDS  # as units and sources are
+    if count > 1 and not on_top:
+        return f"{why} Set {as_missing}, or {as_text}."
+    skipping = options.advice_to_skip(column.body.numbers[rows])
+    which = "the row" if count == 1 else "those rows"
+    return f"{why} Set {as_missing}, {as_text}, or {skipping} to leave {which} out."
 
 
 def _clash(column: Contents) -> str:
@@ -90,18 +108,19 @@ def _clash(column: Contents) -> str:
     return ""
 
 
-def _report_mixed(columns: list[Contents], why: dict[str, str], options: Options) -> None:
-    """They stay text, which a model refuses. Only a second row of names stops the reading."""
+def _refuse_second_header(columns: list[Contents], why: dict[str, str]) -> None:
     headed = [c for c in columns if c.name in why and c.words[0] and c.rows(c.words) == 1]
     if len(headed) > 1 and 2 * len(headed) >= len(columns):
-        raise InputError(why[headed[0].name])
+        raise InputError(why[headed[0].name] or why[headed[1].name])
+
+
+def _report_mixed(why: dict[str, str], options: Options) -> None:
+    """They stay text, which a model refuses."""
     names = list(why)
     for name in names[:_MIXED_NOTES]:
         options.note(f"{why[name]} Until then it is text, which a model refuses.")
     if rest := names[_MIXED_NOTES:]:
         options.note(f"{quoted(rest)} also mix numbers with other cells, and are text.")
-    if why:
-        options.found["mixed_columns"] = why
 
 
 def _is_numeric(column: Contents, options: Options) -> bool:
@@ -116,11 +135,12 @@ def _is_numeric(column: Contents, options: Options) -> bool:
             )
         return True
     if not words.any():
-        return not _holds_codes(column, options) and not _holds_dotted_codes(column, options)
+        return not holds_codes(column, options)
     if numbers.any():
         options.note(
             f"Column {name!r} was read as text, such as {column.example(words)}, though it also "
-            f"holds {column.example(numbers)}. For numbers, list it in number_columns."
+            f"holds {column.example(numbers)}. Only if its {column.rows(words):,} other cells "
+            "are missing values, list it in number_columns."
         )
     return False
 
@@ -133,64 +153,6 @@ def _note_labels_given_once(column: Contents, options: Options) -> None:
         options.note(
             f"Column {column.name!r} is empty in {rows - named:,} of {rows:,} rows. If a label "
             f"such as {column.example(column.words)} holds for the rows below it, fill it down."
-        )
-
-
-def _holds_codes(column: Contents, options: Options) -> bool:
-    """Whole numbers that would lose digits as numbers."""
-    texts = column.texts[column.spelled]
-    if not all(map(INTEGER.fullmatch, texts)):
-        return False
-    code = next((t for t in texts if _PADDED.fullmatch(t) or abs(float(t)) >= 2**53), None)
-    if code is None:
-        return False
-    options.note(
-        f"Column {column.name!r} was read as text, to keep the digits of "
-        f"{column.example(column.texts == code)}. For numbers, list it in number_columns."
-    )
-    return True
-
-
-def _holds_dotted_codes(column: Contents, options: Options) -> bool:
-    """Codes such as 2020.1 and 2020.10, which as numbers would be one value."""
-    texts = column.texts[column.spelled].tolist()
-    padded = [text for text in texts if text[-1] == "0" and not text.isdecimal()]
-    known = set(texts) if padded else set()
-    twins = {text: short for text in padded if (short := text.rstrip("0")) in known}
-    twins = {text: short for text, short in twins.items() if _DOTTED.fullmatch(short)}
-    twins = {text: short for text, short in twins.items() if not short.isdecimal()}
-    if not twins:
-        return False
-    counting = all(map(_DOTTED.fullmatch, texts)) and any(t[-3:] in (".10", ",10") for t in twins)
-    codes = counting or any(map(_PADDED.match, texts))
-    text, short = next(iter(twins.items()))
-    pair = f"{shown(short)} and {column.example(column.texts == text)}"
-    options.note(
-        f"Column {column.name!r} was read as text, to keep {pair} apart. For numbers, list it in "
-        "number_columns."
-        if codes
-        else f"In column {column.name!r}, {pair} are one number. If they are different codes, "
-        "list it in text_columns."
-    )
-    return codes
-
-
-def _warn_of_lost_zeros(column: Contents, options: Options) -> None:
-    """A spreadsheet stores the code 2020.10 as 2020.1, however it shows it. The codes still give
-    themselves away: they end in .1 to .9, .11, .12 and so on, and never in .01 to .09."""
-    ends = set()
-    for cell in column.cells[column.numbers]:
-        if counted := _COUNTED.fullmatch(str(cell)):
-            ends.add(counted[1])
-        elif not str(cell).isdecimal():
-            return
-    last = max(map(int, ends), default=0)
-    counting = 12 <= last <= 60 and ends == {str(end).rstrip("0") for end in range(1, last + 1)}
-    if counting and column.name not in options.number_columns:
-        options.warn(
-            f"Column {column.name!r} seems to hold codes that count from .1 to .{last}, saved as "
-            "numbers, so that .10 has become .1. If so, enter them as text in the spreadsheet; "
-            "if not, list the column in number_columns."
         )
 
 

@@ -1,5 +1,6 @@
 """Whether a column writes its decimals with a point or a comma, and so what 1.234 means."""
 
+from avgkit._checks import quoted
 from avgkit.errors import InputError
 from avgkit.files.column_contents import Contents
 from avgkit.files.options import Options
@@ -18,7 +19,8 @@ def decimal_marks(columns: list[Contents], options: Options) -> dict[str, str]:
             f"Column {proven[',']!r} was read with decimal commas, and {proven['.']!r} with "
             "decimal points. If one of them holds codes, list it in text_columns."
         )
-    marks = {c.name: own[c.name] or _borrowed_mark(c, set(proven), options) for c in columns}
+    marks = {c.name: own[c.name] or _borrowed_mark(c, set(proven)) for c in columns}
+    _note_doubtful_decimals([c for c in columns if not own[c.name]], marks, options)
     for column in columns:
         unclear = column.two_ways()
         if unclear.any() and column.texts[unclear][0][-4] != marks[column.name]:
@@ -34,7 +36,7 @@ def _own_mark(column: Contents) -> str | None:
     return next((mark for mark in ".," if column.only(mark).any()), None)
 
 
-def _borrowed_mark(column: Contents, proven: set[str], options: Options) -> str:
+def _borrowed_mark(column: Contents, proven: set[str]) -> str:
     unclear, sep = column.two_ways(), column.body.sep
     if not unclear.any():
         return "."
@@ -52,16 +54,36 @@ def _borrowed_mark(column: Contents, proven: set[str], options: Options) -> str:
             f"In column {column.name!r}, {column.example(unclear)} is ambiguous: the mark may be a "
             'decimal mark or a thousands separator. Set decimal="." or decimal=",".'
         )
-    if mark in written:  # 38,585 became a decimal, though nothing in its column shows that it is
-        doubt = (
-            f"{column.example(unclear)} (column {column.name!r}) was read as a decimal. "
-            f"If it means thousands, set thousands_columns=[{column.name!r}]."
-        )
-        if any(len(text.lstrip("+-")) == 3 for text in column.texts[column.spelled & ~unclear]):
-            options.warn(doubt)  # as with 987 beside 38,585
-        elif (sep, mark) != (",", "."):
-            options.note(doubt)
     return mark
+
+
+def _note_doubtful_decimals(
+    columns: list[Contents], marks: dict[str, str], options: Options
+) -> None:
+    """One note for the columns where 38,585 became a decimal, though nothing in the column shows
+    that it is. It warns if 987 stands beside it."""
+    suspect, doubtful = [], []
+    for column in columns:
+        unclear, mark = column.two_ways(), marks[column.name]
+        if not any(text[-4] == mark for text in column.texts[unclear]):
+            continue
+        if any(len(text.lstrip("+-")) == 3 for text in column.texts[column.spelled & ~unclear]):
+            suspect.append(column)
+        elif (column.body.sep, mark) != (",", "."):
+            doubtful.append(column)
+    if not (suspect or doubtful):
+        return
+    first, *others = suspect + doubtful
+    doubt = (
+        f"{first.example(first.two_ways())} (column {first.name!r}) was read as a decimal. "
+        f"If it means thousands, set {options.advice_to_list('thousands_columns', first.name)}."
+    )
+    if others:
+        doubt += f" The same holds for {quoted([column.name for column in others])}."
+    if suspect:
+        options.warn(doubt)
+    else:
+        options.note(doubt)
 
 
 def _mark_of_thousands(column: Contents) -> str:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import chain, islice
 from statistics import mode
 
@@ -21,7 +22,18 @@ _GAP = re.compile(r"(?<=\S) {2,}(?=\S)")  # between aligned columns
 _START = 500_000  # characters that are enough to find the separator
 
 
-def read_delimited(text: str, options: Options) -> Grid:
+@dataclass(frozen=True)
+class Delimited:
+    text: str  # with its opening comments emptied
+    sep: str
+    aligned: bool  # by runs of spaces
+
+    @property
+    def has_comments(self) -> bool:
+        return "#" in self.text and ("\n#" in self.text or "\r#" in self.text)
+
+
+def find_delimiters(text: str, options: Options) -> Delimited:
     declared = re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text)  # Excel's hint
     if declared:
         text = text[declared.end() :]
@@ -34,12 +46,17 @@ def read_delimited(text: str, options: Options) -> Grid:
     aligned = sep == " " and bool(_GAP.search(start))
     if aligned and not options.sep and _splits_at_gaps(start):
         text, sep, aligned = _GAP.sub("\t", text), "\t", False
+    return Delimited(text, sep, aligned)
+
+
+def read_delimited(delimited: Delimited, options: Options) -> Grid:
+    text, sep = delimited.text, delimited.sep
     if sep != " ":
         options.check_size(text.count(sep))
-    rows = _rows(text, sep, options)
-    if aligned:  # or the spaces that end a line would hide a blank cell within it
+    rows = split_lines(text, sep, options)
+    if delimited.aligned:  # or the spaces that end a line would hide a blank cell within it
         rows = ((line, _unpadded(row)) for line, row in rows)
-    if "\n#" in text or "\r#" in text:
+    if delimited.has_comments:
         rows = _without_later_comments(rows, options)
     return collect(rows, sep, options)
 
@@ -159,7 +176,7 @@ def _without_later_comments(rows: Rows, options: Options) -> Rows:
         yield line, row
 
 
-def _rows(text: str, sep: str, options: Options) -> Rows:
+def split_lines(text: str, sep: str, options: Options) -> Rows:
     """Each row, with the line on which it starts."""
     lines = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8")
     reader = csv.reader(chain(lines, [_END]), delimiter=sep, skipinitialspace=True)

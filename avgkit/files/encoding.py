@@ -18,7 +18,8 @@ _MARKS = {  # UTF-32 first: its mark begins like UTF-16's
 }
 CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 850, 874, 932, 949, 950)]
 CODE_PAGES += ["gb18030", "mac_roman"]
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A)])
+_CONTROL = re.compile(f"[{_CONTROLS.decode()}]")
 
 # What other encodings look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
@@ -39,7 +40,7 @@ def decode(data: bytes, options: Options) -> str:
     encoding = marked or options.encoding or _guess(data, options)
     try:
         text = data.decode(encoding)
-        text.encode()  # some codecs let half a character through
+        unicode = text.encode()  # some codecs let half a character through
     except UnicodeError as error:
         before = data[: getattr(error, "start", 0)].decode("latin-1")
         remedy = "Save it again." if marked else "Set encoding to the one it was saved in."
@@ -47,8 +48,12 @@ def decode(data: bytes, options: Options) -> str:
             f"The file is cut off, damaged or not {encoding} text: line {_line(before)} "
             f"cannot be decoded. {remedy}"
         ) from None
-    if control := _CONTROL.search(text):
-        raise _binary(_line(text[: control.start()]))
+    if count := _count_controls(unicode):
+        options.note(
+            f"Line {_line_of_control(unicode)} holds a control character ({count:,} in the file), "
+            "which was read as \ufffd. It may stand for a dash or a quote that was lost."
+        )
+        text = _CONTROL.sub("\ufffd", text)
     return text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
 
 
@@ -61,8 +66,7 @@ def _guess(data: bytes, options: Options) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError as error:
-        if control := _CONTROL.search(data.decode("latin-1")):
-            raise _binary(_line(data[: control.start()].decode("latin-1"))) from None
+        _count_controls(data)  # a binary file has no code page
         return _code_page(data, _line(data[: error.start].decode("latin-1")), options)
     return "utf-8"
 
@@ -97,8 +101,17 @@ def _line(before: str) -> int:
     return 1 + max(before.count("\n"), before.count("\r"))
 
 
-def _binary(line: int) -> InputError:
-    return InputError(
-        f"The file is binary or damaged: line {line} holds bytes that are not text. "
-        "Save the table as CSV, xlsx or Stata .dta; if it is text, set encoding."
-    )
+def _count_controls(data: bytes) -> int:
+    """Text may hold a stray one. Many, or a run of zeros, are refused."""
+    count = len(data) - len(data.translate(None, _CONTROLS))
+    if count > 3 + len(data) / 100 or (count and b"\0\0" in data):
+        raise InputError(
+            f"The file is binary or damaged: line {_line_of_control(data)} holds bytes that are "
+            "not text. Save the table as CSV, xlsx or Stata .dta; if it is text, set encoding."
+        ) from None
+    return count
+
+
+def _line_of_control(data: bytes) -> int:
+    first = min(place for byte in _CONTROLS if (place := data.find(byte)) >= 0)
+    return _line(data[:first].decode("latin-1"))

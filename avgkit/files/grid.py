@@ -55,23 +55,23 @@ def collect(rows: Iterable[tuple[int, Sequence[Any]]], sep: str | None, options:
         if len(row) > width or len(batch) >= _BATCH:
             width = max(width, len(row))
             options.check_size(len(numbers) * width, width)
-            batches.append(_trimmed(batch, sep))
+            batches.append(trimmed(batch, sep))
             batch = []
     options.check_size(len(numbers) * width)
     cells = np.full((len(numbers), width), "", dtype=object)
     cells[np.arange(width) < np.array(lengths)[:, None]] = np.concatenate(
-        [*batches, _trimmed(batch, sep)]
+        [*batches, trimmed(batch, sep)]
     )
     grid = Grid(cells, np.array(numbers), np.array(lengths), sep)
     filled = np.any(cells != "", axis=1)
     return grid if filled.all() else grid[filled]
 
 
-def _trimmed(batch: list[Any], sep: str | None) -> Array:
+def trimmed(batch: list[Any] | Array, sep: str | None) -> Array:
     """Cells without stray spaces. Equal texts share one object, which saves most of the memory."""
     cells = np.array(batch, dtype=object)
     texts = slice(None) if sep else np.fromiter(map(isinstance, batch, repeat(str)), bool)
     codes, distinct = pd.factorize(cells[texts])
-    trimmed = [cell.strip(_BLANKS).replace("\xa0", " ") for cell in distinct]
-    cells[texts] = np.array(trimmed, dtype=object)[codes]
+    stripped = [cell.strip(_BLANKS).replace("\xa0", " ") for cell in distinct]
+    cells[texts] = np.array(stripped, dtype=object)[codes]
     return cells

@@ -107,9 +107,16 @@ def _check_lengths(head: list[str], body: Grid, options: Options) -> None:
         cause = "Spaces cannot show which cell is empty: write NA in it."
     else:
         cause = 'The file may be cut off; if only empty cells are left out, set short_rows="pad".'
+    broken = body.numbers[long | short]
+    if len(broken) == 1:
+        remedy = f"To leave the line out, set {options.advice_to_skip(broken)}."
+    elif len(broken) <= min(20, len(body) / 2):
+        remedy = f"To lose all {len(broken)} such lines, set {options.advice_to_skip(broken)}."
+    else:
+        remedy = f"{len(broken):,} of the {len(body):,} lines do not fit the header."
     raise InputError(
         f"Split at {body.sep!r}, {body.place(row)} has {body.lengths[row]} cell(s) where the "
-        f"header has {named}. {cause} To leave the line out, set skip_rows=[{body.numbers[row]}]."
+        f"header has {named}. {cause} {remedy}"
     )
 
 

@@ -11,6 +11,7 @@ MISSING = frozenset(
 # 1.234 and 1,234 are numbers under both decimal marks, a thousand times apart.
 TWO_WAYS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 INTEGER = re.compile(r"[+-]?[0-9]+")
+PADDED = re.compile(r"0\d+")  # a postcode, say
 YEAR = re.compile(r"(1[89]|20)\d\d")
 _SPELLINGS = str.maketrans("−–－\u2009\u202f’．，０１２３４５６７８９", "---  '.,0123456789")
 _MINUS_LAST = re.compile(r"[\d.,]*[.,]\d+-")  # as in accounts; "65-" is more likely an age group

@@ -1,6 +1,6 @@
 """The options of one call to `read_table`, checked, and what the call has to report."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,6 +67,13 @@ class Options:
             "a".encode("utf-8" if self.encoding is None else self.encoding)
         except (LookupError, TypeError, ValueError):
             raise unknown(self.encoding, ["utf-8", "utf-16", "cp1252"], "encoding") from None
+
+    def advice_to_skip(self, rows: Iterable[int]) -> str:
+        """Advice keeps what is set already, so that following one piece never undoes another."""
+        return f"skip_rows={sorted({*map(int, self.skip_rows), *map(int, rows)})}"
+
+    def advice_to_list(self, option: str, name: str) -> str:
+        return f"{option}={[*getattr(self, option), name]!r}"
 
     def note(self, message: str) -> None:
         self.notes.append(message)

@@ -10,13 +10,14 @@ import pandas as pd
 
 from avgkit.errors import InputError
 from avgkit.files.archive import GZIP, ZIP, unpack
-from avgkit.files.columns import to_frame
-from avgkit.files.delimited import read_delimited
+from avgkit.files.columns import columns_of, to_frame
+from avgkit.files.delimited import find_delimiters, read_delimited
 from avgkit.files.encoding import decode
 from avgkit.files.grid import Grid
 from avgkit.files.layout import find_table
 from avgkit.files.missing import Markers, Missing
 from avgkit.files.options import Options, size
+from avgkit.files.regular_lines import read_regular
 from avgkit.files.stata import is_stata, read_stata
 from avgkit.files.summary_rows import warn_of_summary_rows
 from avgkit.files.workbook import read_workbook
@@ -105,22 +106,34 @@ def read_table(
         data = unpack(data, options)
     if is_stata(data):
         frame = read_stata(data, options)
-    else:
-        if (workbook := is_workbook(data)) and max_cells is None:
+    elif is_workbook(data):
+        if max_cells is None:
             options.max_cells = MAX_WORKBOOK_CELLS
-        grid = read_workbook(data, options) if workbook else _read_text(data, options)
-        names, body = find_table(grid, options)
-        frame = to_frame(names, body, options)
-        warn_of_summary_rows(frame, body.numbers, body.unit, options)
+        frame = _read_grid(read_workbook(data, options), options)
+    else:
+        frame = _read_text(data, options)
     frame.attrs = {"notes": options.notes, **options.found}
     return frame
 
 
-def _read_text(data: bytes, options: Options) -> Grid:
+def _read_text(data: bytes, options: Options) -> pd.DataFrame:
     for signature, kind in _OTHER_FORMATS.items():
         if re.match(signature, data[:1000]):
             raise InputError(f"This is {kind}. Save the table as CSV, xlsx or Stata .dta.")
-    return read_delimited(decode(data, options), options)
+    delimited = find_delimiters(decode(data, options), options)
+    table = read_regular(delimited, options)
+    if table is None:
+        return _read_grid(read_delimited(delimited, options), options)
+    frame = to_frame(table.columns, table.parsed, options)
+    warn_of_summary_rows(frame, table.lines, "line", options)
+    return frame
+
+
+def _read_grid(grid: Grid, options: Options) -> pd.DataFrame:
+    names, body = find_table(grid, options)
+    frame = to_frame(columns_of(names, body, options), {}, options)
+    warn_of_summary_rows(frame, body.numbers, body.unit, options)
+    return frame
 
 
 def _load(source: Source, max_bytes: int) -> bytes:

@@ -25,6 +25,8 @@ _SUMMARY = (
 _SURELY = re.compile(rf"(?i)\W*({_TOTAL})\W*")  # wherever it stands
 _AT_AN_END = re.compile(rf"(?i)\W*({_SUMMARY})\b.*|.*\b({_TOTAL}|mean|average)\W*")
 _PERHAPS = re.compile(r"(?i)\W*(min|max|minimum|maximum|n|count|obs\w*|s\.?d)\W*")  # or a name
+# Somme, All Saints and Total Energies are names, unless their values say otherwise.
+_NAME = re.compile(rf"(?i:sum|suma|soma|somme)|(?i:{_SUMMARY}) [A-Z][a-z]+( \w+)*")
 _LAST = 8  # rows at the foot of a table that may be its statistics
 _COLUMNS = 40  # are enough to judge by
 _STATISTICS: dict[str, Callable[..., Any]] = {
@@ -59,11 +61,14 @@ def warn_of_summary_rows(frame: pd.DataFrame, places: Array, unit: str, options:
     first, numbers = min(found), places[sorted(found)].tolist()
     options.found["summary_rows"] = numbers
     more = f", as were {len(found) - 1:,} more like it" if len(found) > 1 else ""
-    skipped = sorted([*options.skip_rows, *numbers])
-    listed = str(skipped) if len(skipped) <= 20 else 'attrs["summary_rows"]'
+    advice = options.advice_to_skip(numbers)
+    if len(numbers) > 20:
+        advice = 'skip_rows=attrs["summary_rows"]'
+        if options.skip_rows:
+            advice += ", beside the rows that are skipped now"
     options.warn(
         f"{unit.capitalize()} {places[first]} {found[first]}, and was read as data{more}. "
-        f"To leave {'them' if more else 'it'} out, set skip_rows={listed}."
+        f"To leave {'them' if more else 'it'} out, set {advice}."
     )
 
 
@@ -112,24 +117,35 @@ class _Rows:
     def at_the_end(self, step: int, known: dict[int, str]) -> dict[int, str]:
         """Statistics of the whole table: in its last rows or, read upwards, in its first."""
         order, found = self.measured[::step], dict[int, str]()
-        kept = order[~np.isin(order, list(known))]
-        values = np.asfortranarray(self.values[kept])  # its columns are summed again and again
-        for place in range(max(len(order) - (_LAST if step > 0 else 1), 2), len(order)):
+        start = max(len(order) - (_LAST if step > 0 else 1), 2)
+        ordinary = np.ones(len(self.values), bool)
+        ordinary[list(known)] = False
+        above = _Terms(self.values, order[:start][ordinary[order[:start]]])
+        for place in range(start, len(order)):
             row = order[place]
-            if not found:
-                above = values[: np.searchsorted(step * kept, step * row)]
-            if len(above) < 2:
-                continue
-            label = self._label(row, _AT_AN_END)
-            named = bool(label or self._label(row, _PERHAPS))
-            statistic = _statistic_of(
-                self.values[row], above, named or bool(found), self.gapped[row]
-            )
-            if label and (statistic or found or (step > 0 and place >= len(order) - 2)):
-                found[row] = f"is labelled {shown(label)}"
-            elif statistic:
-                found[row] = _holds(statistic, step)
+            if len(above.rows) >= 2:
+                last = step > 0 and self._only_summaries(order[place + 1 :], known)
+                if reason := self._why_summary(row, above, step, last, bool(found)):
+                    found[row] = reason
+            if ordinary[row] and not found:
+                above.add(row)
         return found
+
+    def _only_summaries(self, rows: Array, known: dict[int, str]) -> bool:
+        return all(
+            row in known or self._label(row, _AT_AN_END) or self._label(row, _PERHAPS)
+            for row in rows
+        )
+
+    def _why_summary(self, row: int, above: "_Terms", step: int, last: bool, follows: bool) -> str:
+        """`last`: no ordinary row comes after it. `follows`: a summary comes before it."""
+        label, values = self._label(row, _AT_AN_END), self.values[row]
+        expected = bool(label or follows or self._label(row, _PERHAPS))
+        statistic = _statistic_of(values, above, expected, self.gapped[row])
+        towers = 2 * np.sum(np.abs(values) > 2 * above.largest) > np.isfinite(values).sum()
+        if label and (statistic or follows or (last and (towers or not _NAME.fullmatch(label)))):
+            return f"is labelled {shown(label)}"
+        return _holds(statistic, step) if statistic else ""
 
     def subtotals(self, step: int) -> dict[int, str]:
         """Rows that each add up those since the last such row."""
@@ -143,7 +159,9 @@ class _Rows:
             agree = np.isclose(block, sums, rtol=1e-9, atol=0) & (counts > 2)
             most = 2 * agree.sum(axis=1) >= np.isfinite(block).sum(axis=1)
             for end in np.flatnonzero(most)[:5]:
-                odds = _odds_of_sum(block[end], block[:end]) + (_HINT if found else 0)
+                odds = _odds_of_sum(block[end], _Terms(block, np.arange(end))) + (
+                    _HINT if found else 0
+                )
                 if odds > _ODDS + _HINT:  # there are many places for a coincidence
                     found[rows[end]] = _holds("sums", step)
                     start, reach = start + end + 1, 32
@@ -191,6 +209,31 @@ class _Rows:
         return {}
 
 
+class _Terms:
+    """Some rows of `values`, with what their sums and means need, worked out once."""
+
+    def __init__(self, values: Array, rows: Array) -> None:
+        self.values, self.rows = values, rows
+        self.sums, self.largest, self.counts, self.nonzero = np.zeros((4, values.shape[1]))
+        self._count(rows)
+
+    def add(self, row: int) -> None:
+        self.rows = np.append(self.rows, row)
+        self._count(self.rows[-1:])
+
+    def _count(self, rows: Array) -> None:
+        for j, column in enumerate(self.values.T):
+            terms = column[rows]
+            terms = terms[np.isfinite(terms)]
+            self.sums[j] += terms.sum()
+            self.largest[j] = np.abs(terms).max(initial=self.largest[j])
+            self.counts[j] += len(terms)
+            self.nonzero[j] += np.count_nonzero(terms != 0)
+
+    def first(self, count: int | None = None) -> Array:
+        return self.values[self.rows[:count]]
+
+
 def _labels(column: pd.Series) -> list[str]:
     return column.dropna().unique().tolist()
 
@@ -205,34 +248,34 @@ def _holds(statistic: str, step: int) -> str:
     return f"holds the {statistic} of the rows {'above' if step > 0 else 'below'}"
 
 
-def _statistic_of(row: Array, above: Array, expected: bool, gapped: bool) -> str:
+def _statistic_of(row: Array, above: _Terms, expected: bool, gapped: bool) -> str:
     """What `row` holds of the rows `above`, if anything. One that is `expected` to be a summary
     need only agree in most columns; any other must agree too well for chance."""
     needed = _ODDS - _HINT if gapped or expected else _ODDS
     if _odds_of_sum(row, above) > needed:
         return "sums"
-    unit, counts = _last_digit(row), np.isfinite(above).sum(axis=0)
-    sums, some = np.nansum(above, axis=0), above[:1000]
+    unit, some = _last_digit(row), above.first(1000)
     typical = np.nanmedian(np.abs(some - np.nanmedian(some, axis=0)), axis=0)
     spread = np.where(typical > 0, 2 * typical, np.nanstd(some, axis=0))
-    agree = (np.abs(row - sums / counts) <= 0.51 * unit) & ((unit < 1) | gapped)
-    if _odds(agree, spread / unit, row) > needed:
+    off = np.abs(row - above.sums / above.counts) / unit
+    agree = (off <= 0.51) & ((unit < 1) | gapped)
+    imputed = not expected and np.any(off > 1)  # a real row, whose gaps were filled with means
+    if not imputed and _odds(agree, spread / unit, row) > needed:
         return "means"
     for name, statistic in _STATISTICS.items() if expected else ():
-        agree = np.abs(row - statistic(above, axis=0)) <= 0.51 * unit
+        agree = np.abs(row - statistic(above.first(), axis=0)) <= 0.51 * unit
         if 2 * agree.sum() > np.isfinite(row).sum():
             return name
     return ""
 
 
-def _odds_of_sum(row: Array, above: Array) -> float:
+def _odds_of_sum(row: Array, above: _Terms) -> float:
     """Terms with decimals may have been rounded after they were added up; counts were not."""
-    terms = np.where(np.isfinite(above), above, 0)
-    sums, largest = terms.sum(axis=0), np.abs(terms).max(axis=0)
-    unit = np.maximum(_last_digit(row), _last_digit(terms[:50]).min(axis=0))
-    rounded = (unit < 1) | (np.abs(sums) > 50 * len(terms))
-    slack = unit * (0.51 + 0.6 * np.sqrt(len(terms)) * rounded) + 1e-12 * len(terms) * largest
-    agree = (np.abs(row - sums) <= slack) & (np.count_nonzero(terms, axis=0) > 1)
+    sums, largest, count, some = above.sums, above.largest, len(above.rows), above.first(50)
+    unit = np.maximum(_last_digit(row), _last_digit(np.where(np.isfinite(some), some, 0)).min(0))
+    rounded = (unit < 1) | (np.abs(sums) > 50 * count)
+    slack = unit * (0.51 + 0.6 * np.sqrt(count) * rounded) + 1e-12 * count * largest
+    agree = (np.abs(row - sums) <= slack) & (above.nonzero > 1)
     agree &= np.abs(sums) > 2 * slack  # or anything small would do
     towering = np.where(np.abs(sums) > 3 * largest, 1000, 1)  # no ordinary row is so large
     return _odds(agree, towering * np.maximum(np.abs(sums), largest) / (2 * slack), row)

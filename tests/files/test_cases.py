@@ -141,3 +141,33 @@ def test_a_model_refuses_a_mixed_column_by_its_row(formula):
     data = ak.read_table(CASES / "unrelated_column.csv")
     with pytest.raises(InputError, match="'1-684' on line 3"):
         ak.iv(formula, data[data["x"] > 0])
+
+
+@pytest.mark.parametrize("name", ["imputed_last_row.csv", "name_somme.csv"])
+def test_real_rows_are_not_called_totals(name):
+    assert not notes(ak.read_table(CASES / name))
+
+
+def test_ids_with_an_e_stay_text():
+    frame = ak.read_table(CASES / "ids_with_e.csv")
+    assert frame["cusip"].tolist() == ["31428E10", "00206E11", "00846310", "59491810"]
+    for ids in ["31428E10", "59491810"], ["12e345", "7"], ["1234E5", "98"], ["2E100", "3E101"]:
+        assert ak.read_table("\n".join(["id", *ids]).encode())["id"].tolist() == ids
+
+
+@pytest.mark.parametrize(
+    "cells", [["1.5E10", "2.5E10"], ["1E10", "2E11"], ["2e6", "1500"], ["12345E+10", "54321E-10"]]
+)
+def test_measurements_with_an_e_stay_numbers(cells):
+    frame = ak.read_table("\n".join(["y", *cells]).encode())
+    assert frame["y"].tolist() == list(map(float, cells)) and not notes(frame)
+
+
+def test_a_control_character_is_shown_and_blocks_nothing():
+    frame = ak.read_table(CASES / "control_char.csv")
+    assert frame["firm"].tolist() == ["Acme", "Baker\ufffds Mill", "Cole"]
+    assert "Line 3 holds a control character" in notes(frame)
+    for encoding in "utf-8", "cp1252", "utf-16":
+        for control in "\0\x01\x13":  # in a number, it may have been a minus
+            frame = ak.read_table(f"café,y\nA,1\nB,{control}5\nC,2\n".encode(encoding))
+            assert frame["y"][1] == "\ufffd5" and "y" in frame.attrs["mixed_columns"]

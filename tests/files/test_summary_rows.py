@@ -144,3 +144,20 @@ EUROPE, WIDER = ["Germany", "France", "Malta"], ["India", "Kenya", "South Africa
 def test_groups_among_countries_are_found_by_name(countries, groups):
     names = np.resize(sorted(countries + groups), 24)
     assert found(DATA.assign(firm=names)) == np.flatnonzero(np.isin(names, groups)).tolist()
+
+
+@pytest.mark.parametrize("name", ["Somme", "Soma", "All Saints", "Total Energies", "Mean Green"])
+def test_a_name_at_the_end_is_a_total_only_by_its_values(name):
+    ordinary = row(DATA.iloc[5][1:], name)
+    assert found(DATA, ordinary) == found(DATA, ordinary, row(DATA.iloc[2][1:], "Tarn")) == []
+    assert found(DATA, row(SUM, name)) == found(DATA, row(SUM * 1.1, name)) == [24]
+
+
+def test_a_label_with_ordinary_rows_after_it_is_no_total():
+    assert found(DATA[:-1], row(DATA.iloc[5][1:], "Average"), DATA[-1:]) == []
+
+
+@pytest.mark.parametrize("imputed", [["y"], ["y", "x"]])
+def test_a_row_with_imputed_means_is_no_total(imputed):
+    filled = row(dict(DATA.iloc[5][1:]) | dict(MEAN[imputed]), "F24")
+    assert found(DATA, filled) == found(filled, DATA) == []
