@@ -4,8 +4,9 @@ calamine lays a sheet out in full before any limit can be checked, so a file of 
 for gigabytes, and it aborts when it cannot have them. Here that ends this process alone. Nothing
 of avgkit is imported, so that it starts at once.
 
-It is sent the workbook and a cap on memory, and answers with the sheets. For each title that it
-is then sent, it answers with the merged ranges, batches of numbered rows, and an empty batch.
+Its arguments are the folders of packages. Once it has said READY, it is sent the workbook and a
+cap on memory, and answers with the sheets. For each title that it is then sent, it answers with
+the merged ranges, batches of numbered rows, and an empty batch.
 """
 
 import datetime
@@ -16,6 +17,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any
 
+READY = b"avgkit: ready for a workbook\n"
 PASSWORD = 3  # the exit status for a locked workbook
 _BATCH = 20_000  # cells
 
@@ -61,6 +63,8 @@ def _cap_memory(limit: int) -> None:
 
 
 def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
+    answers.write(READY)
+    answers.flush()
     import python_calamine as calamine
 
     data, memory = marshal.loads(marshal.load(requests))
@@ -85,4 +89,5 @@ def _serve(requests: IO[bytes], answers: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
+    sys.path += sys.argv[1:]
     _serve(sys.stdin.buffer, sys.stdout.buffer)

@@ -68,15 +68,24 @@ def _load(data: bytes, options: Options) -> tuple[pd.DataFrame, dict[str, Labels
     with warnings.catch_warnings(), StataReader(stream, convert_dates=False) as reader:
         warnings.simplefilter("ignore", UnicodeWarning)
         described = reader.variable_labels()
-        width = len(described)
-        # pandas has no public name for the number of rows, or for who uses which labels.
-        options.check_size(reader._nobs * width, width)
-        frame = reader.read(convert_categoricals=False)
+        options.check_size(0, width := len(described))
+        frame = reader.read(nrows=options.max_cells // width + 1, convert_categoricals=False)
+        options.check_size(frame.size)
         sets = reader.value_labels()
-        uses = dict(zip(frame, reader._lbllist, strict=True))
+        uses = dict(zip(frame, _label_names(reader), strict=True)) if sets else {}
     if frame.empty or not frame.columns.is_unique:
         raise ValueError("no observations, or a repeated name")
     return frame, {name: sets[used] for name, used in uses.items() if used in sets}, described
+
+
+def _label_names(reader: StataReader) -> list[str]:
+    """The name of each variable's set of labels, which pandas keeps private."""
+    if (names := getattr(reader, "_lbllist", None)) is None:
+        raise InputError(
+            f"avgkit cannot read Stata's value labels with pandas {pd.__version__}. Update avgkit, "
+            "or use Stata's export delimited."
+        )
+    return list(names)
 
 
 def _values(

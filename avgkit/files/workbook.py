@@ -2,6 +2,7 @@
 are read."""
 
 import marshal
+import os
 import re
 import subprocess
 import sys
@@ -15,10 +16,11 @@ import numpy as np
 from avgkit._checks import quoted, unknown
 from avgkit.errors import InputError
 from avgkit.files import sheet_process
+from avgkit.files.extents import Range, letters
 from avgkit.files.grid import Grid, collect
 from avgkit.files.numbers import YEAR, is_number
 from avgkit.files.options import Options, size
-from avgkit.files.workbook_parts import Range, damaged, inspect
+from avgkit.files.workbook_parts import damaged, inspect, protected
 
 Rows = Iterable[tuple[int, list[Any]]]
 _EUROSTAT_COVERS = {"Summary", "Structure"}
@@ -35,6 +37,7 @@ def read_workbook(data: bytes, options: Options) -> Grid:
             raise InputError("The workbook has no sheet of cells. Save the table as CSV.")
         tried = []
         for title in _worth_trying(visible, options):
+            parts.check_extent(title, options)
             merged, filled = parser.ask(title) or parts.merged.get(title, []), list[str]()
             rows = _filled_down(parser.rows(), merged, filled) if merged else parser.rows()
             grid = collect(rows, None, options)
@@ -54,7 +57,7 @@ def read_workbook(data: bytes, options: Options) -> Grid:
     if parts.error:
         row, column = parts.error
         options.warn(
-            f"The workbook has errors like #DIV/0!, such as in cell {_letters(column)}{row + 1}; "
+            f"The workbook has errors like #DIV/0!, such as in cell {letters(column)}{row + 1}; "
             "they read as missing."
         )
     return grid
@@ -65,8 +68,20 @@ class _Parser:
 
     def __init__(self, options: Options) -> None:
         self._options, self._received = options, 0
-        pipe, command = subprocess.PIPE, [sys.executable, "-P", sheet_process.__file__]
-        self._process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+        # -S and -P: no start-up file runs, and nothing comes from the current or its own folder.
+        command = [sys.executable, "-S", "-P", sheet_process.__file__, *_package_folders()]
+        environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith("PYTHON") or name == "PYTHONHOME"
+        }
+        pipe = subprocess.PIPE
+        self._process: Any = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment
+        )
+        for line in self._process.stdout:  # a script that stands in for Python may print first
+            if line.endswith(sheet_process.READY):
+                break
 
     def close(self) -> None:
         self._process.kill()
@@ -98,7 +113,7 @@ class _Parser:
     def _failure(self) -> InputError:
         complaint = self._process.stderr.read()
         if self._process.wait() == sheet_process.PASSWORD:
-            return InputError("The workbook has a password. Save a copy without one.")
+            return protected()
         if b"ModuleNotFoundError" in complaint:
             return InputError("Reading a workbook needs the package python-calamine. Install it.")
         if _OUT_OF_MEMORY.search(complaint):
@@ -108,6 +123,15 @@ class _Parser:
                 "only the columns and rows that you need to a new file."
             )
         return damaged()
+
+
+def _package_folders() -> list[str]:
+    """Where this program finds its packages, less the current folder."""
+    folders = [path for path in sys.path if isinstance(path, str) and os.path.isabs(path)]
+    with suppress(OSError):  # the current folder may have been deleted
+        here = os.path.realpath(os.getcwd())
+        return [folder for folder in folders if os.path.realpath(folder) != here]
+    return folders
 
 
 def _worth_trying(visible: dict[str, bool], options: Options) -> list[str]:
@@ -146,13 +170,8 @@ def _filled_down(rows: Rows, merged: list[Range], filled: list[str]) -> Iterator
             row += [""] * (column + 1 - len(row))
             row[column] = value
             if not filled:
-                filled.append(f"{_letters(column)}{first}:{_letters(column)}{last}")
+                filled.append(f"{letters(column)}{first}:{letters(column)}{last}")
         for column, last in starting.get(number, ()):
             if column < len(row) and row[column] != "":
                 spanning[column] = number, last, row[column]
         yield number, row
-
-
-def _letters(column: int) -> str:
-    """A spreadsheet's name for a column, counted from 0."""
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

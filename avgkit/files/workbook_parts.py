@@ -7,17 +7,23 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import IO
-from xml.parsers import expat
 
 from avgkit.errors import InputError
 from avgkit.files.archive import ZIP, check_methods
-from avgkit.files.options import Options, size
-
-Range = tuple[tuple[int, int], tuple[int, int]]  # (row, column) of two corners, from 0
+from avgkit.files.extents import Extent, Range, letters, ods_layout, xlsx_titles
+from avgkit.files.options import Options, shown, size
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
-_SPANNED = re.compile(rb'number-rows-spanned="(?!1")')
+_SPANNED_OR_FAR = re.compile(rb'number-(rows-spanned="(?!1")|(rows|columns)-repeated="\d\d)')
+# An encrypted xlsx file is a stream of this name in an xls container. An xls file says that it is
+# encrypted after its first record.
+_ENCRYPTED_XLSX = re.compile("EncryptedPackage\0".encode("utf-16-le") + rb".{30}\x22\0", re.S)
+_ENCRYPTED_XLS = re.compile(
+    rb"(?s)\x09\x08(\x10\0\0\x06\x05\0.{12}|\x08\0\0\x05\x05\0.{4})(\x86\0\0\0)?\x2f\0"
+)
+_ENCRYPTED_ODS = b"encryption-data"  # in its manifest
+_EMPTY_A_CELL = 5  # empty cells that take the memory of one that is read
 # calamine reads an error, such as #DIV/0!, as an empty cell. Relabelled, it is read as its text.
 _ERRORS = {b' t="e"': b' t="str"', b' office:string-value="" calcext:value-type="error"': b""}
 # An xls file's cannot be relabelled. These are its records of an error, typed or from a formula.
@@ -35,6 +41,17 @@ class Parts:
     unsaved: str = ""  # a cell whose formula lacks its result
     error: tuple[int, ...] = ()  # the row and column of an error that will read as empty
     merged: dict[str, list[Range]] = field(default_factory=dict)  # by sheet, for an ods file
+    extents: dict[str, Extent] = field(default_factory=dict)  # by sheet, for xlsx and ods
+
+    def check_extent(self, title: str, options: Options) -> None:
+        extent = self.extents.get(title, Extent())
+        if extent.cells > _EMPTY_A_CELL * max(options.max_cells, 10**6):
+            raise InputError(
+                f"Sheet {shown(title)} has values as far as column {letters(extent.right)} and row "
+                f"{extent.bottom + 1:,}. It needs more memory than the limit of "
+                f"{options.max_cells:,} cells (max_cells) allows. Look for a stray cell far from "
+                "the table, or copy only the columns and rows that you need to a new file."
+            )
 
 
 def is_workbook(data: bytes) -> bool:
@@ -56,8 +73,17 @@ def damaged() -> InputError:
     )
 
 
+def protected() -> InputError:
+    return InputError(
+        "The workbook is protected: it is encrypted, with a password or a sensitivity label. "
+        "Open it and save a copy without the protection, or save the table as CSV."
+    )
+
+
 def inspect(data: bytes, options: Options) -> Parts:
     if data.startswith(_XLS):
+        if _ENCRYPTED_XLSX.search(data) or _ENCRYPTED_XLS.search(data):
+            raise protected()
         found = _XLS_ERROR.search(data)
         error = struct.unpack("<HH", found[1] or found[2]) if found else ()
         return Parts(data, len(data), error=error)
@@ -79,18 +105,25 @@ def _inspect(archive: zipfile.ZipFile, data: bytes, options: Options) -> Parts:
         )
     check_methods(archive.infolist())
     cells, errors, spans = 0, False, False
+    extents: dict[str, Extent] = defaultdict(Extent)  # by file
     for part in archive.infolist():
         with archive.open(part) as file:
             while chunk := _whole_tags(file):  # to the end, which checks the declared size
                 if "worksheets/" in part.filename:
                     cells += chunk.count(b"c r=") or chunk.count(b"<c>")
                     options.check_size(cells)
+                    extents[part.filename.rpartition("/")[2]].include_xlsx(chunk)
                     if not parts.unsaved and b"</f>" in chunk and (cell := _UNSAVED.search(chunk)):
                         parts.unsaved = cell[1].decode()
-                spans |= part.filename == "content.xml" and bool(_SPANNED.search(chunk))
+                if part.filename == "META-INF/manifest.xml" and _ENCRYPTED_ODS in chunk:
+                    raise protected()
+                spans |= part.filename == "content.xml" and bool(_SPANNED_OR_FAR.search(chunk))
                 errors |= _has_cells(part) and any(error in chunk for error in _ERRORS)
+    parts.extents = {title: extents[file] for file, title in xlsx_titles(archive).items()}
     if spans:
-        parts.merged = _ods_merged(archive)
+        parts.extents, parts.merged = ods_layout(archive)
+        for title in parts.extents:  # calamine lays out all of an ods file's sheets at once
+            parts.check_extent(title, options)
     if errors:
         parts.data = _with_errors_as_text(archive)
     return parts
@@ -116,30 +149,3 @@ def _with_errors_as_text(archive: zipfile.ZipFile) -> bytes:
                         chunk = chunk.replace(error, text)
                     new.write(chunk)
     return packed.getvalue()
-
-
-def _ods_merged(archive: zipfile.ZipFile) -> dict[str, list[Range]]:
-    """The cells that span rows, which calamine reports for xlsx and xls only."""
-    merged: dict[str, list[Range]] = defaultdict(list)
-    sheet, row, next_row, column = "", 0, 0, 0
-
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal sheet, row, next_row, column
-        if tag == "table:table":
-            sheet, next_row = attributes.get("table:name", ""), 0
-        elif tag == "table:table-row":
-            row, column = next_row, 0
-            next_row += int(attributes.get("table:number-rows-repeated", 1))
-        elif tag in ("table:table-cell", "table:covered-table-cell"):
-            if (rows := int(attributes.get("table:number-rows-spanned", 1))) > 1:
-                merged[sheet].append(((row, column), (row + rows - 1, column)))
-            column += int(attributes.get("table:number-columns-repeated", 1))
-
-    def refuse(*_: object) -> None:
-        raise ValueError("a spreadsheet declares no entities")
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler, parser.EntityDeclHandler = opened, refuse
-    with archive.open("content.xml") as file:
-        parser.ParseFile(file)
-    return merged

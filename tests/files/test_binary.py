@@ -3,6 +3,7 @@
 import datetime
 import gzip
 import io
+import os
 import re
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from pandas.testing import assert_frame_equal
 
 from avgkit.errors import AvgkitWarning, InputError
 from avgkit.files.reader import read_table
+from avgkit.files.workbook_parts import Parts
 
 RNG = np.random.default_rng(0)
 CLEAN = pd.DataFrame(
@@ -225,18 +227,65 @@ FAR = b'<row r="9000"><c r="NTP9000"><v>1</v></c></row></sheetData>'  # 90 milli
 REPEATED = b'<table:table-row table:number-rows-repeated="9000"><table:table-cell table:number-columns-repeated="9000" office:value-type="float" office:value="1"/></table:table-row></table:table>'  # fmt: skip # noqa: E501
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory")
 @pytest.mark.parametrize(
-    "data",
+    ("data", "reach"),
     [
-        edited(WORKBOOKS["clean"], b"</sheetData>", FAR),
-        edited(ods(data=ROWS), b"</table:table>", REPEATED),
+        (edited(WORKBOOKS["clean"], b"</sheetData>", FAR), "NTP and row 9,000"),
+        (edited(ods(data=ROWS), b"</table:table>", REPEATED), "MHD and row 9,021"),
     ],
     ids=["a far cell", "repeated cells"],
 )
-def test_a_tiny_workbook_cannot_take_gigabytes(data):
-    with pytest.raises(InputError, match=r"more memory.*max_cells"):
+def test_a_tiny_workbook_cannot_take_gigabytes(data, reach, monkeypatch):
+    with pytest.raises(InputError, match=rf"'data' .* column {reach}.*more memory.*max_cells"):
         read_table(data)
+    if sys.platform == "linux":  # where the cap on memory stands behind that check
+        monkeypatch.setattr(Parts, "check_extent", lambda *_: None)
+        with pytest.raises(InputError, match=r"workbook needs more memory.*max_cells"):
+            read_table(data)
+
+
+def test_a_far_format_or_a_far_cell_on_another_sheet_does_no_harm():
+    formats = FAR.replace(b"><v>1</v></c>", b' s="0"/><c r="NTQ9000" s="0"></c>')
+    assert_frame_equal(read_table(edited(WORKBOOKS["clean"], b"</sheetData>", formats)), CLEAN)
+    second = edited(xlsx(data=ROWS, other=[[1], [7777]]), b'<c r="A2" t="n"', b'<c r="NTP9000"')
+    assert_frame_equal(read_table(second), CLEAN)
+    with pytest.raises(InputError, match="Sheet 'other' has values as far as"):
+        read_table(second, sheet="other")
+
+
+def test_a_workbook_is_read_whatever_python_runs_at_start_up(tmp_path, monkeypatch):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text("print('Welcome'); raise SystemExit")
+    for name in "datetime", "python_calamine":
+        (tmp_path / f"{name}.py").write_text("raise SystemExit")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([".", str(tmp_path / "site")]))
+    monkeypatch.setattr(sys, "path", ["", str(tmp_path), *sys.path])
+    assert_frame_equal(read_table(WORKBOOKS["clean"]), CLEAN)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the wrapper is a shell script")
+def test_a_workbook_is_read_through_a_wrapper_that_prints(tmp_path, monkeypatch):
+    wrapper = tmp_path / "python"
+    wrapper.write_text(f'#!/bin/sh\nprintf "some\\nnews"\nexec "{sys.executable}" "$@"\n')
+    wrapper.chmod(0o700)
+    monkeypatch.setattr(sys, "executable", str(wrapper))
+    assert_frame_equal(read_table(WORKBOOKS["clean"]), CLEAN)
+
+
+def test_a_protected_workbook_is_called_so():
+    opening = XLS.index(b"\x09\x08\x10\x00\x00\x06\x05\x00") + 20
+    book, package = (  # a stream's entry: its name, and that name's length
+        name.encode("utf-16-le").ljust(64, b"\0") + bytes([2 * len(name) + 2])
+        for name in ("Workbook", "EncryptedPackage")
+    )
+    for data in [
+        XLS[:opening] + b"\x2f\x00" + XLS[opening + 2 :],  # the record of a password
+        XLS.replace(book, package),  # as around an xlsx file
+        edited(ods(data=ROWS), b"<manifest:manifest/>", b"<manifest:encryption-data/>"),
+    ]:
+        with pytest.raises(InputError, match=r"is protected.*password"):
+            read_table(data)
 
 
 def test_a_text_that_is_stored_once_counts_in_each_cell():
@@ -315,6 +364,14 @@ def test_stata_value_labels():
     assert_frame_equal(read_table(data, number_columns=["sex"]), codes)
     for marker in ["refused", 99]:
         assert read_table(data, missing=[marker])["hours"].isna().tolist() == [False, True, False]
+
+
+def test_pandas_still_tells_which_variable_has_which_labels():
+    data = dta(pd.DataFrame({"y": [1, 2], "sex": [0, 1]}), value_labels={"sex": {0: "male"}})
+    with pd.io.stata.StataReader(io.BytesIO(data)) as reader:
+        reader.read(convert_categoricals=False)
+        names = getattr(reader, "_lbllist", None)
+    assert names == ["", "sex"], "pandas changed a private name: mend files.stata._label_names"
 
 
 def test_an_older_stata_file_takes_an_encoding():
