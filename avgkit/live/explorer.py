@@ -5,18 +5,21 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
+from weakref import WeakValueDictionary
 
 from avgkit._checks import unknown
 from avgkit.errors import InputError
 from avgkit.live import frames, links
 from avgkit.live.controls import Control, Step
+from avgkit.live.deck import requests
 from avgkit.live.feed import Feed
 from avgkit.live.frames import RenderedFrame
 from avgkit.live.sketch import LOCK, Sketch
 from avgkit.live.view import View
 from avgkit.plots.canvas import Canvas
 
-_figures: list[str] = []  # the names of the figures made in this kernel, in order
+# The figures made in this kernel, in order: under each name, the latest.
+_figures: WeakValueDictionary[str, "Explorer"] = WeakValueDictionary()
 
 
 class Explorer:
@@ -31,6 +34,7 @@ class Explorer:
     lecture: ClassVar[Sequence[Step]] = ()
     grid: ClassVar[Mapping[str, Sequence[Any]]] = {}  # the sliders' positions on the static site
     omitted: ClassVar[Mapping[str, Any]] = {}  # first defaults, which a link that omits them means
+    private: ClassVar[bool] = False  # it shows a visitor's data, so no link or address holds it
 
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str | Iterator[str]:
         """Draw on the cleared canvas, and return one sentence on what it shows.
@@ -54,7 +58,8 @@ class Explorer:
         self.widgets, stage = self._view.widgets, self._view.stage
         self._feed = Feed(self._frame, stage.send)
         stage.on_msg(self._heard)
-        _figures.append(self.name)
+        if not self.private:
+            _figures[self.name] = self
         self.show()
 
     @property
@@ -114,6 +119,7 @@ class Explorer:
         return {
             "name": cls.name,
             "title": cls.title,
+            "private": cls.private,
             "description": cls.description,
             "controls": [control.describe() for control in cls.controls],
             "opening": written(opening),
@@ -181,8 +187,12 @@ class Explorer:
                 sketch = self._sketch(self._read(str(message.get("key")))).finish()
                 content = sketch.canvas.export(message["format"])
             stage.send({"kind": "file", "name": f"{self.name}.{message['format']}"}, [content])
+        elif kind in ("outline", "slides"):
+            stage.send(*requests.answer(kind, str(message.get("notebook")), self, _figures))
         elif kind == "link":
-            linked = links.follow(str(message.get("query")), self.name, self.controls, _figures)
+            query, linked = str(message.get("query")), None
+            if not self.private:
+                linked = links.follow(query, self.name, self.controls, list(_figures))
             answer = linked and linked._asdict() | {
                 "settings": links.texts(self.controls, linked.settings)
             }

@@ -42,6 +42,12 @@ def press(visit, name):
     visit.figure().get_by_role("button", name=name, exact=True).click()
 
 
+def share(visit, name):
+    press(visit, "Share")
+    press(visit, name)
+    press(visit, "Share")
+
+
 @pytest.fixture(scope="module")
 def open_page(browser, demo):
     """One page for all the tests, and its kernel."""
@@ -118,31 +124,10 @@ def test_a_link_in_the_text_sets_its_scene_with_the_figure_in_sight(visit):
     expect(link).to_be_in_viewport()
 
 
-def test_lecture_view_steps_on_page_down(visit):
-    press(visit, "Lecture view")
-    expect(visit.figure().locator(".avgkit-steps strong")).to_have_text(DoubtfulExplorer.title)
-    assert any(step.ask for step in DoubtfulExplorer.lecture)
-    for step in DoubtfulExplorer.lecture:
-        visit.page.keyboard.press("PageDown")
-        expect(visit.figure().locator(".avgkit-steps p")).to_have_text(step.words)
-        visit.settle()
-        groups = visit.picture().locator("[data-panel]")
-        assert len(groups.evaluate_all(SHOWN, "panel")) == (step.panels or 3)
-        assert not step.curves or set(groups.evaluate_all(SHOWN, "curve")) <= set(step.curves)
-        if step.ask:
-            expect(visit.figure().locator(".avgkit-sentence")).to_be_hidden()
-    visit.page.keyboard.press("PageUp")
-    expect(visit.figure().locator(".avgkit-steps p")).to_have_text(
-        DoubtfulExplorer.lecture[-2].words
-    )
-    visit.page.keyboard.press("Escape")
-    expect(visit.picture().locator(".avgkit-later")).to_have_count(0)
-
-
 def test_the_figure_downloads(visit):
     for name, start in [("PDF", b"%PDF"), ("PNG", b"\x89PNG")]:
         with visit.page.expect_download() as download:
-            press(visit, name)
+            share(visit, name)
         assert Path(download.value.path()).read_bytes().startswith(start)
 
 
@@ -161,7 +146,7 @@ def test_the_picture_agrees_with_the_sliders_whatever_order_the_replies_come_in(
 
 def test_a_link_opens_for_another_visitor_and_reload_and_back_keep_the_settings(browser, visit):
     visit.handle(LEAD).press("End")
-    press(visit, "Copy link")
+    share(visit, "Copy link")
     expect(visit.link()).to_have_value(re.compile("&d=10&"))
     link = visit.link().input_value() + "&view=lecture&tau=99&<i>x</i>=1"
     with Visit(browser, link, ready=".avgkit-lecture") as student:

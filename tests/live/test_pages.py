@@ -71,6 +71,7 @@ def check_projector_and_phone(visit):
     figure, page = visit.figure(), visit.page
     page.set_viewport_size({"width": 1280, "height": 720})
     figure.get_by_role("button", name="Lecture view").click()
+    page.keyboard.press("PageDown")
     wait_until(lambda: figure.bounding_box() == {"x": 0, "y": 0, "width": 1280, "height": 720})
     assert figure.evaluate("node => node.scrollHeight <= node.clientHeight")
     assert visit.picture().bounding_box()["height"] > 380  # under the title and a step's words
@@ -198,6 +199,7 @@ def test_jupyterlab_runs_a_lesson_and_serves_it_as_a_page(browser, tmp_path):
             visit.handle("Misspecification").focus()
             page.keyboard.press("End")
             visit.figure().get_by_text("d = 10.0").wait_for()
+            visit.figure().get_by_role("button", name="Share").click()
             visit.figure().get_by_role("button", name="Copy link").click()
             expect(visit.link()).to_have_value(re.compile(re.escape(f"/voila/render/{FIRST}?")))
 

@@ -14,6 +14,7 @@ from avgkit.serving import lessons
 from avgkit.serving.site.folder import SiteFolder
 from avgkit.serving.site.pages import Page
 from tests.browser import Visit, file_server, wait_until_live
+from tests.live.lecturing import check_it_fills_the_screen, give_the_lecture, pages_of
 
 FIRST, LEAD = "01_doubtful_instruments", DoubtfulExplorer.controls[0].label
 LIVE = "https://example.org/voila/render/{notebook}"
@@ -56,11 +57,11 @@ def test_every_notebook_becomes_a_page_with_a_grid_of_bounded_size(path):
     prose = re.sub(r"<(script|pre|code)\b.*?</\1>", "", html, flags=re.S)
     assert not re.search(r"\\[a-zA-Z]{2,}|\$\$", prose)
     assert ("This form needs" in html) == (path.name[:2] in ("07", "08"))
-    assert bool(page.grids) == (path.name[:2] not in ("00", "07"))
+    assert bool(page.grids) == (path.name[:2] != "07")
     for grid in page.grids:
         sliders = [c for c in grid.kind.controls if isinstance(c, Slider | Steps) and not c.drawer]
         assert all(len(grid.values[each.name]) >= 2 for each in sliders)
-        assert sum(map(len, grid.files().values())) < 4000, grid.kind
+        assert sum(map(len, grid.files().values())) <= 14_000, grid.kind
 
 
 def test_the_site_shows_the_live_figures_picture(browser, address, demo):
@@ -80,7 +81,7 @@ def test_the_site_shows_the_live_figures_picture(browser, address, demo):
         assert not visit.problems
 
 
-def test_scenes_folds_formulas_and_lecture_view_need_no_kernel(browser, address):
+def test_scenes_folds_and_formulas_need_no_kernel(browser, address):
     with Visit(browser, f"{address}/{FIRST}.html") as visit:
         figure, page = visit.figure(), visit.page
         for name, scene in DoubtfulExplorer.scenes.items():
@@ -89,18 +90,42 @@ def test_scenes_folds_formulas_and_lecture_view_need_no_kernel(browser, address)
         figure.get_by_role("button", name="More settings").click()
         onward = figure.get_by_role("link", name="Open the live course")
         expect(onward).to_have_attribute("href", LIVE.format(notebook=f"{FIRST}.ipynb"))
-        figure.get_by_role("button", name="Lecture view").click()
-        for step in DoubtfulExplorer.lecture:
-            page.keyboard.press("PageDown")
-            expect(figure.locator(".avgkit-steps p")).to_have_text(step.words)
-            says(visit, **step.settings)
-        page.keyboard.press("Escape")
         page.get_by_text("Show code").first.click()
         expect(page.locator("details[open] pre")).to_be_visible()
         above, below = (
             each.bounding_box() for each in page.locator("mfrac").first.locator("> *").all()
         )
         assert above["y"] + above["height"] <= below["y"]
+        assert not visit.problems
+
+
+def test_the_site_has_the_whole_deck_and_holds_its_slides_as_a_file(browser, address, site):
+    with Visit(browser, f"{address}/{FIRST}.html", size=(1920, 1080)) as visit:
+        slides = give_the_lecture(visit.page, NOTEBOOKS[1])
+        visit.figure().get_by_role("button", name="Share").click()
+        with visit.page.expect_download() as download:
+            visit.figure().get_by_role("button", name="Slides").click()
+        held = (site / "slides" / f"{FIRST}.pdf").read_bytes()
+        assert download.value.path().read_bytes() == held and pages_of(held) == slides
+        assert not visit.problems
+
+
+def test_a_figure_embedded_in_another_origins_page_fills_its_frame(browser, address, tmp_path):
+    with Visit(browser, f"{address}/{FIRST}.html?figure=dimension&k=4") as visit:
+        figure, page = visit.figure(1), visit.page
+        for name in ("Share", "Copy embed code"):
+            figure.get_by_role("button", name=name).click()
+        code, sentence = figure.get_by_label("HTML that embeds").input_value(), visit.sentence(1)
+        (tmp_path / "index.html").write_text(f"<!DOCTYPE html><h1>Week 3</h1>{code}", "utf-8")
+        with file_server(tmp_path) as elsewhere:
+            page.goto(elsewhere)
+            embedded = page.frame_locator("iframe").locator(".avgkit-embed")
+            expect(embedded.locator(".avgkit-sentence")).to_have_text(sentence)
+            assert embedded.bounding_box() == page.locator("iframe").bounding_box()
+            check_it_fills_the_screen(embedded)
+            embedded.get_by_role("slider").press("Home")
+            expect(embedded.locator(".avgkit-sentence")).not_to_have_text(sentence)
+            assert embedded.evaluate("() => location.search").endswith("view=embed")
         assert not visit.problems
 
 

@@ -3,8 +3,8 @@
 // In an editor the address belongs to Jupyter.
 const ownPage = () => Boolean(document.body.dataset.voila || document.body.dataset.avgkitSite);
 
-function linkQuery(name, settings, lecturing) {
-  return keyOf({ v: 1, figure: name, ...settings, ...(lecturing && { view: "lecture" }) });
+function linkQuery(name, settings, view) {
+  return keyOf({ v: 1, figure: name, ...settings, ...(view && { view }) });
 }
 
 // A link always opens the served page, also when it is made in JupyterLab or Notebook.
@@ -20,10 +20,10 @@ function linkTo(query) {
 }
 
 // A query names one figure. The history entry keeps them all, through a reload or Back.
-function remember(name, settings, lecturing) {
-  if (!ownPage()) return;
+function remember(name, settings, view) {
+  if (!ownPage() || embedded()) return;
   const token = new URLSearchParams(location.search).get("token");
-  const query = linkQuery(name, settings, lecturing) + (token ? `&${keyOf({ token })}` : "");
+  const query = linkQuery(name, settings, view) + (token ? `&${keyOf({ token })}` : "");
   const state = { ...history.state, avgkit: { ...history.state?.avgkit, [name]: settings } };
   history.replaceState(state, "", `?${query}${location.hash}`);
 }

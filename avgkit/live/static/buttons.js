@@ -2,16 +2,16 @@
 
 function buttons(figure) {
   const { samples, described } = figure;
-  const row = element("div", { className: "avgkit-row" });
+  const row = element("div", { className: "avgkit-row" }, figure.walk.button);
   if (samples) {
     const following = () =>
       (samples.position(figure.settings[samples.name]) + 1) % (samples.last + 1);
     const one = () => figure.set({ [samples.name]: samples.text(following()) });
     const all = () => figure.player.playSamples();
-    row.append(button("Another sample", one, "avgkit-sample"));
-    row.append(button("A hundred samples", all, "avgkit-sample"));
-    for (const each of row.children)
-      figure.approach(each, "hovered", samples);
+    for (const [label, action] of Object.entries({ "Another sample": one, "A hundred samples": all })) {
+      row.append(button(label, action, "avgkit-sample"));
+      figure.approach(row.lastChild, "hovered", samples);
+    }
   }
   for (const { name, settings } of described.scenes) {
     row.append(button(name, () => figure.set(settings), "avgkit-scene"));
@@ -24,29 +24,10 @@ function buttons(figure) {
     });
     row.append(Object.assign(more, { ariaExpanded: "false" }));
   }
-  figure.address = element("input", {
-    readOnly: true,
-    hidden: true,
-    ariaLabel: "Link to these settings",
-  });
-  const copy = button("Copy link", () => {
-    figure.address.hidden = false;
-    figure.address.select();
-    navigator.clipboard?.writeText(figure.address.value).catch(() => {}); // it is selected anyway
-  });
-  const downloads = figure.host.formats.map((format) =>
-    button(format.toUpperCase(), () => figure.host.download(format), "avgkit-download"),
-  );
   const back = Object.assign(button("Back to the text", null, "avgkit-back"), { hidden: true });
   figure.listen(document, "click", (event) => followScene(figure, event, back));
-  const tools = element(
-    "span",
-    { className: "avgkit-tools" },
-    figure.lecture.button,
-    copy,
-    ...downloads,
-  );
-  row.append(tools, figure.address, back);
+  const tools = [figure.lecture.button, figure.share.button];
+  row.append(element("span", { className: "avgkit-tools" }, ...tools), figure.share.element, back);
   return row;
 }
 
@@ -58,6 +39,7 @@ function followScene(figure, event, back) {
   if (!scene || notebook(link) !== notebook(figure.root)) return;
   event.preventDefault();
   event.stopPropagation();
+  figure.bar.leader?.leave();
   figure.set(scene.settings);
   figure.root.scrollIntoView({ block: "start" });
   back.hidden = false;

@@ -1,6 +1,7 @@
 // A live figure in the browser: it shows the frame of its settings at once if it holds it, and
 // otherwise asks its host, which is a kernel (kernel.js) or a folder of files (the site's site.js).
-// A host has fetch(wanted, tasks), move(control, text, done), download(format), and may snap().
+// A host has fetch(wanted, tasks), move(control, text, done), download(format), outline() and
+// slides(). It may snap(), and says whether it `embeds`.
 
 const REST = 150; // milliseconds without a move, after which the hand is taken to have stopped
 const PALE = 400; // and of waiting for a frame, after which the last one pales
@@ -19,13 +20,16 @@ class Figure {
     this.lead = this.controls.find((each) => each.slides && !each.drawer);
     this.samples = this.controls.find((each) => each.kind === "Samples");
     this.picture = new Picture(described.description, (...drag) => this.dragged(...drag));
+    this.bar = new StepBar(this);
+    this.walk = new Walk(this);
     this.lecture = new Lecture(this);
+    this.share = new ShareMenu(this);
     this.notice = element("p", { className: "avgkit-notice", role: "status" });
     this.alert = element("p", { className: "avgkit-notice", role: "alert" });
     this.sentence = element("p", { className: "avgkit-sentence", ariaLive: "polite" });
-    const parts = [this.picture.element, this.sentence, buttons(this)];
+    const parts = [this.picture.element, this.bar.element, this.sentence, buttons(this)];
     stage.classList.add("avgkit-stage");
-    stage.replaceChildren(this.lecture.element, this.notice, this.alert, ...parts);
+    stage.replaceChildren(this.lecture.page, this.notice, this.alert, ...parts);
 
     this.watcher = new IntersectionObserver((seen) => {
       this.inView = seen.at(-1).isIntersecting;
@@ -55,7 +59,8 @@ class Figure {
       this.set({ ...omitted, ...link.settings });
       this.notice.append(link.notice && ` ${link.notice}`);
     } else if (same) this.set(kept);
-    if (link?.lecture) this.lecture.turn(true);
+    if (link?.lecture) this.lecture.startAsLinked();
+    else if (link && embedded()) embed(this);
     else if (link && !kept) this.root.scrollIntoView({ block: "nearest" });
     this.touched = false; // the address stays as it was given until the reader moves something
     this.show();
@@ -97,7 +102,8 @@ class Figure {
   }
 
   remember() {
-    remember(this.described.name, this.settings, this.lecture.on);
+    const { described, settings, lecture } = this;
+    if (!described.private) remember(described.name, settings, lecture.on && "lecture");
   }
 
   show() {
@@ -109,7 +115,7 @@ class Figure {
       this.root.classList.remove("avgkit-pale");
     } else this.paling ??= setTimeout(() => this.root.classList.add("avgkit-pale"), PALE);
     this.root.classList.toggle("avgkit-rough", !exact?.final);
-    this.address.value = linkTo(linkQuery(this.described.name, this.settings, this.lecture.on));
+    this.share.follow();
     if (!frame) return;
     this.picture.show(frame);
     if (this.sentence.textContent !== frame.sentence) this.sentence.textContent = frame.sentence;
@@ -141,7 +147,7 @@ class Figure {
     if (this.inView && this.resting && !player.control) {
       if (samples) (active === samples ? soon : later).push(...near(samples, 1));
       if (active === samples && samples) later.push(...along(samples, player.buildUp));
-      later.push(...this.lecture.upcoming.map((step) => ({ ...settings, ...step })));
+      later.push(...this.bar.upcoming.map((step) => ({ ...settings, ...step })));
       if (lead?.live) later.push(...near(lead, 1), ...along(lead, lead.coarseFirst));
     }
     if (this.aimed) later.unshift({ ...settings, ...this.aimed });

@@ -2,6 +2,7 @@
 
 const RETRY = 2000; // milliseconds of silence after which a request is sent again
 const PATIENCE = 8000; // and after which the reader is told
+const LONGEST = 120000; // that a deck may take, during which the kernel answers nothing else
 const MOST_BACKGROUNDS = 40;
 const GONE =
   "The kernel is not answering: it may have stopped after a time without use, or the connection " +
@@ -10,6 +11,7 @@ const GONE =
 class Kernel {
   formats = ["png", "pdf"];
   inbox = Promise.resolve();
+  awaited = new Map(); // by the kind of a request: what takes its answer
 
   constructor(model, widgets, stage) {
     Object.assign(this, { model, widgets });
@@ -103,6 +105,26 @@ class Kernel {
     this.ask({ kind: "download", format, key: keyOf(this.figure.settings) });
   }
 
+  async outline() {
+    return (await this.request("outline")).outline;
+  }
+
+  async slides() {
+    const { name, buffers } = await this.request("slides");
+    return [name, new Blob(buffers)];
+  }
+
+  request(kind) {
+    const notebook = decodeURIComponent(location.pathname.split("/").at(-1));
+    return new Promise((resolve, reject) => {
+      const fail = () => reject(new Error("The kernel is not answering."));
+      if (this.figure.alert.textContent) return fail();
+      this.awaited.set(kind, (answer) => (answer.error ? reject(new Error(answer.error)) : resolve(answer)));
+      setTimeout(fail, LONGEST);
+      this.model.send({ kind, notebook });
+    }).finally(() => this.awaited.delete(kind));
+  }
+
   // Forget every frame. Under a new name, replies to the old requests are told apart.
   startAfresh() {
     this.figure.frames = new Frames();
@@ -145,7 +167,7 @@ class Kernel {
   tick() {
     const now = performance.now();
     this.adoptControls();
-    if (!this.askedAt) return;
+    if (!this.askedAt || this.awaited.has("slides")) return;
     if (now - this.askedAt > PATIENCE && !this.figure.alert.textContent) {
       const remedy = ownPage() ? "reload the page; it keeps your settings." : "run the cell again.";
       this.figure.alert.textContent = GONE + remedy;
@@ -164,6 +186,7 @@ class Kernel {
     this.heardAt = this.sentAt = performance.now();
     this.askedAt = null;
     figure.alert.textContent = "";
+    this.awaited.get(message.kind)?.({ ...message, buffers });
     if (message.kind === "file") save(message.name, new Blob([buffers[0]]));
     if (message.kind === "linked" && !figure.opened) figure.open(message.link);
     if (message.kind === "frames" && message.reader === this.reader) {

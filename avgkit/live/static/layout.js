@@ -45,6 +45,7 @@ function largestStack(parts, room) {
 // Moves the groups of one background, and of the marks on it. See plots/svg.py.
 class Layout {
   moves = new Map(); // by a panel's number: its transform, or null if it is left out
+  stretches = new Map(); // and its longer axes, if it has them
   rearranged = false;
 
   constructor(svg) {
@@ -61,6 +62,8 @@ class Layout {
     this.svg.setAttribute("viewBox", this.drawn);
     this.footnote.remove();
     for (const group of this.svg.querySelectorAll("[data-panel], [data-key]")) put(group, "");
+    this.stretches.clear();
+    for (const group of this.panels) restretch(group, undefined);
   }
 
   // Fill a room, in pixels, with the first `panels` and the legend's `curves`, or else with all.
@@ -77,7 +80,8 @@ class Layout {
     };
     const best = largestStack(parts, room);
     const drawnScale = Math.min(room.width / this.width, room.height / this.height);
-    if (!all || best.scale > 1.05 * drawnScale) this.apply(best, room);
+    if (room.fills) stretchToFill(best, room);
+    if (room.fills || !all || best.scale > 1.05 * drawnScale) this.apply(best, room);
   }
 
   apply({ rows, lines, height, scale }, room) {
@@ -89,6 +93,9 @@ class Layout {
       for (const part of row) {
         transforms.set(part.group, `translate(${left - part.x} ${top - part.y})`);
         left += part.width;
+        if (!part.stretch) continue;
+        this.stretches.set(part.group.dataset.panel, part.stretch);
+        restretch(part.group, part.stretch);
       }
       top += heightOf(row);
     }
@@ -105,6 +112,7 @@ class Layout {
     for (const group of marks.querySelectorAll(":scope > [data-panel]")) {
       const move = group.dataset.footnote ? null : this.moves.get(group.dataset.panel);
       put(group, this.rearranged ? (move ?? null) : "");
+      restretch(group, move ? this.stretches.get(group.dataset.panel) : undefined);
     }
   }
 }

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from avgkit._checks import unknown
 from avgkit.errors import InputError
 from avgkit.serving import lessons as course
+from avgkit.serving.site.decks import write_decks
 from avgkit.serving.site.folder import SiteFolder
 from avgkit.serving.site.grid import draw_file
 from avgkit.serving.site.pages import Page, assets
@@ -40,7 +41,9 @@ def _write(
         for grid in page.grids
         for name, frames in grid.files().items()
     }
-    site.claim([*contents, *files])
+    decks = [page.deck for page in pages if page.grids]
+    names = [*contents, *files, *(name for deck in decks for name in (deck.outline, deck.pdf))]
+    site.claim(names)
     lacking = {name: work for name, work in files.items() if not site.wrote(name)}
     total, left = (sum(len(frames) for _, frames in each.values()) for each in (files, lacking))
     print(f"{len(pages)} pages and {total:,} pictures, of which {left:,} are to draw.", flush=True)
@@ -49,10 +52,11 @@ def _write(
         for name, content in workers(delayed(draw_file)(n, *work) for n, work in lacking.items()):
             site.write(name, content)
             progress.update(len(files[name][1]))
+    write_decks(site, decks, jobs)
     for name, content in contents.items():
         site.write(name, content)
     if whole:
-        site.keep_only({*contents, *files})
+        site.keep_only(names)
 
 
 def _notebooks(names: Sequence[str]) -> list[Path]:

@@ -14,6 +14,7 @@ from pygments.formatters import HtmlFormatter
 from avgkit import explorers
 from avgkit.live import view
 from avgkit.serving import lessons
+from avgkit.serving.site import decks
 from avgkit.serving.site.formulas import mathml
 from avgkit.serving.site.grid import FrameGrid
 
@@ -51,7 +52,9 @@ class Page:
         for cell in self._notebook.cells:
             if cell.cell_type == "code" and (grid := _grid_of(cell.source)):
                 self.grids.append(grid)
-                cell.metadata["figure"] = grid.describe()
+                cell.metadata["figure"] = grid.describe() | {"deck": decks.address(path.name)}
+        kinds = [grid.kind for grid in self.grids]
+        self.deck = decks.DeckFiles(path.name, self._notebook.cells, kinds)
 
     def html(self, live: str | None, version: str) -> str:
         """``live`` is the live course's address, in which ``{notebook}`` stands for this one."""

@@ -5,6 +5,7 @@ const MOST_FILES = 8; // held at once, besides the frames in use
 
 class Site {
   formats = ["svg"];
+  embeds = true;
   files = new Map(); // by name: the content, or null while it is on its way
   inputs = {};
 
@@ -61,6 +62,20 @@ class Site {
     const { background, marks } = this.figure.picture.frame; // as drawn, whatever the screen
     const file = new Blob([background.replace(/<\/svg>$/, ""), marks, "</svg>"]);
     save(`${this.described.name}.svg`, file);
+  }
+
+  async outline() {
+    return (await (await this.deckFile("json")).json()).outline;
+  }
+
+  async slides() {
+    return [`${this.described.deck.split("/").at(-1)}.pdf`, await (await this.deckFile("pdf")).blob()];
+  }
+
+  async deckFile(ending) {
+    const response = await fetch(`${this.described.deck}.${ending}`, { cache: "no-cache" });
+    if (!response.ok) throw new Error("The site does not have their file.");
+    return response;
   }
 
   fileOf(key) {
