@@ -120,7 +120,8 @@ class RiskRange:
         verdict = "not guaranteed here"
         if self.guaranteed:
             verdict = "guaranteed for that sum, not for each coefficient"
-        best = f"at best {1 - self.best:.0%} less mean squared error {self.counts}"
+        change = "more" if self.best > 1.005 else "less"  # a user's rule may never gain
+        best = f"at best {abs(1 - self.best):.0%} {change} mean squared error {self.counts}"
         return printable(f"{best}, {worst}; dominance is {verdict}")
 
 
@@ -191,7 +192,7 @@ def _function_range(limit: Canonical, rule: Rule, score: Score) -> tuple[float, 
         return rule_excess(limit, points @ axes.T, rule, score) / score.baseline
 
     # Where a weight drops, the risk peaks a little short of the drop.
-    peaks = np.sqrt(survey.peaks())[:, None]
+    peaks = np.sqrt(np.append(survey.peaks(), survey.sizes.max()))[:, None]
     radii = np.unique(np.r_[RADII, (peaks * [1, 0.99, 0.9]).ravel(), (peaks - 2).clip(0).ravel()])
     points = radii[:, None, None] * _directions(limit, score, axes)
     values = np.array([excess(ring) for ring in points])
@@ -199,7 +200,7 @@ def _function_range(limit: Canonical, rule: Rule, score: Score) -> tuple[float, 
     if survey.unbounded or score.loading[:, limit.eigenvalues == 0].any():
         return float(1 + best), np.inf
     worst = max(-_lowest_across_jumps(lambda at: -excess(at), points, -values), 0)
-    return float(1 + min(best, 0)), float(1 + worst)
+    return float(1 + best), float(1 + worst)
 
 
 def _axes(limit: Canonical, size: float, score: Score) -> Array:

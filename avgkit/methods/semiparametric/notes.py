@@ -56,6 +56,9 @@ def notes_on(pair: JointEstimates, weighting: Weighting, gain: float) -> tuple[N
     if weighting.guard_binds(v1, v2):
         finding = "The restricted estimator is not the more precise in every direction"
         notes.append(Note("no-gain", f"{finding}, so the guard gives it 0."))
+    elif gain <= 0 and not isinstance(weighting.rule, str):
+        finding = "The restricted fit saves no variance: the gain that your rule was given is"
+        notes.append(Note("no-gain", f"{finding} {gain:.3g}."))
     elif gain <= 0:
         notes.append(Note("no-gain", "The restricted fit saves no variance, so its weight is 0."))
     if sign := _sign_of_a_swap(pair):
