@@ -20,6 +20,7 @@ _FOLDERS = {
     "6": "methods.many_estimators",
     "8": "methods.one_coefficient",
     "9": "course.one_problem",
+    "10": "course.sandbox",
 }
 
 

@@ -28,6 +28,7 @@ _MODULES = {
     "AdaptedSchoolingExplorer": "methods.one_coefficient.figures.real_data",
     "PaperForm": "methods.one_coefficient.figures.paper_form",
     "OneProblemExplorer": "course.one_problem.figure",
+    "OwnRuleExplorer": "course.sandbox.figure",
     "OwnDataPage": "own_data.page",
     # For writing another.
     "Explorer": "live.explorer",

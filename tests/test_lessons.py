@@ -36,6 +36,8 @@ def tagged(path, tag):
 
 
 def wrong_answers(right):
+    if callable(right):
+        return [lambda q, gain: 0, lambda q, gain: 1, lambda q, gain: q < 3 * gain, 0.5, "text"]
     if isinstance(right, str):
         return [f"not {right}", 1]
     right = np.asarray(right, dtype=float)
@@ -77,10 +79,10 @@ def test_every_scene_link_and_the_contents_lead_somewhere(path):
     (contents,) = re.findall(r"^\*\*Contents:\*\*.*", prose, re.M)
     headings = [f"#{each.replace(' ', '-')}" for each in re.findall(r"^## (.*)", prose, re.M)]
     assert re.findall(r"\]\((#[^)]*)\)", contents) == headings
-    assert tagged(path, "by-hand")
+    assert tagged(path, "by-hand") or tagged(path, "in-view")
 
 
-@pytest.mark.parametrize("path", LESSONS, ids=name)
+@pytest.mark.parametrize("path", [each for each in LESSONS if "sandbox" not in each.name], ids=name)
 def test_the_section_by_hand_names_the_estimators_file(path):
     sections = re.split(r"^## ", "\n".join(sources(path, "markdown")), flags=re.M)
     (by_hand,) = [each for each in sections if each.partition("\n")[0].endswith("by hand")]

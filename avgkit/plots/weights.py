@@ -1,4 +1,4 @@
-"""Distributions of the weight, one above the other, with a labelled bar for mass at 0 or 1."""
+"""Distributions of the weight, one above the other, with a labelled bar for each atom."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -14,6 +14,7 @@ LANE = (-0.1, 0.83)  # a row's bottom and top, from its baseline
 LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
 BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
 VISIBLE = 0.005  # a smaller mass would read "0%"
+APART = 0.22  # labels on nearer weights would overlap
 
 
 class Distribution(Protocol):
@@ -23,6 +24,8 @@ class Distribution(Protocol):
     def at_zero(self) -> float: ...
     @property
     def at_one(self) -> float: ...
+    @property
+    def inner_atoms(self) -> tuple[tuple[float, float], ...]: ...
 
 
 def draw_weights(
@@ -56,5 +59,21 @@ def draw_weights(
             if mass >= VISIBLE:
                 panel.band([at - 0.06, at + 0.06], -row, HEIGHT * mass - row, style, alpha=1)
                 panel.text(at, HEIGHT * mass + 0.07 - row, f"{mass:.0%}", fontsize=12, **words)
+        _draw_inner_atoms(panel, weights, style, -row)
         if named in latest:
             panel.points(latest[named], -row, style, size=11)
+
+
+def _draw_inner_atoms(panel: Panel, weights: Distribution, style: Style, base: float) -> None:
+    """Thin bars where a user's rule is flat. The likeliest get labels, where there is room."""
+    labelled: list[float] = []
+    for at, mass in sorted(weights.inner_atoms, key=lambda atom: -atom[1]):
+        if mass < VISIBLE:
+            break
+        top = base + HEIGHT * mass
+        panel.band([at - 0.02, at + 0.02], base, top, style, alpha=1)
+        if all(abs(at - other) > APART for other in labelled):
+            labelled.append(at)
+            x, align = (at + 0.04, "left") if at <= 0.6 else (at - 0.04, "right")
+            y = max(top - 0.12, base + 0.05)  # beside the bar, clear of the row's name
+            panel.text(x, y, f"{mass:.0%}", fontsize=12, color=style.color, ha=align)

@@ -232,7 +232,9 @@ def test_fits_and_the_bootstrap_take_a_function():
     fits = [ak.gmm(ak.iv(text, mroz)) for text in ("lwage ~ [educ ~ fatheduc]", "lwage ~ educ")]
     assert ak.average_fits(*fits, rule=lambda q, gain: 0.25).weight == 0.25
     both = (lambda data: [data["lwage"].iloc[::2].mean()], lambda data: [data["lwage"].mean()])
-    resampled = ak.average_bootstrap(*both, mroz, rule=lambda q, gain: 0.25, reps=40, progress=False)
+    resampled = ak.average_bootstrap(
+        *both, mroz, rule=lambda q, gain: 0.25, reps=40, progress=False
+    )
     assert resampled.weight == 0.25
 
 

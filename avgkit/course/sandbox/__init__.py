@@ -1,0 +1,1 @@
+"""The sandbox lesson: its opening figure, and the checks of its exercises."""
