@@ -45,9 +45,9 @@ GROUPS = {
     "others": ("average_gmm", "shi", "combine"),
 }
 GROUP_WORDS = {
-    "doubts": "Three kinds of insurance",
-    "pair": "Adapting and a pre-test",
-    "others": "Shi's average and combining",
+    "doubts": "The main three",
+    "pair": "Adapting, pre-test",
+    "others": "Shi, combining",
 }
 BAD_WORDS = {
     "one-doubtful": "One doubtful",
@@ -201,7 +201,7 @@ def _draw(canvas: Canvas, settings: Mapping[str, Any], reps: int, grid: tuple[in
     rows = {STYLES[name]: _distribution(here[name].on_bold) for name in averages}
     draw_weights(right, rows, {}, "Weight on bold")
 
-    footnote = f"{reps:,} samples of {N} rows; {CLOUD} drawn, with the mean large. Bands: ±2 s.e."
+    footnote = f"Small marks: {CLOUD} of {reps:,} samples. Large marks: means. Bands: ±2 s.e."
     if "doubly_robust" not in averages:
         footnote += " τ moves none of these methods."
     canvas.footnote(footnote)
@@ -235,8 +235,8 @@ def _draw_risks(
 ) -> None:
     panel.frame(
         (-0.3, D[-1] + 0.3),
-        (0.6, top),
-        title="Risk",
+        (0.4, top),
+        title="Risk: lower is better",
         xlabel="Misspecification d",
         ylabel="n × mean squared error",
         xticks=range(0, D[-1] + 1, 4),
@@ -261,13 +261,13 @@ def _written(risk: float) -> str:
 
 
 def _sentence(here: Mapping[str, Estimates], risks: Mapping[str, float], situation: str) -> str:
-    """Names the average with the lowest risk, and the next too if the samples cannot part them."""
+    """Names the average with the lowest risk, and the next too if it is level."""
     best, second, _ = sorted(list(risks)[2:], key=risks.__getitem__)
     excess = here[second].errors ** 2 - here[best].errors ** 2
-    tied = excess.mean() < 2 * excess.std() / np.sqrt(len(excess))
+    within_error = excess.mean() < 2 * excess.std() / np.sqrt(len(excess))
     words = f"{situation}. Of the three averages, “{STYLES[best].label}” does best"
-    if tied:
-        words += f", but within simulation error of “{STYLES[second].label}”"
+    if within_error or risks[second] < 1.01 * risks[best]:
+        words += f", level with “{STYLES[second].label}”"
     safe, bold = (against(risks[best] / risks[name], name) for name in ("safe", "bold"))
     words += f": it has {safe}, and {bold}."
     if here[best].on_others > 0.5:
