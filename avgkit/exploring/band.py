@@ -19,6 +19,7 @@ from avgkit.risk.excess import rule_excess
 
 SEARCHED = (1.3, 2.3, 3.5, 5, 7, 10, 14, 20, 32, 50)  # radii
 STEPS = 20  # of each search
+ALIKE = 0.9  # the cosine between two directions that a blend can join
 
 
 def band(scenario: Scenario, rule: Rule, j: int | None, radii: Array) -> Array:
@@ -27,7 +28,9 @@ def band(scenario: Scenario, rule: Rule, j: int | None, radii: Array) -> Array:
     searched = np.array([radius for radius in SEARCHED if radius <= radii.max()])
 
     def risk(means: Array) -> Array:
-        excess = rule_excess(limit, means.reshape(-1, means.shape[-1]), rule, score)
+        rows = means.reshape(-1, means.shape[-1])
+        distinct, places = np.unique(rows, axis=0, return_inverse=True)
+        excess = rule_excess(limit, distinct, rule, score)[places]
         return 1 + excess.reshape(means.shape[:-1]) / score.baseline
 
     found = _directions(scenario, rule, j, searched)
@@ -41,13 +44,14 @@ def band(scenario: Scenario, rule: Rule, j: int | None, radii: Array) -> Array:
 
 def _between(radii: Array, searched: Array, directions: Array) -> Array:
     """For each radius, (2, g, m): a blend of the directions at the searched radii on its two
-    sides, and the nearer of them, in case the extreme jumps from one to the other."""
+    sides, and the nearer of them where the extreme jumps from one to the other."""
     place = np.interp(radii, searched, np.arange(len(searched)))
     below, above = directions[np.floor(place).astype(int)], directions[np.ceil(place).astype(int)]
     above = above * np.where(np.vecdot(below, above) < 0, -1, 1)[:, None]  # −μ has μ's risk
     blend = below + (place % 1)[:, None] * (above - below)
     blend /= np.linalg.norm(blend, axis=1, keepdims=True)
-    return np.array([blend, directions[np.round(place).astype(int)]])
+    nearer, alike = directions[np.round(place).astype(int)], np.vecdot(below, above) > ALIKE
+    return np.array([blend, np.where(alike[:, None], blend, nearer)])
 
 
 def _directions(scenario: Scenario, rule: Rule, j: int | None, radii: Array) -> Array:

@@ -19,6 +19,7 @@ from avgkit.plots.style import (
 )
 from avgkit.risk import Rule
 from avgkit.risk.rules import RuleLike
+from avgkit.risk.survey import Survey
 
 PRETEST = Rule.of("pretest-0.05")
 MORE_STYLES = (
@@ -59,6 +60,8 @@ class Cast:
         listed = rules if isinstance(rules, Iterable) and not isinstance(rules, str) else [rules]
         added = {}
         for rule, style in zip(map(Rule.of, listed), cycle(MORE_STYLES)):
+            if rule.kind == "function":  # one that fails at some q does so now, and not mid-drag
+                Survey.of(study.experiment, rule)
             taken.append(_unlike(plain(rule.name, LONGEST_LABEL), taken))
             added[style.named(taken[-1])] = rule
         candidates = SAFE.named(safe), BOLD.named(restricted)
