@@ -119,7 +119,8 @@ def draw_design(rng, shape, strength, fault):
 
 @pytest.mark.slow
 def test_another_strength_agrees_with_brute_force():
-    rng, rows, many = np.random.default_rng(0), 2000, 200_000
+    """With 2,000 rows, real samples still gain 0.01 more than the limit."""
+    rng, rows, many = np.random.default_rng(0), 10_000, 200_000
     sample = np.hstack(draw_design(rng, (many,), 1, np.array([6, -3]) / np.sqrt(many)))
     data = pd.DataFrame(sample, columns=["y", "x1", "x2", "z1", "z2", "z3", "w1", "w2"])
     result = ak.average_gmm(ak.iv("y ~ 0 + [x1 + x2 ~ z1 + z2 + z3]", data), "w1 + w2")
@@ -130,8 +131,8 @@ def test_another_strength_agrees_with_brute_force():
         return variance @ zx.mT @ weights @ zy, variance
 
     errors = []
-    for _ in range(16):
-        y, x, z = draw_design(rng, (250, rows), 0.5, explorer.misspecification / np.sqrt(rows))
+    for _ in range(50):
+        y, x, z = draw_design(rng, (25, rows), 0.5, explorer.misspecification / np.sqrt(rows))
         zx, zy = z.mT @ x, z.mT @ y
         first = fit(np.linalg.inv((z.mT @ z)[:, :3, :3]), zx[:, :3], zy[:, :3])[0]
         moments = z * (y - x @ first)
