@@ -9,7 +9,6 @@ import nbformat
 from jupyter_core.paths import jupyter_path
 from nbconvert import HTMLExporter
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
-from pygments.formatters import HtmlFormatter
 
 from avgkit import explorers
 from avgkit.live import view
@@ -32,10 +31,9 @@ def assets() -> dict[str, bytes]:
     figures = [view.STATIC / f"{name}.css" for name in view.STYLES]
     styles = [template / "lesson.css", *figures, STATIC / "site.css", template / "print.css"]
     scripts = [template / "print.js", template / "scrolling.js", STATIC / "site.js"]
-    colours = HtmlFormatter().get_token_style_defs(".highlight")
     return {
         "avgkit.js": view.script(*_texts(scripts)).encode(),
-        "avgkit.css": "\n".join([*_texts(styles), *colours]).encode(),
+        "avgkit.css": "\n".join(_texts(styles)).encode(),
         **{name: (STATIC / name).read_bytes() for name in FONT_FILES},
     }
 
