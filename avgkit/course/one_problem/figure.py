@@ -65,7 +65,7 @@ OTHERS = {
     "average_models": "estimates that keep one or two of the doubtful instruments",
     "doubly_robust": "the doubtful instruments alone",
 }
-CANDIDATES = ("Safe", "Bold")
+NO_AVERAGE = ("Truth", "Safe", "Bold")
 
 _ready: deque[tuple[Any, ...]] = deque(maxlen=2)  # settings whose curves `_batch` still holds
 
@@ -107,14 +107,14 @@ class OneProblemExplorer(Explorer):
         Step(
             "Safe uses three trusted instruments. Bold adds three doubtful ones, valid so far.",
             panels=1,
-            curves=CANDIDATES,
+            curves=NO_AVERAGE,
             settings=scenes["All valid"],
         ),
         Step(
             "One doubtful instrument goes bad, and bold with it. Can any average beat safe?",
             ask=True,
             panels=1,
-            curves=CANDIDATES,
+            curves=NO_AVERAGE,
             settings=scenes["One doubtful is bad"],
         ),
         Step(
