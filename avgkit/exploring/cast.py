@@ -9,7 +9,6 @@ from avgkit.plots.style import (
     AVERAGE,
     BOLD,
     FOURTH,
-    GUIDE,
     RIVAL,
     SAFE,
     SELECT,
@@ -30,7 +29,7 @@ MORE_STYLES = (
 )
 ESTIMATED = Style("#75693d", marker="d", label="Estimated d")
 PLAUSIBLE = ESTIMATED.named("d not ruled out")
-BOUND = GUIDE.but(dash=(0, (1, 1.5)), width=2.4, label="Theorem 4.1(b)")
+BOUND = Style("#3c4043", (0, (1, 1.5)), 2.6, label="Theorem 4.1(b)")
 LONGEST_LABEL = 22
 
 

@@ -14,7 +14,7 @@ from avgkit.plots.weights import draw_weights
 CLOUD = 4.5  # standard errors that hold a cloud
 FURTHEST = 14.0  # and to which the axis follows a bias
 TOPS = (1.1, 1.25, 1.5, 2, 3, 5, 8)  # of the risk axis
-DEPTHS = (0.1, 0.25, 0.5, 1)  # of that axis, below 1
+DEPTHS = (0.1, 0.25, 0.4, 0.6, 1)  # of that axis, below 1
 MOST_WEIGHTS = 4  # rows that can be read
 BINS = 40
 
@@ -92,7 +92,8 @@ def _draw_bound(panel: Panel, position: Position) -> None:
     limit, grid = position.scenario.limit, position.curves.grid
     in_loss = np.flatnonzero(np.diag(limit.loss)).tolist()
     if position.counted is None or in_loss == [position.counted]:
-        panel.line(grid, limit.theorem_bound(position.scenario.means(grid)), BOUND)
+        line = panel.line(grid, limit.theorem_bound(position.scenario.means(grid)), BOUND)
+        line.set_zorder(2.9)  # with one direction it is exact, and lies on the average's curve
     else:
         panel.note("The theorem's bound is for\nthe summed loss: choose that")
 

@@ -43,6 +43,8 @@ def _in_range(position: Position) -> str:
         f"{source} at {estimate:,.1f}. The range not ruled out at 95%, {least:,.1f} to "
         f"{greatest:,.1f}, means {outcome}"
     )
+    if position.counted is None:
+        words += " in the loss"
     grid = position.curves.grid
     if len(position.scenario.direction) > 1 and least < grid[-1]:
         anywhere = np.interp(span, grid, position.band[1]).max()
@@ -58,5 +60,5 @@ def warning(position: Position) -> str:
         cause = "this result's instruments are weak" if study.weak else ""
     else:
         f_stat = study.stage.f_stat * position.strength**2
-        cause = f"a first-stage F of {f_stat:.2g} means weak instruments" if f_stat < WEAK else ""
+        cause = f"a first-stage F of {f_stat:.3g} means weak instruments" if f_stat < WEAK else ""
     return cause and f"Warning: {cause}, so real samples may look very different."
