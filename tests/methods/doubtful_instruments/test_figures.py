@@ -205,3 +205,24 @@ def test_the_usual_interval_fails_where_the_anderson_rubin_set_holds(strength):
         (line,) = (line for line in usual.axes.lines if line.get_color() == style.color)
         low, high, _ = line.get_xdata().reshape(-1, 3).T
         assert len(low) and all(((low <= 0) & (high >= 0)) == holds)
+
+
+def test_what_lesson_2_says_of_the_wage_panel():
+    source = population.wage_growth()
+
+    def fitted(data, doubtful):
+        return ak.average_gmm(ak.iv(source.formula, data, cluster="nr"), doubtful)
+
+    def bias(spoil):
+        gap = fitted(*spoiled(source, spoil)).candidates.loc["aggressive"] - source.truth
+        return np.sqrt(gap @ source.loss @ gap)
+
+    assert [bias(0.5), bias(1.5)] == pytest.approx([bias(1)] * 2, rel=0.05)  # it has a ceiling
+    data = source.data
+    whole = fitted(data, source.doubtful)
+    assert any("545 clusters count for about 4" in note for note in whole.notes)
+    lowest = data.loc[data["lwage"].idxmin()]
+    assert np.exp(lowest["lwage"]) == pytest.approx(0.03, abs=0.005)
+    without = fitted(data[data["nr"] != lowest["nr"]], source.doubtful)
+    moved = [fit.candidates.loc["conservative", "dk2"] for fit in (whole, without)]
+    assert moved == pytest.approx([0.08, 0.12], abs=0.005)
