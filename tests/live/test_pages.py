@@ -11,7 +11,7 @@ from tests.browser import PATIENCE, Server, Visit, wait_until, wait_until_live
 
 LESSONS = [path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-68]*.ipynb"))]
 FIRST = LESSONS[0]
-CARDS = 8  # on the start page
+CARDS = 10  # on the start page
 
 
 def inside(box, width, height):
