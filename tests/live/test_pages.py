@@ -9,7 +9,9 @@ from playwright.sync_api import expect
 
 from tests.browser import PATIENCE, Server, Visit, wait_until, wait_until_live
 
-LESSONS = [path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-68]*.ipynb"))]
+LESSONS = [
+    path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-689]*.ipynb"))
+]
 FIRST = LESSONS[0]
 CARDS = 10  # on the start page
 
