@@ -55,6 +55,16 @@ class ResultExplorer(Explorer):
         risks = self._position(self.settings).risks
         return pd.Series({style.label: risk for style, risk in risks.items()})
 
+    @property
+    def model_id(self) -> str:
+        """Of the whole widget, for a page that shows it within its own."""
+        return self._view.box.model_id
+
+    def close(self) -> None:
+        """Stop drawing, and let go of the widgets, which ipywidgets would keep for ever."""
+        self._feed.follow({"reader": 0, "seen": None, "wanted": "", "tasks": [], "backgrounds": []})
+        _close(self._view.box)
+
     def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         position = self._position(settings)
         left, middle, right = canvas.panels
@@ -67,6 +77,13 @@ class ResultExplorer(Explorer):
 
     def _position(self, settings: Mapping[str, Any]) -> Position:
         return Position(self._curves, self._cast, self._param, settings)
+
+
+def _close(widget: Any) -> None:
+    parts = [getattr(widget, name, None) for name in ("layout", "style")]
+    for part in filter(None, [*getattr(widget, "children", ()), *parts]):
+        _close(part)
+    widget.close()
 
 
 def explorer_of(
