@@ -38,6 +38,8 @@ KINDS = {
     # From building a model.
     "dropped-column": NoteKind(warning=RedundantColumnWarning),
     "dropped-rows": NoteKind(),
+    "lost-rows": NoteKind(warning=None),
+    "missing-code": NoteKind("A value that may stand for missing data is used as a number."),
     "misread-formula": NoteKind(),
     "many-dummies": NoteKind(),
     "doubtful-lag": NoteKind("A lag may reach across units, or over a gap in time."),
@@ -109,6 +111,12 @@ def handed_on(notes: Iterable[Note], pointer: str) -> list[Note]:
 
 def of_kind(notes: Iterable[Note], *kinds: str) -> tuple[Note, ...]:
     return tuple(note for note in notes if note.kind in kinds)
+
+
+def cautions(notes: Iterable[Note]) -> list[str]:
+    """For a paper's reader: each doubt once, in a sentence."""
+    kinds = (KINDS[kind] for kind in dict.fromkeys(note.kind for note in notes))
+    return [kind.caution for kind in kinds if kind.caution]
 
 
 def merged(notes_of: Mapping[str, Iterable[Note]]) -> tuple[Note, ...]:

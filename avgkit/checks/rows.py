@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from avgkit._checks import Array
+from avgkit._checks import Array, quoted
 from avgkit.checks.estimate import Estimate
 from avgkit.errors import IdentificationError
-from avgkit.inference.covariance import mixed_moments
+from avgkit.inference.covariance import Covariance, mixed_moments
+from avgkit.inference.first_stage import WEAK, first_stage, smallest_f
 from avgkit.models.linalg import BLOCK_ROWS
+from avgkit.models.model import Model
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -111,6 +113,28 @@ def _dominated(shares: Array, spare: int) -> bool:
     # A few moments in a small sample do no harm unless their tails are heavy.
     if_normal = 3 * (shares.sum() + 2) / len(shares)
     return bool(typical >= max(DOMINATED, 2 * if_normal))
+
+
+def lost_rows(whole: Model, cut: Model, covariance: Covariance) -> tuple[Note, ...]:
+    """For a model that was ``cut`` to the rows of another candidate: what that cost it."""
+    if cut.nobs == whole.nobs:
+        return ()
+    own = dict(whole.sample.gaps)
+    names = [name for name, _ in cut.sample.gaps if name not in own]
+    finding = (
+        f"Gaps in {quoted(names, 4) or 'the other moments'} cost {whole.nobs - cut.nobs:,} of "
+        f"{whole.nobs:,} rows, since every candidate must use the same ones."
+    )
+    before, after = (first_stage(model, covariance) for model in (whole, cut))
+    if before is None or after is None:
+        return (Note("lost-rows", finding),)
+    if smallest_f(after).min() < WEAK <= smallest_f(before).min():
+        instruments = quoted(whole.moment_names[whole.n_controls :], 4)
+        finding += (
+            f" That is why the instruments are weak: on all {whole.nobs:,} rows, the first-stage "
+            f"F of {instruments} is {smallest_f(before).min():.0f}."
+        )
+    return (Note("lost-rows", finding),)
 
 
 def data_differ(samples: Sequence[Sample]) -> tuple[Note, ...]:

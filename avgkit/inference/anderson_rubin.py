@@ -121,6 +121,10 @@ class AndersonRubinSet:
     def __repr__(self) -> str:
         return printable(self._sentence())
 
+    def brief(self) -> str:
+        """For a table's cell."""
+        return _written(self.intervals) or "empty"
+
     def _sentence(self) -> str:
         start = f"The {100 * self.level:.10g}% Anderson-Rubin set for {self.name!r} is"
         if not self.intervals:

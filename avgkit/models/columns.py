@@ -1,6 +1,6 @@
 """From terms and data to named columns of numbers, on the rows where all are known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +16,8 @@ from avgkit._checks import Array, quoted
 from avgkit.errors import InputError
 from avgkit.models.expressions import Evaluated, current_variables, evaluate
 from avgkit.models.formula import INTERCEPT, Terms, label
-from avgkit.models.frames import is_marked, is_plain, is_single_precision, tame
+from avgkit.models.frames import column, is_marked, is_plain, is_single_precision, tame
+from avgkit.models.missing_codes import suspect_codes
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
 
@@ -62,9 +63,26 @@ def materialise(parts: Sequence[Terms], sample: Sample) -> tuple[list[Columns], 
     found = {factor.expr: evaluate(factor, sample) for factor in factors}
     sample = _complete(found, sample).without_singletons()
     whole = np.array_equal(sample.rows, np.arange(len(sample.data)))
-    return [
-        _build(part, found, slice(None) if whole else sample.rows, sample) for part in parts
-    ], sample
+    rows = slice(None) if whole else sample.rows
+    first, *others = (_build(part, found, rows, sample) for part in parts)
+    codes = _coded(factors, found, rows, sample)
+    return [replace(first, notes=first.notes + codes), *others], sample
+
+
+def _coded(
+    factors: Iterable[Factor], found: Mapping[str, Evaluated], rows: Any, sample: Sample
+) -> tuple[Note, ...]:
+    """Notes on the columns, used as quantities, that seem to hold a code for missing values."""
+    if sample.is_derived:  # the columns that they were made of have been looked at
+        return ()
+    names = [sample.weight] if sample.weight else []
+    for factor in factors:
+        values = found[factor.expr].values
+        if not is_marked(values) and getattr(values, "dtype", None) != np.bool_:
+            names += sorted(current_variables(Term([factor]), sample.data))
+    columns = {name: _numbers(column(sample.data, name)) for name in dict.fromkeys(names)}
+    suspects = (suspect_codes(name, x[rows]) for name, x in columns.items() if x is not None)
+    return tuple(suspect.note() for suspect in suspects if suspect)
 
 
 def _variables(terms: Terms) -> list[Factor]:
@@ -83,7 +101,12 @@ def _complete(found: Mapping[str, Evaluated], sample: Sample) -> Sample:
             f"No row is complete: each has a missing value in {quoted(worst, 4)}. Leave out the "
             f"emptiest column, or drop its missing rows before center() or scale().{lags}"
         )
-    return sample.on_rows(sample.rows[~unknown[sample.rows]])
+    if not unknown[sample.rows].any():
+        return sample
+    gaps = {name: each.unknown for name, each in found.items() if np.any(each.unknown)}
+    return sample.on_rows(sample.rows[~unknown[sample.rows]]).with_gaps(
+        {name: int(np.count_nonzero(rows[sample.rows])) for name, rows in gaps.items()}
+    )
 
 
 def _build(terms: Terms, found: Mapping[str, Evaluated], rows: Any, sample: Sample) -> Columns:

@@ -142,4 +142,9 @@ def on_common_rows(models: Sequence[Model]) -> list[Model]:
             "and average the fits."
         )
     rows = common_rows(samples)
-    return [model.on_rows(kept) for model, kept in zip(models, rows, strict=True)]
+    gaps = dict(gap for sample in samples for gap in sample.gaps)
+    cut = [model.on_rows(kept) for model, kept in zip(models, rows, strict=True)]
+    for model, shorter in zip(models, cut, strict=True):
+        if shorter is not model:  # it lost rows to the others' gaps
+            shorter.sample = shorter.sample.with_gaps(gaps)
+    return cut

@@ -31,6 +31,7 @@ class Sample:
     _codes: Mapping[str, Array] = field(default_factory=dict)
     _weights: Array | None = None
     _given: pd.DataFrame | None = None  # the user's data, if `data` was derived from them
+    gaps: tuple[tuple[str, int], ...] = ()  # what has missing values, and how many rows each cost
 
     @classmethod
     def of(
@@ -57,7 +58,20 @@ class Sample:
         if not usable.any():
             raise InputError("No row has all of its weight, clusters and effects.")
         layout = PanelIndex.of(*(column(data, name) for name in keys)) if keys else None
-        return cls(data, np.flatnonzero(usable), clusters, absorb, weight, layout, 0, codes, sizes)
+        gaps = {name: int(np.count_nonzero(levels < 0)) for name, levels in codes.items()}
+        if weight is not None and sizes is not None:
+            gaps[weight] = int(np.isnan(sizes).sum())
+        rows = np.flatnonzero(usable)
+        return cls(data, rows, clusters, absorb, weight, layout, 0, codes, sizes).with_gaps(gaps)
+
+    def with_gaps(self, counts: Mapping[str, int]) -> "Sample":
+        """With a record of more columns whose missing values cost rows."""
+        gaps = dict(self.gaps) | {name: count for name, count in counts.items() if count}
+        return self if gaps == dict(self.gaps) else replace(self, gaps=tuple(gaps.items()))
+
+    @property
+    def is_derived(self) -> bool:
+        return self._given is not None
 
     def on_rows(self, rows: Array) -> "Sample":
         return self if np.array_equal(rows, self.rows) else replace(self, rows=rows)
@@ -182,10 +196,18 @@ class Sample:
         mean = self.weighted(errors).mean(axis=0)
         return errors - self.weighted(np.broadcast_to(mean, errors.shape))
 
+    def where_missing(self, most: int = 4) -> str:
+        """Such as " in wage", or " in wage: 40, age: 3". A row may be counted under several."""
+        gaps = sorted(self.gaps, key=lambda gap: -gap[1])
+        if len(gaps) < 2:
+            return f" in {gaps[0][0]}" if gaps else ""
+        listed = ", ".join(f"{name}: {count:,}" for name, count in gaps[:most])
+        return f" in {listed}" if len(gaps) <= most else f" in {listed}, and others"
+
     def describe(self) -> str:
         zeros = 0 if self._weights is None else np.count_nonzero(self._weights == 0)
         causes = {
-            "for missing values": self.dropped - zeros - self.singletons,
+            f"for missing values{self.where_missing()}": self.dropped - zeros - self.singletons,
             "for zero weight": zeros,
             "as singletons": self.singletons,
         }

@@ -1,14 +1,27 @@
 """Pictures of a fitted result: its estimates side by side, and its risk bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.panel import Panel
 from avgkit.plots.style import AVERAGE, BOLD, GUIDE, SAFE, Style, plain
 
 COLUMNS = 3
+Intervals = Sequence[tuple[float, float]]
+
+
+class EstimatesToPlot(NamedTuple):
+    """The tables have a row for each estimator, and a column for each parameter."""
+
+    estimates: pd.DataFrame
+    lower: pd.DataFrame
+    upper: pd.DataFrame
+    styles: Sequence[Style]
+    xlabel: str
 
 
 def plot_estimates(
@@ -17,15 +30,22 @@ def plot_estimates(
     upper: pd.DataFrame,
     styles: Sequence[Style],
     xlabel: str,
+    sets: Mapping[str, Intervals] | None = None,
 ) -> Canvas:
-    """A panel for each column and a marker for each row; a bar where the limits are known."""
+    """A panel for each column and a marker for each row; a bar where the limits are known.
+
+    ``sets`` are confidence sets for the first column, by their labels. Each gets a row below.
+    """
+    sets = sets or {}
+    names = [*estimates.index, *sets]
+    ends = [end for found in sets.values() for end in np.ravel(found) if np.isfinite(end)]
     count, columns = estimates.shape[1], min(estimates.shape[1], COLUMNS)
     rows = -(-count // columns)
-    labels = {-j: plain(name, 30) for j, name in enumerate(estimates.index)}
+    labels = {-j: plain(name, 30) for j, name in enumerate(names)}
     margin = 0.3 + 0.105 * max(map(len, labels.values()))
     canvas = Canvas(
         (1,) * columns,
-        size=(11 if columns > 1 else 8, rows * (1.3 + 0.36 * len(estimates))),
+        size=(11 if columns > 1 else 8, rows * (1.3 + 0.36 * len(names))),
         rows=rows,
         margins=[margin] + [0.45] * (columns - 1),
     )
@@ -35,10 +55,12 @@ def plot_estimates(
             continue
         middle, low, high = (table.iloc[:, j].to_numpy() for table in (estimates, lower, upper))
         left, right = np.nanmin([middle, low]), np.nanmax([middle, high])
+        if j == 0:
+            left, right = min([left, *ends]), max([right, *ends])
         room = 0.08 * (right - left) or 0.1 * abs(left) or 1
         panel.frame(
             (left - room, right + room),
-            (0.4 - len(estimates), 0.6),
+            (0.4 - len(names), 0.6),
             title=plain(estimates.columns[j], 22),
             xlabel=xlabel if j % columns == (columns - 1) // 2 else "",
             yticks=labels if j % columns == 0 else dict.fromkeys(labels, ""),
@@ -48,7 +70,23 @@ def plot_estimates(
         for row, style in enumerate(styles):
             panel.line([low[row], high[row]], [-row, -row], style.but(dash="-", width=2.2))
             panel.points(middle[row], -row, style, size=10)
+        for row, found in enumerate(sets.values() if j == 0 else (), len(styles)):
+            _draw_set(panel, found, -row, (left - 0.6 * room, right + 0.6 * room))
     return canvas
+
+
+def _draw_set(
+    panel: Panel, intervals: Intervals, height: float, edges: tuple[float, float]
+) -> None:
+    """Thick bars, with an arrow where one runs on for ever."""
+    style = SAFE.but(dash="-", width=6)
+    for interval in intervals:
+        panel.line(np.clip(interval, *edges), [height, height], style)
+        for end, edge, arrow in zip(interval, edges, "<>", strict=True):
+            if np.isinf(end):
+                panel.points(edge, height, style.but(marker=arrow), size=13)
+    if not intervals:
+        panel.text(float(np.mean(edges)), height, "empty", style)
 
 
 def plot_risk_band(band: pd.DataFrame, safe: str, xlabel: str, counts: str) -> Canvas:

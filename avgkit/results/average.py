@@ -12,12 +12,13 @@ from avgkit._checks import Names, chosen, quoted
 from avgkit.errors import IdentificationError
 from avgkit.models.sample import Sample
 from avgkit.notes import Note
-from avgkit.results.paper_table import Column
+from avgkit.results.paper_table import Column, Label
 from avgkit.results.report import Report
 from avgkit.results.tabulated import Tabulated
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
+    from avgkit.plots.results import EstimatesToPlot
     from avgkit.plots.style import Style
 
 PLOTTED = 6  # parameters that plot() shows unless told which
@@ -49,8 +50,12 @@ class AveragingResult(Tabulated):
         """The candidates and the average, with 95% intervals where there are any."""
         from avgkit.plots.results import plot_estimates
 
-        names = self._plotted(params)
-        shown, errors = self.shown_candidates(), self.candidate_std_errors
+        return plot_estimates(*self._to_plot(self._plotted(params)))
+
+    def _to_plot(self, names: list[str]) -> "EstimatesToPlot":
+        from avgkit.plots.results import EstimatesToPlot
+
+        shown, errors = self.shown_candidates(), self._shown_std_errors()
         half = shown * np.nan if errors is None else special.ndtri(0.975) * errors.loc[shown.index]
         interval = self.usual_interval()
 
@@ -58,7 +63,7 @@ class AveragingResult(Tabulated):
             return pd.concat([table, last.to_frame("average").T])[names]
 
         missing = self.params * np.nan
-        return plot_estimates(
+        return EstimatesToPlot(
             with_average(shown, self.params),
             with_average(shown - half, missing if interval is None else interval["lower"]),
             with_average(shown + half, missing if interval is None else interval["upper"]),
@@ -77,6 +82,9 @@ class AveragingResult(Tabulated):
     def shown_candidates(self) -> pd.DataFrame:
         """The candidates that tables and plots have room for."""
         return self.candidates
+
+    def _shown_std_errors(self) -> pd.DataFrame | None:
+        return self.candidate_std_errors
 
     def usual_interval(self) -> pd.DataFrame | None:
         """A valid 95% interval for the average, if there is one."""
@@ -103,9 +111,9 @@ class AveragingResult(Tabulated):
                 own[name] = getattr(self, name)
         return Column(self.params, interval=self.usual_interval(), **own)
 
-    def table_remarks(self) -> list[str]:
-        rows = [f"{label}: {text}." for label, text in self._unlike_rows().items()]
-        return rows + super().table_remarks()
+    def table_remarks(self, label: Label = str) -> list[str]:
+        rows = [f"{whose}: {text}." for whose, text in self._unlike_rows().items()]
+        return rows + super().table_remarks(label)
 
     def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
         return ((), None) if self._unlike_rows() else super()._effects_and_weight()

@@ -25,6 +25,7 @@ from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
 from avgkit.models.sample import Sample
 from avgkit.notes import Note, announce
+from avgkit.results.ingredients import instruments_of, set_if_weak
 from avgkit.results.paper_table import Column
 from avgkit.results.report import Report
 from avgkit.results.tabulated import Tabulated
@@ -138,11 +139,20 @@ class GMMFit(Fit):
     def table_columns(self) -> dict[str, Column]:
         j_test = None if isinstance(self._j_test, str) else self._j_test
         (column,) = super().table_columns().values()
-        return {self._title: replace(column, first_stage=self.first_stage, j_test=j_test)}
+        column = replace(
+            column,
+            first_stage=self.first_stage,
+            j_test=j_test,
+            terms=instruments_of(self.model),
+            anderson_rubin=set_if_weak(self.model, self.covariance, self.notes),
+        )
+        return {self._title: column}
 
     @property
     def _title(self) -> str:
-        return "2SLS" if self.weighting == "2sls" else f"GMM, {self.weighting}"
+        if self.weighting != "2sls":
+            return f"GMM, {self.weighting}"
+        return "Least squares" if self.model.n_controls == len(self.params) else "2SLS"
 
     def report(self) -> Report:
         tables = {"Coefficients": self.coefficient_table()}

@@ -3,17 +3,22 @@
 import csv
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from avgkit._checks import check_count
+from avgkit._checks import check_choice, check_count
+from avgkit.inference.anderson_rubin import AndersonRubinSet
 from avgkit.inference.hypotheses import ChiSquaredTest
 from avgkit.results.report import latex_text, shared_format, text_table
 
 PARTS = ("", " (std. error)", " (lower 95%)", " (upper 95%)")  # a coefficient's rows in a CSV
+LISTED = 12  # instruments or terms that one row names
+LABEL_WIDTH = 34  # characters, at which such a row is broken
+Term = tuple[str, str]  # a role and a name
+Label = Callable[[str], str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,25 @@ class Column:
     weight: float | None = None
     first_stage: pd.DataFrame | None = None
     j_test: ChiSquaredTest | None = None
+    # What it is made of, as in ("Instruments", "motheduc"). An average has None.
+    terms: tuple[Term, ...] | None = None
+    anderson_rubin: AndersonRubinSet | None = None  # where the instruments are weak
+
+    def describing(self, fit: "Column") -> "Column":
+        """A candidate's column, with what the column of its own ``fit`` says of its model."""
+        names = ("first_stage", "j_test", "terms", "anderson_rubin")
+        return replace(self, **{name: getattr(fit, name) for name in names})
+
+    def relabelled(self, label: Label) -> "Column":
+        """With each name as ``label`` gives it."""
+        names = ("params", "std_errors", "pvalues", "interval", "first_stage")
+        tables = {name: getattr(self, name) for name in names}
+        changed = {name: t.rename(index=label) for name, t in tables.items() if t is not None}
+        if self.terms is not None:
+            changed["terms"] = tuple((role, label(name)) for role, name in self.terms)
+        if found := self.anderson_rubin:
+            changed["anderson_rubin"] = replace(found, name=label(found.name))
+        return replace(self, **changed)
 
     def coefficients(self) -> pd.DataFrame:
         """A row for each parameter, under the column names that maketables reads."""
@@ -71,19 +95,26 @@ class PaperTable:
     def csv(self) -> str:
         """Every digit. Words go in the first column, so that the others read back as numbers."""
         words = [] if self.outcome is None else [f"Outcome: {self.outcome}"]
-        words += [*(f"Fixed effects: {name}" for name in self.effects), *self.remarks]
+        words += [f"Fixed effects: {name}" for name in self.effects]
+        for name, column in self.columns.items():
+            roles = _by_role(column.terms or ())
+            words += [f"{role} of {name}: {', '.join(names)}" for role, names in roles.items()]
+            words += [f"For {name}: {column.anderson_rubin}"] if column.anderson_rubin else []
+        words += self.remarks
         table = pd.concat([self.frame(), pd.DataFrame(np.nan, words, list(self.columns))])
         return table.rename(index=_inert, columns=_inert).to_csv(
             index_label="parameter", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
         )
 
-    def latex(self, digits: int = 4) -> str:
-        """A ``tabular`` that needs no package."""
+    def latex(self, digits: int = 4, *, notes: bool = True) -> str:
+        """A ``tabular`` that needs no package. Without ``notes``, nothing stands below it."""
         check_count("digits", digits)
-        count, body = len(self.columns), self._printed(digits)
+        check_choice("notes", notes, (True, False))
+        count, body = len(self.columns), self._printed(digits) + self._robust_sets()
         rest = [[label, *(_statistic(label, value) for value in row)] for label, *row in
                 self._statistics().itertuples()]  # fmt: skip
         rest += [[f"Fixed effects: {name}", *["Yes"] * count] for name in self.effects]
+        made_of = self._terms()
 
         def line(label: str, *cells: str) -> str:
             return " & ".join([latex_text(label), *map(_typeset, cells)]) + r" \\"
@@ -93,14 +124,14 @@ class PaperTable:
             title = latex_text(f"Outcome: {self.outcome}")
             top.insert(0, rf" & \multicolumn{{{count}}}{{c}}{{{title}}} \\")
         # Small print is broken into lines here: a paragraph would need the table's width.
-        rows = [["", *self.columns], *body, *rest]
+        rows = [["", *self.columns], *body, *made_of, *rest]
         width = max(sum(max(map(len, each)) + 3 for each in zip(*rows, strict=True)), 45)
+        small_print = " ".join([self._legend(), *self.remarks]).strip() if notes else ""
         below = [
             rf"\multicolumn{{{count + 1}}}{{l}}{{\footnotesize {latex_text(text)}}} \\"
-            for remark in [self._legend(), *self.remarks]
-            for text in textwrap.wrap(remark, width)
+            for text in textwrap.wrap(small_print, width)
         ]
-        parts = [top, [line(*row) for row in body], [line(*row) for row in rest]]
+        parts = [top, *([line(*row) for row in part] for part in (body, made_of, rest))]
         ruled = [text for part in parts if part for text in [*part, r"\hline"]]
         begin = rf"\begin{{tabular}}{{l{'c' * count}}}"
         return "\n".join([begin, r"\hline", *ruled, *below, r"\end{tabular}", ""])
@@ -120,6 +151,31 @@ class PaperTable:
         labels.sort(key=lambda label: kinds.index(label.split()[0]))
         filled = [row | dict(self.counts) for row in rows]
         return pd.DataFrame(filled, list(self.columns), [*labels, *self.counts], dtype=float).T
+
+    def _terms(self) -> list[list[str]]:
+        """Rows of Yes and No. Terms that the same columns have share a row."""
+        uses = [None if each.terms is None else set(each.terms) for each in self.columns.values()]
+        groups: dict[tuple[str, ...], list[str]] = {}
+        for term in dict.fromkeys(t for each in self.columns.values() for t in each.terms or ()):
+            cells = ("" if has is None else "Yes" if term in has else "No" for has in uses)
+            groups.setdefault((term[0], *cells), []).append(term[1])
+        rows = []
+        for (role, *cells), names in groups.items():
+            listed = ", ".join(names[:LISTED])
+            if len(names) > LISTED:
+                listed += f" and {len(names) - LISTED:,} more"
+            first, *more = textwrap.wrap(f"{role}: {listed}", LABEL_WIDTH, break_long_words=False)
+            rows += [[first, *cells], *([text, *[""] * len(cells)] for text in more)]
+        return rows
+
+    def _robust_sets(self) -> list[list[str]]:
+        sets = [column.anderson_rubin for column in self.columns.values()]
+        names = [found.name for found in sets if found]
+        if not names:
+            return []
+        return [
+            [f"Anderson-Rubin set, {names[0]}", *(found.brief() if found else "" for found in sets)]
+        ]
 
     def _legend(self) -> str:
         _, errors, intervals, _ = np.isfinite(self._coefficients()).any(axis=(0, 2))
@@ -145,6 +201,13 @@ class PaperTable:
         return rows
 
 
+def _by_role(terms: Sequence[Term]) -> dict[str, list[str]]:
+    roles: dict[str, list[str]] = {}
+    for role, name in terms:
+        roles.setdefault(role, []).append(name)
+    return roles
+
+
 def _statistic(label: str, value: float) -> str:
     if np.isnan(value):
         return ""
@@ -154,8 +217,9 @@ def _statistic(label: str, value: float) -> str:
 
 
 def _typeset(numbers: str) -> str:
-    """With true minus signs, and powers of ten."""
+    """With true minus signs, powers of ten, and the signs of an unbounded set."""
     powers = re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", numbers)
+    powers = powers.replace("inf", r"\infty").replace(" and ", r" \cup ")
     return f"${powers}$" if "-" in numbers or powers != numbers else numbers
 
 

@@ -1,5 +1,6 @@
 """What gives a fit or an average its table for a paper, and its place in maketables' tables."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,10 +8,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from avgkit._checks import Names, chosen, quoted
+from avgkit.errors import InputError
 from avgkit.models.sample import Sample
-from avgkit.notes import Note
-from avgkit.results.paper_table import Column, PaperTable
+from avgkit.notes import Note, cautions
+from avgkit.results.paper_table import Column, Label, PaperTable
 from avgkit.results.report import Reportable
+
+Labels = Mapping[str, str] | None
 
 
 class Tabulated(Reportable):
@@ -47,14 +51,16 @@ class Tabulated(Reportable):
         """The estimators by name. The last is the result itself."""
         raise NotImplementedError
 
-    def table_remarks(self) -> list[str]:
+    def table_remarks(self, label: Label = str) -> list[str]:
         """Sentences for under the table, ahead of the notes."""
         covariance, weight = self.facts().get("Covariance"), self._effects_and_weight()[1]
         remarks = [f"Covariance: {covariance}."] if covariance else []
         if dummies := self._dummies():
-            remarks.append(f"Dummies whose standard errors do not hold: {quoted(dummies, 3)}.")
+            remarks.append(
+                f"Dummies whose standard errors do not hold: {quoted(map(label, dummies), 3)}."
+            )
         if weight is not None:
-            remarks.append(f"Rows are weighted by {weight}.")
+            remarks.append(f"Rows are weighted by {label(weight)}.")
         return remarks
 
     def _effects_and_weight(self) -> tuple[tuple[str, ...], str | None]:
@@ -74,23 +80,45 @@ class Tabulated(Reportable):
         names, dummies = chosen(params, list(self.params.index)), set(self._dummies())
         return [name for name in names if params is not None or name not in dummies] or names
 
-    def paper_table(self, params: Names = None) -> PaperTable:
+    def paper_table(self, params: Names = None, *, labels: Labels = None) -> PaperTable:
         """Estimates with their standard errors, intervals, weights, first stages and J tests."""
-        names, effects = self._shown(params), self._effects_and_weight()[0]
+        names, label = self._shown(params), _labeller(labels)
+        columns = {name: each.relabelled(label) for name, each in self._columns_for(names).items()}
+        for what, named in (("coefficients", self.params.index), ("columns", columns)):
+            if len(set(map(label, named))) < len(named):
+                raise InputError(f"labels gives two {what} the same name. Change one.")
         counts = {"Observations": self.nobs} if self.nobs else {}
         if self.sample:
-            labels = [f"Clusters of {name}" for name in self.sample.clusters]
-            counts |= zip(labels, self.sample.cluster_counts, strict=True)
-        remarks = [*self.table_remarks(), *(f"Note: {note}" for note in self.notes)]
-        return PaperTable(self._columns_for(names), names, self.outcome, counts, effects, remarks)
+            rows = [f"Clusters of {label(name)}" for name in self.sample.clusters]
+            counts |= zip(rows, self.sample.cluster_counts, strict=True)
+        return PaperTable(
+            {label(name): column for name, column in columns.items()},
+            [label(name) for name in names],
+            self.outcome and label(self.outcome),
+            counts,
+            [label(name) for name in self._effects_and_weight()[0]],
+            [*self.table_remarks(label), *cautions(self.notes)],
+        )
 
-    def to_latex(self, params: Names = None, *, digits: int = 4) -> str:
-        """`paper_table` as a LaTeX ``tabular``, which needs no package."""
-        return self.paper_table(params).latex(digits)
+    def to_latex(
+        self, params: Names = None, *, digits: int = 4, labels: Labels = None, notes: bool = True
+    ) -> str:
+        """`paper_table` as a LaTeX ``tabular``, which needs no package.
 
-    def to_csv(self, path: str | PathLike[str] | None = None, *, params: Names = None) -> str:
+        labels: the words to print for names: of coefficients, instruments, the outcome or columns.
+        notes: False leaves out the small print.
+        """
+        return self.paper_table(params, labels=labels).latex(digits, notes=notes)
+
+    def to_csv(
+        self,
+        path: str | PathLike[str] | None = None,
+        *,
+        params: Names = None,
+        labels: Labels = None,
+    ) -> str:
         """`paper_table` as CSV, with every digit. Given a ``path``, it is written there too."""
-        text = self.paper_table(params).csv()
+        text = self.paper_table(params, labels=labels).csv()
         if path is not None:
             Path(path).write_bytes(text.encode("utf-8-sig"))  # the mark makes Excel read accents
         return text
@@ -135,3 +163,12 @@ class Tabulated(Reportable):
         covariance = str(self.facts().get("Covariance", ""))
         clusters = "+".join(self.sample.clusters if self.sample else ())
         return {"vcov_type": covariance or None, "clustervar": clusters or None}
+
+
+def _labeller(labels: Labels) -> Label:
+    """Labels for names that the table lacks are no fault: one dict may serve a whole paper."""
+    if labels is None:
+        return str
+    if not isinstance(labels, Mapping) or not all(isinstance(x, str) for x in labels.values()):
+        raise InputError("labels must map names to text, like {'educ': 'Schooling'}.")
+    return lambda name: labels.get(name, str(name))

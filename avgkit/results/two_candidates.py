@@ -16,7 +16,7 @@ from avgkit.exploring.strength import TrustedStage
 from avgkit.exploring.study import OwnStudy
 from avgkit.inference.hypotheses import ChiSquaredTest, normal_interval
 from avgkit.results.average import AveragingResult
-from avgkit.results.paper_table import Column
+from avgkit.results.paper_table import Column, Label
 from avgkit.risk import LimitExperiment, RiskRange, Rule, intervals
 from avgkit.risk.bounds import guaranteed, risk_range, what_counts
 from avgkit.risk.rules import RuleLike
@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 TAIL_DRAWS = 10  # a quantile needs at least this many draws beyond it
 RADII = np.linspace(0, 10, 41)
+LOSSES = {  # for a paper's reader
+    "precision": "all coefficients' squared error, relative to their sampling variance",
+    "identity": "the sum of all coefficients' squared errors",
+}
 RADIUS_LABELS = {
     "standardised": "Misspecification, in standard errors",
     "euclidean": "Misspecification √Σd²",
@@ -206,12 +210,14 @@ class PairResult(AveragingResult):
         interval = self.usual_interval() if every else self.conf_int(params=names)
         return self.table_columns() | {"average": Column(self.params, interval=interval)}
 
-    def table_remarks(self) -> list[str]:
+    def table_remarks(self, label: Label = str) -> list[str]:
+        first, _, rest = self.loss_name.partition(",")
+        loss = LOSSES[first] + ("," + rest if rest else "") if first in LOSSES else self.loss_name
         interval = (
-            f"Rule: {self.rule.name}. Loss: {self.loss_name}. The average is not normal and has no "
-            "standard error; its two-step interval allows for the weight's noise and for bias."
+            f"The weight is from the {self.rule.name} rule, whose loss is {loss}. The average has "
+            "no standard error; its interval allows for the weight's noise and for bias."
         )
-        return [*super().table_remarks(), interval]
+        return [*super().table_remarks(label), interval]
 
     def _own_statistics(self) -> dict[str, object]:
         return super()._own_statistics() | {f"Weight on {self.weights.index[1]}": self.weight}

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from avgkit.own_data.notes import ADVICE
 
 import avgkit as ak
 from avgkit.notes import KINDS, Note
 from avgkit.own_data import display
 from avgkit.own_data.choices import Choices
+from avgkit.own_data.notes import ADVICE
 from avgkit.own_data.questions import QUESTIONS
 from avgkit.own_data.state import PageState
 from avgkit.own_data.wording import about_reading, about_refusal

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from avgkit._checks import quoted
+from avgkit.checks.rows import lost_rows
 from avgkit.errors import AvgkitError, IdentificationError, InputError
 from avgkit.estimation.first_step import FirstStep, first_step_name
 from avgkit.estimation.gmm import OPTIONS, fit_gmm
@@ -30,6 +31,8 @@ def fit_rivals(
     _check_first_step(first_step)
     cut, shared = _prepare(models)
     fits = {name: _fit(name, model, covariance, first_step, options) for name, model in cut.items()}
+    for name, fit in fits.items():
+        fits[name] = replace(fit, notes=fit.notes + lost_rows(models[name], fit.model, covariance))
     return fits, shared
 
 

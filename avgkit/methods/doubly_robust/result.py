@@ -11,7 +11,7 @@ from avgkit.methods.doubly_robust import candidates as rivals
 from avgkit.notes import Note, announce, of_kind
 from avgkit.results.average import AveragingResult
 from avgkit.results.fit import GMMFit
-from avgkit.results.paper_table import Column
+from avgkit.results.paper_table import Column, Label
 
 if TYPE_CHECKING:
     from avgkit.plots.style import Style
@@ -58,7 +58,7 @@ class RivalsResult(AveragingResult):
     def table_columns(self) -> dict[str, Column]:
         *own, average = super().table_columns().items()
         return {
-            name: replace(column, first_stage=fit.first_stage)
+            name: column.describing(fit.table_columns().popitem()[1])
             for (name, column), fit in zip(own, self.fits.values(), strict=True)
         } | dict([average])
 
@@ -120,14 +120,16 @@ class DoublyRobust(RivalsResult):
     def table_columns(self) -> dict[str, Column]:
         columns = super().table_columns()
         average = columns.pop("average")
+        both = dict.fromkeys([*(columns["G"].terms or ()), *(columns["H"].terms or ())])
+        columns["F"] = replace(columns["F"], terms=tuple(both), anderson_rubin=None)
         return columns | {"SGDR": Column(self.sgdr), "GDR": average}
 
-    def table_remarks(self) -> list[str]:
+    def table_remarks(self, label: Label = str) -> list[str]:
         remark = (
             f"F pools the moments of G and H. SGDR averages G and H, and GDR all three, with "
             f"exponent {self.tau:.3f}. GDR's standard error and interval take the weights as given."
         )
-        return [*super().table_remarks(), remark]
+        return [*super().table_remarks(label), remark]
 
     def _styles(self) -> list["Style"]:
         from avgkit.plots.style import AVERAGE, BOLD, SAFE, THIRD
@@ -152,8 +154,8 @@ class MultiplyRobust(RivalsResult):
     def facts(self) -> dict[str, object]:
         return super().facts() | {"Rule": RULES[self.rule]}
 
-    def table_remarks(self) -> list[str]:
+    def table_remarks(self, label: Label = str) -> list[str]:
         rule = (
             f"Rule: {RULES[self.rule]}. The result need not be normal, and has no standard error."
         )
-        return [*super().table_remarks(), rule]
+        return [*super().table_remarks(label), rule]

@@ -73,5 +73,5 @@ def average_gmm(
     average = (1 - weight) * conservative + weight * aggressive  # (4.10)
 
     checked = to_check(fits)
-    notes = notes_on(fits, checked)
+    notes = notes_on(model, fits, checked)
     return AveragedGMM.of(fits, weight, average, limit, chosen, loss, checked, notes)

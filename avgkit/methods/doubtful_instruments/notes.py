@@ -2,8 +2,10 @@
 
 from avgkit.checks.estimate import Estimate
 from avgkit.checks.review import review
+from avgkit.checks.rows import lost_rows
 from avgkit.estimation.gmm import OPTIONS
 from avgkit.methods.doubtful_instruments.candidates import NestedFits
+from avgkit.models.model import Model
 from avgkit.notes import Note, announce
 
 
@@ -23,8 +25,8 @@ def to_check(fits: NestedFits) -> Estimate:
     )
 
 
-def notes_on(fits: NestedFits, checked: Estimate) -> tuple[Note, ...]:
-    notes = list(review(checked))
+def notes_on(given: Model, fits: NestedFits, checked: Estimate) -> tuple[Note, ...]:
+    notes = [*review(checked), *lost_rows(given, fits.trusted, fits.covariance)]
     if fits.first_step is not None and not fits.j_tests[0].df:
         finding = "first_step has no effect when the trusted moments identify exactly."
         notes.append(Note("idle-option", finding))

@@ -17,6 +17,7 @@ from avgkit.methods.doubtful_instruments.candidates import NestedFits
 from avgkit.methods.doubtful_instruments.weights import trusted_stage
 from avgkit.models.model import Model
 from avgkit.notes import Note
+from avgkit.results.ingredients import instruments_of, set_if_weak
 from avgkit.results.paper_table import Column
 from avgkit.results.two_candidates import PairResult
 from avgkit.risk import LimitExperiment, Rule
@@ -84,9 +85,23 @@ class AveragedGMM(PairResult):
         return anderson_rubin(self._trusted, self.covariance, level)
 
     def table_columns(self) -> dict[str, Column]:
-        stages = [self.first_stage, first_stage(self._larger, self.covariance), None]
-        columns = zip(super().table_columns().items(), stages, strict=True)
-        return {name: replace(column, first_stage=stage) for (name, column), stage in columns}
+        columns = super().table_columns()
+        columns["conservative"] = replace(
+            columns["conservative"],
+            first_stage=self.first_stage,
+            terms=instruments_of(self._trusted),
+            anderson_rubin=set_if_weak(self._trusted, self.covariance, self.notes),
+        )
+        trusted = instruments_of(self._trusted)
+        doubtful = instruments_of(self._larger)
+        if type(self._larger) is not type(self._trusted):  # a function's moments come last
+            doubtful = doubtful[len(self._trusted.moment_names) - self._trusted.n_controls :]
+        columns["aggressive"] = replace(
+            columns["aggressive"],
+            first_stage=first_stage(self._larger, self.covariance),
+            terms=tuple(dict.fromkeys(trusted + doubtful)),
+        )
+        return columns
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         has_first_stage = self.first_stage is not None and len(self.first_stage)

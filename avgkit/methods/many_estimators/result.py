@@ -1,6 +1,6 @@
 """What `combine` returns, with the paper's two diagnostics."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -15,9 +15,11 @@ from avgkit.methods.many_estimators.inputs import Estimators
 from avgkit.methods.many_estimators.options import CombineOptions
 from avgkit.methods.many_estimators.weights import are_numbers, rank, weight_matrices
 from avgkit.models.linalg import first_dependent
+from avgkit.models.model import Model
 from avgkit.results.average import AveragingResult
-from avgkit.results.fit import Fit
-from avgkit.results.paper_table import Column
+from avgkit.results.fit import Fit, GMMFit
+from avgkit.results.ingredients import instruments_of
+from avgkit.results.paper_table import Column, Label, Term
 
 if TYPE_CHECKING:
     from avgkit.plots.canvas import Canvas
@@ -39,6 +41,7 @@ class Combined(AveragingResult):
     _j_test: ChiSquaredTest | str  # the test, or why there is none
     _used: Candidates
     _matrices: Array  # their weights, (τ, p, p)
+    _terms: Mapping[str, tuple[Term, ...]] | None = None  # of the models in a list
 
     title: ClassVar[str] = "Combined estimators (Chen, Jacho-Chávez and Linton)"
 
@@ -83,6 +86,7 @@ class Combined(AveragingResult):
             _used=used,
             _matrices=matrices,
             _samples={name: fit.sample for name, fit in estimators.fitted.items()},
+            _terms=_terms_of(estimators.given),
         )
 
     @property
@@ -188,14 +192,15 @@ class Combined(AveragingResult):
                 f, classical = row["first-stage F"], self._used.covariance.kind == "homoskedastic"
                 both = {"f_stat": f if classical else np.nan, "effective_f": f}
                 stage = pd.DataFrame(both, [self.params.index[-1]])
-            columns[label] = replace(column, weight=self.shares[name][candidate], first_stage=stage)
+            weight, terms = self.shares[name][candidate], (self._terms or {}).get(candidate)
+            columns[label] = replace(column, weight=weight, first_stage=stage, terms=terms)
         return columns | {last: combined}
 
-    def table_remarks(self) -> list[str]:
-        remarks = [f"The weights are {self.rule}; those shown are for {self._one(None)}."]
+    def table_remarks(self, label: Label = str) -> list[str]:
+        remarks = [f"The weights are {self.rule}; those shown are for {label(self._one(None))}."]
         if len(self.candidates) > SHOWN:
             remarks.append(f"The {SHOWN} most precise of {len(self.candidates):,} are shown.")
-        return super().table_remarks() + remarks
+        return super().table_remarks(label) + remarks
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         assert self.candidate_std_errors is not None
@@ -226,3 +231,13 @@ class Combined(AveragingResult):
                 f"rank {self.rank:,} (shared controls or moments, or too few rows)"
             )
         return facts
+
+
+def _terms_of(given: Mapping[str, Model | Fit]) -> dict[str, tuple[Term, ...]]:
+    """The instruments of each model in a list. One model's estimators are named after theirs."""
+    models = {
+        name: each.model if isinstance(each, GMMFit) else each for name, each in given.items()
+    }
+    if len(models) < 2:
+        return {}
+    return {name: instruments_of(each) for name, each in models.items() if isinstance(each, Model)}

@@ -14,6 +14,7 @@ from avgkit.inference.hypotheses import ChiSquaredTest, standard_errors
 from avgkit.methods.model_averaging.options import CriterionOptions
 from avgkit.models.linear import LinearModel
 from avgkit.models.model import Model
+from avgkit.results.ingredients import instruments_of
 from avgkit.results.paper_table import Column
 
 
@@ -52,6 +53,7 @@ def fit_full_model(model: Model, options: CriterionOptions) -> FullModel:
         model.labelled(standard_errors(cov)),
         first_stage=checked.first_stage,
         j_test=checked.j_test,
+        terms=instruments_of(model),
     )
     return FullModel(theta, root, root @ v_hat @ root.T / model.nobs, column, checked)
 

@@ -21,7 +21,8 @@ class CriterionOptions:
     def describe(self, model: Model) -> dict[str, str]:
         """For the summary."""
         name = first_step_name(self.first_step)
-        first = "2SLS" if name in (None, "2sls") else str(name)
+        one_step = "least squares" if model.n_controls == len(model.param_names) else "2SLS"
+        first = one_step if name in (None, "2sls") else str(name)
         return {
             "Weighting": first if self.weighting == "one-step" else self.weighting,
             "Covariance": self.covariance.describe(model.sample),

@@ -16,7 +16,8 @@ from avgkit.methods.model_averaging.nonlinear_criterion import NonlinearCriterio
 from avgkit.models.model import Model
 from avgkit.notes import Note
 from avgkit.results.average import AveragingResult
-from avgkit.results.paper_table import Column
+from avgkit.results.ingredients import set_if_weak
+from avgkit.results.paper_table import Column, Label
 
 if TYPE_CHECKING:
     from avgkit.plots.style import Style
@@ -75,7 +76,9 @@ class AveragedModels(AveragingResult):
             scores=pd.Series(criterion.scores(), terms.index),
             first_stage=full.column.first_stage,
             effective_clusters=full.checked.effective_clusters,
-            _full=full.column,
+            _full=replace(
+                full.column, anderson_rubin=set_if_weak(model, full.checked.covariance, notes)
+            ),
             _criterion=criterion,
             _options=options,
         )
@@ -126,13 +129,24 @@ class AveragedModels(AveragingResult):
     def table_columns(self) -> dict[str, Column]:
         columns = super().table_columns()
         average = replace(columns["average"], first_stage=None)
-        return columns | {"full model": self._full, "average": average}
+        shared, has = self._full.terms or (), self.included.loc[self.selected]
+        every = tuple(("Optional terms", str(name)) for name in has.index)
+        return {
+            "full model": replace(self._full, terms=shared + every),
+            "selection": replace(columns["selection"], terms=shared + tuple(compress(every, has))),
+            "average": average,
+        }
 
-    def table_remarks(self) -> list[str]:
-        totals = ", ".join(f"{name} {w:.2f}" for name, w in self.variable_weights.items())
+    def _shown_std_errors(self) -> pd.DataFrame:
+        """Only the full model's hold. They give the plot its scale."""
+        return pd.DataFrame({"full model": self._full.std_errors, "selection": np.nan}).T
+
+    def table_remarks(self, label: Label = str) -> list[str]:
+        totals = ", ".join(f"{label(name)} {w:.2f}" for name, w in self.variable_weights.items())
         return [
-            *super().table_remarks(),
+            *super().table_remarks(label),
             f"Total weight of each optional term, over {len(self.weights):,} models: {totals}.",
+            "The average and the selection have no standard errors.",
         ]
 
     def _styles(self) -> list["Style"]:

@@ -68,8 +68,10 @@ class AveragedFits(PairResult):
 
     def table_columns(self) -> dict[str, Column]:
         columns = super().table_columns()
-        for name, own in zip(CANDIDATES, self._columns, strict=False):
-            columns[name] = replace(columns[name], first_stage=own.first_stage, j_test=own.j_test)
+        for name, own, other in zip(CANDIDATES, self._columns, self._columns[::-1], strict=False):
+            only = own.params.index.difference(other.params.index, sort=False)
+            terms = (*(own.terms or ()), *(("Other regressors", str(each)) for each in only))
+            columns[name] = replace(columns[name].describing(own), terms=terms)
         return columns
 
 
@@ -87,6 +89,11 @@ class SeriesFit(Fit):
     @property
     def influence(self) -> pd.DataFrame:
         return pd.DataFrame(self._influence, self.sample.index, self.params.index)
+
+    def table_columns(self) -> dict[str, Column]:
+        form = f"polynomial of degree {self.degree}" if self.degree > 1 else "linear"
+        columns = super().table_columns().items()
+        return {name: replace(column, terms=(("Form", form),)) for name, column in columns}
 
     def facts(self) -> dict[str, object]:
         chosen = "" if self.cross_validation is None else ", by cross-validation"
