@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,14 @@ import pandas as pd
 
 from avgkit._running import one_thread
 from avgkit.errors import AvgkitError, InputError
+from avgkit.models.missing_codes import SuspectCodes
 from avgkit.notes import Note
-from avgkit.own_data import checks, headline
+from avgkit.own_data import checks, data_cautions, exhibits
 from avgkit.own_data.choices import Choices
+from avgkit.own_data.headline import Headline, headline, risk
 from avgkit.own_data.library_calls import Fitted
 from avgkit.own_data.notes import for_visitor, undermines
-from avgkit.own_data.preparation import prepare
+from avgkit.own_data.preparation import Preparation, prepare
 from avgkit.own_data.questions import question_of
 from avgkit.own_data.script import Script
 from avgkit.own_data.wording import about_refusal
@@ -25,7 +27,6 @@ from avgkit.results.paper_table import PaperTable
 from avgkit.results.report import Report, shared_format
 from avgkit.results.two_candidates import PairResult
 
-PLOTTED = 3
 USE_FULL_MODEL = "For inference, use the full model's estimate and standard error."
 FIRST_STAGE = {
     "f_stat": "F",
@@ -41,10 +42,11 @@ class Answer:
 
     choices: Choices
     table: pd.DataFrame  # parameters down; the average, its interval and the candidates across
-    headline: str  # the estimate, its interval and the rows used
+    headline: str  # the answer to report, and the rows used
     cautions: list[str]  # what undermines it
-    weights: str  # and the risk
-    adapted: list[str]  # the answer for one coefficient, and which to report
+    codes: list[SuspectCodes]  # those that the cautions speak of
+    beneath: list[str]  # why that is the answer, and the other estimate
+    weights: str  # of the average, and its risk
     report: Report
     paper: PaperTable
     script: str
@@ -84,32 +86,42 @@ def answer(data: pd.DataFrame, choices: Choices, source: str, found: dict[str, A
         except AvgkitError as error:
             advice = checks.labels_advice(script.data, choices, found)
             raise InputError(about_refusal(str(error), used) + advice) from None
-        result = fitted.result
-        interval = result.usual_interval()  # the plot's too, so that it is simulated once
-        table = _table(fitted, interval)
-        said = _notes(fitted)
-        cautions = [for_visitor(note, choices) for note in said if undermines(note)]
-        cautions += headline.most_rows_dropped(fitted, script.data[used])
-        cautions += checks.built_from_endogenous(choices, data.columns)
-        notes = [for_visitor(note, choices) for note in said if not undermines(note)]
-        if interval is None:
-            notes.append(USE_FULL_MODEL)
-        rows = headline.rows_used(fitted, preparation)
-        adapted = headline.which_to_report(script, fitted)
-        paper = result.paper_table()
-        remarks = [*result.table_remarks(), *preparation.notes, rows, *adapted[:1]]
-        return Answer(
-            choices,
-            table,
-            f"{headline.estimate(fitted, interval)} {rows}",
-            cautions,
-            " ".join([fitted.weights, *headline.risk(fitted)]),
-            adapted,
-            _report(fitted, table, preparation.notes + notes),
-            replace(paper, remarks=remarks + [f"Note: {note}" for note in cautions + notes]),
-            script.text(_printed(fitted, interval is not None, bool(adapted))),
-            result.plot(fitted.focus[:PLOTTED]),
-        )
+        return _answered(script, choices, fitted, preparation, used, data.columns)
+
+
+def _answered(
+    script: Script,
+    choices: Choices,
+    fitted: Fitted,
+    preparation: Preparation,
+    used: list[str],
+    columns: pd.Index,
+) -> Answer:
+    result, own = fitted.result, script.data[data_cautions.sources(used, columns)]
+    interval = result.usual_interval()  # the plot's too, so that it is simulated once
+    table, first = _table(fitted, interval), headline(script, fitted, interval)
+    codes = data_cautions.missing_codes(result.sample, own, choices)
+    said = [*(suspect.note() for suspect in codes), *_notes(fitted)]
+    said += checks.built_from_endogenous(choices, columns)
+    cautions = [for_visitor(note, choices) for note in said if undermines(note, said)]
+    cautions += data_cautions.most_rows_dropped(result.nobs, own)
+    notes = [for_visitor(note, choices) for note in said if not undermines(note, said)]
+    if interval is None:
+        notes.append(USE_FULL_MODEL)
+    rows = data_cautions.rows_used(result.sample, preparation, own)
+    return Answer(
+        choices=choices,
+        table=table,
+        headline=f"{first.sentence} {rows}",
+        cautions=cautions,
+        codes=codes,
+        beneath=first.beneath,
+        weights=" ".join([fitted.weights, *risk(fitted)]),
+        report=_report(fitted, table, preparation.notes + notes),
+        paper=exhibits.paper_table(fitted, first, [*preparation.notes, rows], said),
+        script=script.text([*first.printed, *_details(fitted, first, interval is not None)]),
+        canvas=exhibits.figure(fitted, first),
+    )
 
 
 def _notes(fitted: Fitted) -> list[Note]:
@@ -119,16 +131,18 @@ def _notes(fitted: Fitted) -> list[Note]:
         told = {note.kind for note in notes}
         for _, fit in fitted.checks.values():
             notes += [note for note in fit.notes if note.kind not in told]
-    return notes
+    # The page looks for missing codes itself, since the library sees only their logs.
+    return [note for note in notes if note.kind != "missing-code"]
 
 
-def _printed(fitted: Fitted, has_interval: bool, adapted: bool) -> list[str]:
+def _details(fitted: Fitted, first: Headline, has_interval: bool) -> list[str]:
+    """What the script prints after the headline."""
     printed = ["result.summary()"]
     if has_interval:
         printed.append("result.conf_int()")
     if isinstance(fitted.result, PairResult):
         printed.append(f"result.risk_range_of({fitted.focus[0]!r})")
-    if adapted:
+    if first.adapted:
         printed.append("adapted.summary()")
     return printed + [f"{name}.summary()" for name in fitted.checks]
 
@@ -160,7 +174,7 @@ def _report(fitted: Fitted, table: pd.DataFrame, notes: list[str]) -> Report:
     own = result.report()
     tables = {"Estimates": _written(table, as_one=True)}
     facts = dict(own.facts)
-    if result.candidate_std_errors is not None and len(result.candidates) <= PLOTTED:
+    if result.candidate_std_errors is not None and len(result.candidates) <= exhibits.PLOTTED:
         errors = result.candidate_std_errors.T
         tables["Standard errors of the candidates"] = _written(errors, as_one=True)
     tables |= dict(list(own.tables.items())[1:])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from avgkit._checks import quoted
 from avgkit.errors import InputError
+from avgkit.notes import Note
 from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices, origin
 from avgkit.own_data.preparation import AS_NUMBERS
@@ -73,14 +74,16 @@ def labels_advice(data: pd.DataFrame, choices: Choices, found: dict[str, Any]) -
     return ""
 
 
-def built_from_endogenous(choices: Choices, columns: Collection[str]) -> list[str]:
+def built_from_endogenous(choices: Choices, columns: Collection[str]) -> list[Note]:
     """A caution for each log or square that shares its column with an endogenous regressor."""
     roles = {role.name for role in question_of(choices).roles}
     endogenous = choices.endogenous if "endogenous" in roles else []
     sources = {origin(name, columns)[1]: name for name in endogenous}
     return [
-        f"{name!r} is taken as exogenous, though {sources[source]!r} is endogenous. List it under "
-        "“Endogenous regressors” too, with an instrument of its own."
+        Note(
+            "endogenous-control",
+            f"{name!r} is taken as exogenous, though {sources[source]!r} is endogenous.",
+        )
         for name in _variables(choices)
         if (source := origin(name, columns)[1]) in sources
         and name not in endogenous + choices.outcome + choices.doubtful

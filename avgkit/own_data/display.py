@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from avgkit.files.reader import MAX_BYTES
+from avgkit.models.missing_codes import SuspectCodes
 from avgkit.own_data import limits
 from avgkit.own_data import reading_options as reading
 from avgkit.own_data.answer import DOWNLOADS, Answer
-from avgkit.own_data.choices import DERIVED, Choices
+from avgkit.own_data.choices import DERIVED
 from avgkit.own_data.preparation import FILTERS, TESTS
 from avgkit.own_data.questions import MORE, QUESTIONS
 from avgkit.own_data.state import PageState
@@ -45,7 +46,7 @@ def form() -> dict[str, Any]:
 
 
 def view(state: PageState) -> dict[str, Any]:
-    """Only ``preview`` and the answer's ``html`` are markup. All the rest is shown as text."""
+    """Only ``preview`` and the answer's ``table`` and ``html`` are markup. The rest is text."""
     data = pd.DataFrame() if state.data is None else state.data
     labelled = state.found.get("codes", {})
     totals = _without_totals(state)
@@ -64,7 +65,7 @@ def view(state: PageState) -> dict[str, Any]:
         "file_error": state.file_error,
         "choices": asdict(state.choices),
         "fit_error": state.fit_error,
-        "answer": state.answer and _answer(state.answer, state.choices, bool(totals)),
+        "answer": state.answer and _answer(state, state.answer, totals),
     }
 
 
@@ -83,7 +84,7 @@ def _without_totals(state: PageState) -> dict[str, Any] | None:
 
 
 def _preview(data: pd.DataFrame, found: dict[str, Any]) -> str:
-    """A line for each column: its label, what it was taken for, and its first values."""
+    """A line for each column: its label, what it was taken for, its range and its first values."""
     kinds = {
         name: "categories" if limits.is_categorical(data[name]) else "numbers" for name in data
     }
@@ -91,12 +92,18 @@ def _preview(data: pd.DataFrame, found: dict[str, Any]) -> str:
     table = {
         "read as": list(kinds.values()),
         "missing": [f"{data[name].isna().sum():,}" for name in data],
+        "smallest": [_extreme(data[name], "min") for name in data],
+        "largest": [_extreme(data[name], "max") for name in data],
     }
     if labels := found.get("labels"):
         table = {"label": [_cell(labels.get(name, ""), 80) for name in data], **table}
     for number, row in enumerate(data.head(PREVIEW_ROWS).itertuples(index=False, name=None), 1):
         table[f"row {number}"] = [_cell(value) for value in row]
     return html_table(pd.DataFrame(table, index=[_cell(name) for name in data]))
+
+
+def _extreme(column: pd.Series, which: str) -> str:
+    return "" if limits.is_categorical(column) else _cell(column.agg(which))
 
 
 def _cell(value: object, most: int = 30) -> str:
@@ -114,16 +121,31 @@ def _source(state: PageState) -> str:
     return f"{name} {rows:,} rows{left_out}, {columns:,} columns."
 
 
-def _answer(answer: Answer, choices: Choices, totals_kept: bool) -> dict[str, Any]:
+def _without_codes(state: PageState, suspect: SuspectCodes) -> dict[str, Any]:
+    """The button that makes a column's codes missing, and the reading options that it sends."""
+    typed = state.typed
+    for code in suspect.values:
+        typed = reading.with_missing_code(typed, suspect.column, code)
+    return {"label": f"Treat {suspect.written} as missing in {suspect.column}", "typed": typed}
+
+
+def _answer(state: PageState, answer: Answer, totals: dict[str, Any] | None) -> dict[str, Any]:
+    cautions: list[dict[str, Any]] = [{"text": text} for text in answer.cautions]
+    if state.content is not None:  # the codes' cautions come first
+        for caution, suspect in zip(cautions, answer.codes, strict=False):
+            caution["mend"] = _without_codes(state, suspect)
+    if totals:
+        cautions.append({"text": TOTALS_KEPT, "mend": totals})
     return {
         "headline": answer.headline,
-        "cautions": [*answer.cautions, TOTALS_KEPT] if totals_kept else answer.cautions,
+        "cautions": cautions,
         "weights": answer.weights,
-        "adapted": answer.adapted,
+        "beneath": answer.beneath,
         "picture": "data:image/png;base64," + base64.b64encode(answer.picture).decode(),
         "alt": "The candidates and their average, side by side. The table below has the numbers.",
         "notes": list(answer.report.notes),
+        "table": html_table(answer.paper.cells()),
         "html": replace(answer.report, notes=()).html(),
         "script": answer.script,
-        "stale": answer.choices != choices,
+        "stale": answer.choices != state.choices,
     }

@@ -1,20 +1,61 @@
-"""What the visitor reads first: the estimate, what undermines it, and which number to report."""
+"""What the visitor reads first: the one answer to report, and under it the other estimate."""
 
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from avgkit.errors import AvgkitError
+from avgkit.inference.anderson_rubin import AndersonRubinSet
 from avgkit.methods.one_coefficient.estimator import adapt
+from avgkit.methods.one_coefficient.result import Adapted
 from avgkit.notes import of_kind
 from avgkit.own_data.library_calls import Fitted
-from avgkit.own_data.preparation import Preparation
 from avgkit.own_data.script import Script
 from avgkit.results.report import shared_format
 from avgkit.results.two_candidates import PairResult
 
 
-def estimate(fitted: Fitted, interval: pd.DataFrame | None) -> str:
+@dataclass(frozen=True, eq=False)
+class Headline:
+    """The answer is the Anderson-Rubin set if the instruments are weak. Otherwise it is `adapt`'s
+    estimate, where there are two candidates and one coefficient of interest, or else the average.
+    """
+
+    sentence: str
+    beneath: list[str]
+    printed: list[str]  # the script's expressions for it
+    adapted: Adapted | None = None
+    sets: Mapping[str, AndersonRubinSet] = field(default_factory=dict)  # by their labels
+
+
+def headline(script: Script, fitted: Fitted, interval: pd.DataFrame | None) -> Headline:
+    result, name = fitted.result, fitted.focus[0]
+    average, sets = _average(fitted, interval), _robust_sets(fitted)
+    if len(sets) == 1 and len(fitted.checks) <= 1:
+        ((code, found),) = sets.items()
+        sentence = f"The instruments are weak, so report a set and no single estimate. {found}"
+        beneath = [f"{average} With weak instruments, neither holds its guarantee."]
+        if interval is None:
+            beneath = [average]
+        return Headline(sentence, beneath, [code], sets={"Anderson-Rubin set": found})
+
+    if adapted := _adapted(script, fitted):
+        estimate = _with_interval(adapted.estimate, adapted.conf_int().iloc[0])
+        sentence = f"Adapted to {name} alone, the coefficient of {name} is {estimate}."
+        beneath = [_why_adapted(adapted, result), f"If several coefficients matter: {average}"]
+        return Headline(sentence, beneath, ["adapted.estimate", "adapted.conf_int()"], adapted)
+
+    printed = [f"result.params[{name!r}]"]
+    if interval is not None:
+        printed.append(f"result.conf_int().loc[{name!r}]")
+    captions = {f"{fit}.anderson_rubin()": caption for fit, (caption, _) in fitted.checks.items()}
+    labelled = {f"Anderson-Rubin, {captions[code]}": found for code, found in sets.items()}
+    return Headline(average, [], [*printed, *sets], sets=labelled)
+
+
+def _average(fitted: Fitted, interval: pd.DataFrame | None) -> str:
     name = fitted.focus[0]
     value = fitted.result.params[name]
     if interval is None:
@@ -22,36 +63,49 @@ def estimate(fitted: Fitted, interval: pd.DataFrame | None) -> str:
         return (
             f"The averaged coefficient of {name} is {written}; this method has no valid interval."
         )
-    lower, upper = interval.loc[name, ["lower", "upper"]]
+    return f"The averaged coefficient of {name} is {_with_interval(value, interval.loc[name])}."
+
+
+def _with_interval(value: float, limits: pd.Series) -> str:
+    lower, upper = limits
     write = shared_format([upper - lower])
+    return f"{write(value)}, with a 95% interval from {write(lower)} to {write(upper)}"
+
+
+def _robust_sets(fitted: Fitted) -> dict[str, AndersonRubinSet]:
+    """Of each fit whose instruments are weak, by the script's expression for the set."""
+    fits = {name: fit for name, (_, fit) in fitted.checks.items()}
+    if hasattr(fitted.result, "anderson_rubin"):
+        fits["result"] = fitted.result
+    sets = {}
+    for name, fit in fits.items():
+        if of_kind(fit.notes, "weak-instruments"):
+            with suppress(AvgkitError):  # there is none for two endogenous regressors, say
+                sets[f"{name}.anderson_rubin()"] = fit.anderson_rubin()
+    return sets
+
+
+def _adapted(script: Script, fitted: Fitted) -> Adapted | None:
+    if isinstance(fitted.result, PairResult) and len(fitted.focus) == 1:
+        with suppress(AvgkitError):  # the two estimates never differ
+            return script.call("adapted", adapt, fitted.result, fitted.focus[0])
+    return None
+
+
+def _why_adapted(adapted: Adapted, result: PairResult) -> str:
+    safe, restricted = result.candidates.index
+    if of_kind(result.notes, "rejected"):
+        return "Every estimate here needs the trusted instruments, which the J test rejects."
     return (
-        f"The averaged coefficient of {name} is {write(value)}, with a 95% interval from "
-        f"{write(lower)} to {write(upper)}."
+        f"It puts weight {adapted.weight:.2f} on the {restricted} estimate. However biased that "
+        f"one is, its mean squared error is at most {_excess(adapted.max_risk)} above the {safe} "
+        f"estimate's, and {_excess(adapted.regret)} above what knowing the size of the bias "
+        "would give."
     )
 
 
-def rows_used(fitted: Fitted, preparation: Preparation) -> str:
-    """Each row that was lost is counted once, under the first cause that it met."""
-    sample, lost = fitted.result.sample, dict(preparation.lost)
-    lost["alone in a fixed effect"] = sample.singletons
-    lost["for a missing value"] = preparation.rows - sample.nobs - sum(lost.values())
-    if sample.nobs == preparation.rows:
-        return f"It uses all {sample.nobs:,} rows."
-    causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.items() if count)
-    return f"It uses {sample.nobs:,} of {preparation.rows:,} rows (left out: {causes})."
-
-
-def most_rows_dropped(fitted: Fitted, data: pd.DataFrame) -> list[str]:
-    """``data`` has the model's columns, on the rows that the visitor chose to keep."""
-    used = fitted.result.nobs
-    if 2 * used >= len(data):
-        return []
-    gaps = data.isna().sum()
-    cause = f" {gaps.idxmax()!r} is missing in {gaps.max():,}." if gaps.max() else ""
-    return [
-        f"Most rows were dropped: only {used:,} of {len(data):,} are used.{cause} "
-        "Those that remain may be unlike the rest."
-    ]
+def _excess(ratio: float) -> str:
+    return f"{max(ratio - 1, 0.01):.0%}"
 
 
 def risk(fitted: Fitted) -> list[str]:
@@ -60,36 +114,3 @@ def risk(fitted: Fitted) -> list[str]:
         return []
     safe, own = result.candidates.index[0], result.risk_range_of(fitted.focus[0])
     return [f"Against the {safe} estimate, on these data: {own}."]
-
-
-def which_to_report(script: Script, fitted: Fitted) -> list[str]:
-    """`adapt`'s answer, where there are two candidates and one coefficient of interest."""
-    result, name = fitted.result, fitted.focus[0]
-    if not isinstance(result, PairResult) or len(fitted.focus) > 1:
-        return []
-    with suppress(AvgkitError):  # the two estimates never differ
-        adapted = script.call("adapted", adapt, result, name)
-        safe, restricted = result.candidates.index
-        write = shared_format([adapted.pair.std_error * 4])
-        first = f"Adapted to {name} alone, the estimate is {write(adapted.estimate)}."
-        if of_kind(result.notes, "rejected"):
-            return [first, "Both estimates need the trusted instruments, which the J test rejects."]
-        if of_kind(result.notes, "weak-instruments"):
-            return [
-                first,
-                "With weak instruments, report the Anderson-Rubin set and neither estimate.",
-            ]
-        lower, upper = map(write, adapted.conf_int().iloc[0])
-        return [
-            f"{first[:-1]}, with a 95% interval from {lower} to {upper}.",
-            f"Report this one if only {name} matters, and the average if several coefficients do. "
-            f"However biased the {restricted} estimate is, this one has at most "
-            f"{_excess(adapted.regret)} more mean squared error than if the size of that bias were "
-            f"known, and at most {_excess(adapted.max_risk)} more than the {safe} estimate, whose "
-            "interval it cannot shorten.",
-        ]
-    return []
-
-
-def _excess(ratio: float) -> str:
-    return f"{max(ratio - 1, 0.01):.0%}"

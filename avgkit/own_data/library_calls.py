@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from math import comb
 from typing import Any
 
@@ -166,4 +167,4 @@ def _whole(
 def _focus(model: LinearModel) -> list[str]:
     """The endogenous regressors or, with none, the first regressor after the intercept."""
     names = list(model.param_names)
-    return names[model.n_controls :] or [name for name in names if name != "Intercept"][:1] or names
+    return names[model.n_controls :] or list(compress(names, ~model.constant))[:1] or names

@@ -1,8 +1,8 @@
 """A result's notes for a visitor: the library's finding, and then what the form can do about it."""
 
-from avgkit.notes import KINDS, Note
+from avgkit.notes import KINDS, Note, of_kind
 from avgkit.own_data.choices import Choices
-from avgkit.own_data.questions import ABSORB, CLUSTER, OUTCOME, WEIGHT, WEIGHTS
+from avgkit.own_data.questions import ABSORB, CLUSTER, ENDOGENOUS, OUTCOME, WEIGHT, WEIGHTS
 
 _STRONGEST = "Keep only the strongest instruments."
 _EACH_SET = "Report each set's own estimate too."
@@ -22,14 +22,20 @@ ADVICE = {
     "unsettled-weights": _EACH_SET,
     "nested-models": "The first question is made for nested sets.",
     "uncharged-dummy": "List such dummies under “Controls”, and not among the optional ones.",
+    "endogenous-control": (
+        f"List it under “{ENDOGENOUS.label}” too, with an instrument of its own."
+    ),
+    "lost-rows": "Fill those gaps, or leave that column out.",
     "exact-fit": f"Check the “{OUTCOME.label}”.",
 }
 # The headline counts the rows, and the weights allow for an estimate that is weak alone.
 _NOT_GRAVE = ("dropped-rows", "weak-alone", "many-dummies", "idle-option")
 
 
-def undermines(note: Note) -> bool:
+def undermines(note: Note, among: list[Note]) -> bool:
     """Whether it doubts the answer, or the library warns of it and it bears on the estimate."""
+    if note.kind == "lost-rows":  # it may say why the instruments are weak
+        return bool(of_kind(among, "weak-instruments"))
     return note.doubts or (KINDS[note.kind].warning is not None and note.kind not in _NOT_GRAVE)
 
 

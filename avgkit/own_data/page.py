@@ -48,9 +48,7 @@ class OwnDataPage(anywidget.AnyWidget):
         """The live widget, and the answer for a reader who has no kernel."""
         bundle, metadata = super()._repr_mimebundle_(**options)
         answer = self._state.answer
-        bundle["text/plain"] = (
-            " ".join([answer.headline, answer.weights]) if answer else "No answer yet."
-        )
+        bundle["text/plain"] = answer.headline if answer else "No answer yet."
         if answer:
             bundle["image/png"] = base64.b64encode(answer.picture).decode()
             metadata |= {"image/png": {"width": 800}, "avgkit-caption": bundle["text/plain"]}

@@ -86,7 +86,7 @@ def _draw_set(
             if np.isinf(end):
                 panel.points(edge, height, style.but(marker=arrow), size=13)
     if not intervals:
-        panel.text(float(np.mean(edges)), height, "empty", style)
+        panel.text(float(np.mean(edges)), height, "empty", ha="center", va="center")
 
 
 def plot_risk_band(band: pd.DataFrame, safe: str, xlabel: str, counts: str) -> Canvas:

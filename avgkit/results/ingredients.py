@@ -12,12 +12,13 @@ from avgkit.notes import Note, of_kind
 from avgkit.results.paper_table import Term
 
 
-def instruments_of(model: Model) -> tuple[Term, ...]:
-    """The excluded instruments as the formula has them, or else the moments."""
+def instruments_of(model: Model, after: int = 0) -> tuple[Term, ...]:
+    """The excluded instruments as the formula has them, or else the moments, ``after`` so many."""
+    first = max(after, model.n_controls)
     if isinstance(model, LinearModel):
-        terms = model.instruments.terms[model.n_controls :]
+        terms = model.instruments.terms[first:]
         return tuple(("Instruments", name) for name in dict.fromkeys(terms))
-    return tuple(("Moments", name) for name in model.moment_names[model.n_controls :])
+    return tuple(("Moments", name) for name in model.moment_names[first:])
 
 
 def set_if_weak(

@@ -18,6 +18,7 @@ PARTS = ("", " (std. error)", " (lower 95%)", " (upper 95%)")  # a coefficient's
 LISTED = 12  # instruments or terms that one row names
 LABEL_WIDTH = 34  # characters, at which such a row is broken
 Term = tuple[str, str]  # a role and a name
+Rows = list[list[str]]  # each has a label, and then a cell for each column
 Label = Callable[[str], str]
 
 
@@ -110,11 +111,7 @@ class PaperTable:
         """A ``tabular`` that needs no package. Without ``notes``, nothing stands below it."""
         check_count("digits", digits)
         check_choice("notes", notes, (True, False))
-        count, body = len(self.columns), self._printed(digits) + self._robust_sets()
-        rest = [[label, *(_statistic(label, value) for value in row)] for label, *row in
-                self._statistics().itertuples()]  # fmt: skip
-        rest += [[f"Fixed effects: {name}", *["Yes"] * count] for name in self.effects]
-        made_of = self._terms()
+        count, (body, made_of, rest) = len(self.columns), self._sections(digits)
 
         def line(label: str, *cells: str) -> str:
             return " & ".join([latex_text(label), *map(_typeset, cells)]) + r" \\"
@@ -136,8 +133,22 @@ class PaperTable:
         begin = rf"\begin{{tabular}}{{l{'c' * count}}}"
         return "\n".join([begin, r"\hline", *ruled, *below, r"\end{tabular}", ""])
 
+    def cells(self, digits: int = 4) -> pd.DataFrame:
+        """The table as it is printed: every entry as text."""
+        rows = [row for section in self._sections(digits) for row in section]
+        return pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], list(self.columns))
+
     def __repr__(self) -> str:
         return text_table(self.frame())
+
+    def _sections(self, digits: int) -> tuple[Rows, Rows, Rows]:
+        """The estimates, what each column is made of, and the statistics."""
+        rest = [
+            [label, *(_statistic(label, value) for value in row)]
+            for label, *row in self._statistics().itertuples()
+        ]
+        rest += [[f"Fixed effects: {name}", *["Yes"] * len(self.columns)] for name in self.effects]
+        return self._printed(digits) + self._robust_sets(), self._terms(), rest
 
     def _coefficients(self) -> np.ndarray:
         """(parameters, the four PARTS, columns)."""
@@ -152,7 +163,7 @@ class PaperTable:
         filled = [row | dict(self.counts) for row in rows]
         return pd.DataFrame(filled, list(self.columns), [*labels, *self.counts], dtype=float).T
 
-    def _terms(self) -> list[list[str]]:
+    def _terms(self) -> Rows:
         """Rows of Yes and No. Terms that the same columns have share a row."""
         uses = [None if each.terms is None else set(each.terms) for each in self.columns.values()]
         groups: dict[tuple[str, ...], list[str]] = {}
@@ -168,7 +179,7 @@ class PaperTable:
             rows += [[first, *cells], *([text, *[""] * len(cells)] for text in more)]
         return rows
 
-    def _robust_sets(self) -> list[list[str]]:
+    def _robust_sets(self) -> Rows:
         sets = [column.anderson_rubin for column in self.columns.values()]
         names = [found.name for found in sets if found]
         if not names:
@@ -186,7 +197,7 @@ class PaperTable:
             sentences.append("95% intervals in brackets.")
         return " ".join(sentences)
 
-    def _printed(self, digits: int) -> list[list[str]]:
+    def _printed(self, digits: int) -> Rows:
         rows = []
         for name, numbers in zip(self.params, self._coefficients(), strict=True):
             # An estimate or a limit may be near zero by chance; a standard error is not.

@@ -56,9 +56,8 @@ class Tabulated(Reportable):
         covariance, weight = self.facts().get("Covariance"), self._effects_and_weight()[1]
         remarks = [f"Covariance: {covariance}."] if covariance else []
         if dummies := self._dummies():
-            remarks.append(
-                f"Dummies whose standard errors do not hold: {quoted(map(label, dummies), 3)}."
-            )
+            listed = quoted(map(label, dummies), 3)
+            remarks.append(f"Dummies whose standard errors do not hold: {listed}.")
         if weight is not None:
             remarks.append(f"Rows are weighted by {label(weight)}.")
         return remarks

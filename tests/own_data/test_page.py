@@ -1,5 +1,6 @@
 """The own-data page in Chromium: under `avgkit demo`, and both ways inside `avgkit lab`."""
 
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from avgkit.files.reader import MAX_BYTES
 from tests.browser import Server, Visit, wait_until
 
 PAGE = "07_your_data.ipynb"
+CASES = Path(__file__).parents[1] / "files" / "cases"
 ROLES = {
     "Outcome": ["y"],
     "Endogenous regressors": ["x"],
@@ -85,7 +87,7 @@ def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data,
     )
     with Visit(browser, demo.url(PAGE)) as visit:
         form = Form(visit)
-        form.shows("headline", "educ is 0.0732")
+        form.shows("beneath", "educ is 0.0732")
         form.upload(path)
         form.shows("source", "400 rows, 9 columns")
         form.shows("preview", "Löhne (€)")
@@ -96,7 +98,8 @@ def test_a_windows_file_gives_the_numbers_of_the_library(browser, demo, iv_data,
         form.shows("error", "both a control and endogenous")
         form.press(f"Remove {names['x']} from Controls")
         form.press("Estimate")
-        form.shows("headline", f"{names['x']} is {expected.params['x']:.4f}")
+        form.shows("beneath", f"{names['x']} is {expected.params['x']:.4f}")
+        form.root.get_by_text("Details:").click()
         form.shows("weights", f"error in {names['x']}, at worst")
         form.shows("report", str(expected.j_tests["aggressive"]))
         expect(form.root.locator("img")).not_to_have_js_property("naturalWidth", 0)
@@ -158,11 +161,11 @@ def test_a_thesis_on_a_weighted_panel(browser, demo, tmp_path):
         form.press("Estimate")
         zeros = 2000 - len(kept)
         lower, upper = expected.conf_int().loc["x"]
-        form.shows("headline", f"x is {expected.params['x']:.4f}")
-        form.shows("headline", f"from {lower:.4f} to {upper:.4f}")
+        form.shows("beneath", f"x is {expected.params['x']:.4f}")
+        form.shows("beneath", f"from {lower:.4f} to {upper:.4f}")
         form.shows("headline", f"{len(kept):,} of 2,500 rows")
         form.shows("headline", f"500 by the filter, {zeros} where sales has no log")
-        form.shows("adapted", f"{ak.adapt(expected, 'x').estimate:.4f}")
+        form.shows("headline", f"{ak.adapt(expected, 'x').estimate:.4f}")
         wait_until(lambda: 0 <= form.root.locator(".own-headline").bounding_box()["y"] < 700)
         expect(form.field("Value for year")).to_have_value("2011")
         assert np.allclose(form.averages(tmp_path, ["w", "x"]), expected.params, rtol=1e-6, atol=0)
@@ -187,7 +190,7 @@ def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_d
         form.press("Read again")
         form.press("Estimate")
         expected = averaged(iv_data.drop(index=3)).params["x"]
-        form.shows("headline", f"{names['x']} is {expected:.4f}")
+        form.shows("beneath", f"{names['x']} is {expected:.4f}")
         form.shows("report", names["w"])
         form.shows("chips", names["w"])
 
@@ -247,3 +250,29 @@ def test_the_page_works_in_jupyterlab(browser, lab, iv_data, tmp_path):
             page.keyboard.press(key)
         form.press("Estimate")
         assert np.allclose(form.averages(tmp_path), averaged(iv_data).params, rtol=1e-10, atol=0)
+
+
+def test_a_code_for_missing_wages_is_one_button_from_the_right_number(browser, demo, tmp_path):
+    path = Path(shutil.copy(CASES / "code_999999.csv", tmp_path))
+    clean = pd.read_csv(path).query("INCWAGE != 999999")
+    expected = ak.average_gmm(ak.iv("np.log(INCWAGE) ~ [EDUC ~ Z1]", clean), "Z2")
+    right = ak.adapt(expected, "EDUC").estimate
+    assert expected.params["EDUC"] == pytest.approx(0.087, abs=0.0005)
+    with Visit(browser, demo.url(PAGE)) as visit:
+        form = Form(visit)
+        form.upload(path)
+        form.shows("preview", "999999")  # the largest wage
+        roles = ["Outcome", "Endogenous regressors", "Trusted instruments", "Doubtful instruments"]
+        form.pick(dict(zip(roles, [["log(INCWAGE)"], ["EDUC"], ["Z1"], ["Z2"]], strict=True)))
+        form.press("Estimate")
+        form.shows("cautions", "'INCWAGE' is 999999 in 48 rows")
+        form.press("Treat 999999 as missing in INCWAGE")
+        form.shows("headline", f"EDUC is {right:.4f}")
+        form.shows("headline", "48 for a missing value in 'INCWAGE'")
+        form.shows("table", f"{right:.4f}")
+        expect(form.root.locator(".own-cautions")).to_be_empty()
+        script = form.download("Script", tmp_path)
+        assert not visit.problems
+    printed, averages = run(script)
+    assert float(printed.split()[0]) == pytest.approx(right, rel=1e-10)
+    assert np.allclose(averages, expected.params, rtol=1e-10, atol=0)

@@ -121,7 +121,11 @@ def test_each_question_gives_the_numbers_of_its_method(question, iv_data):
     assert not state.fit_error
     table, text = state.answer.table, state.answer.report.text()
     assert np.allclose(table["average"], expected.params, rtol=1e-9, atol=0)
-    assert f"of x is {expected.params['x']:.4f}" in state.answer.headline
+    paired = question in ("doubtful", "form")
+    first = ak.adapt(expected, "x").estimate if paired else expected.params["x"]
+    assert f"of x is {first:.4f}" in state.answer.headline
+    assert (f"of x is {expected.params['x']:.4f}" in " ".join(state.answer.beneath)) == paired
+    assert state.answer.paper.frame().loc["x"].iloc[-1] == pytest.approx(first, rel=1e-9)
     if question == "controls":
         assert not table.filter(like="95%").size
     else:

@@ -108,7 +108,7 @@ def test_a_file_s_own_column_is_not_taken_for_a_log(iv_data):
 def test_one_request_leaves_out_a_total_and_estimates_again():
     state = case("autosum.xlsx", CONTROLS)
     view = display.view(state)
-    assert display.TOTALS_KEPT in view["answer"]["cautions"]
+    assert {"text": display.TOTALS_KEPT, "mend": view["totals"]} in view["answer"]["cautions"]
     ask(state, "read", typed=view["totals"]["typed"])
     assert "x is -0.4518" in state.answer.headline and "all 30 rows" in state.answer.headline
     assert "skip_rows=[33]" in state.answer.script and not display.view(state)["totals"]
@@ -133,7 +133,7 @@ def test_a_rejected_j_test_stands_by_the_headline(question):
     answer = case("j_rejects.csv", choices).answer
     (caution,) = answer.cautions
     assert caution.startswith("The J test rejects") and caution.endswith(ADVICE["rejected"])
-    assert "Report this one" not in " ".join(answer.adapted)
+    assert "at most" not in " ".join(answer.beneath)  # no guarantee is claimed
 
 
 def test_a_merged_panel_is_fitted_on_all_its_rows():
@@ -190,14 +190,18 @@ def test_weak_instruments_bring_the_anderson_rubin_set(question, iv_data):
     controls = "w + kind" if question == "controls" else "w"
     expected = ak.gmm(ak.iv(f"y ~ {controls} + [x ~ z1 + z2]", data)).anderson_rubin()
     assert sum(str(expected) in caution for caution in answer.cautions) == 1
-    assert not any("Report this one" in sentence for sentence in answer.adapted)
+    assert str(expected) in answer.headline and expected.brief() in answer.paper.cells().values
+    assert "anderson_rubin()" in answer.script and "adapt" not in answer.script
+    assert answer.canvas.panels[0].axes.get_yticklabels()[-1].get_text() == "Anderson-Rubin set"
 
 
 def test_adapt_is_shown_for_one_coefficient_only(iv_data):
     result = ak.average_gmm(ak.iv("y ~ [x ~ z1]", iv_data), "z2")
-    first, advice = fitted(iv_data, DOUBTFUL).answer.adapted
-    assert f"{ak.adapt(result, 'x').estimate:.4f}" in first and "Report" in advice
-    assert not fitted(iv_data, replace(PICKS, endogenous=["x", "w"], controls=[])).answer.adapted
+    answer = fitted(iv_data, DOUBTFUL).answer
+    assert f"{ak.adapt(result, 'x').estimate:.4f}" in answer.headline
+    assert answer.canvas.panels[0].axes.get_yticklabels()[-1].get_text() == "adapted"
+    both = fitted(iv_data, replace(PICKS, endogenous=["x", "w"], controls=[])).answer
+    assert both.headline.startswith("The averaged") and not both.beneath
 
 
 def test_dropped_rows_and_an_exogenous_square_are_cautions(iv_data):
@@ -275,7 +279,7 @@ def test_the_page_goes_by_a_note_s_kind_and_not_its_words(kind, report, iv_data,
     answer = fitted(iv_data, DOUBTFUL).answer
     assert answer.cautions == [f"Reworded. {ADVICE[kind]}"]
     assert answer.report.notes == ["Weak instruments: no."]
-    assert report in answer.adapted[-1]
+    assert report in " ".join([answer.headline, *answer.beneath])
 
 
 def test_advice_is_for_kinds_that_exist():

@@ -174,3 +174,48 @@ def test_the_first_fits_weights_and_effects_do_not_label_the_others(iv_data, ave
     assert all(f"{name}: {fact}." in result.to_csv() for name, fact in rows.items())
     assert "Rows are weighted" not in result.to_csv()
     assert result.__maketables_fixef_string__ is None
+
+
+def test_a_table_names_each_candidates_instruments_or_terms(iv_data):
+    g, h = (ak.iv(f"y ~ w + kind + [x ~ {z}]", iv_data) for z in ("z1 + z2", "z3 + z4"))
+    short = ak.gmm(ak.iv("y ~ w + [x ~ z1 + z2]", iv_data))
+    expected = [
+        (ak.average_gmm(g, "z3"), "Instruments: z1, z2 & Yes & Yes &", "z3 & No & Yes &"),
+        (ak.doubly_robust(g, h), "z1, z2 & Yes & No & Yes &", "z3, z4 & No & Yes & Yes &"),
+        (ak.combine([g, h]), "z1, z2 & Yes & No &", "z3, z4 & No & Yes &"),
+        (ak.average_models(g, ["w", "kind"]), "terms: w & Yes & Yes &", "kind & Yes & No &"),
+        (ak.average_fits(ak.gmm(g), short), "z1, z2 & Yes & Yes &", "regressors: kind{[}T.b{]},"),
+    ]
+    for result, *rows in expected:
+        assert all(row in result.to_latex() for row in rows), result.to_latex()
+    assert "Instruments of aggressive: z1, z2, z3" in expected[0][0].to_csv()
+
+
+def test_labels_and_notes(wage_model):
+    result = ak.average_gmm(wage_model, "huseduc")
+    labels = {"educ": "Schooling & $", "lwage": "Log wage", "huseduc": "Husband's", "other": "?"}
+    latex = result.to_latex(labels=labels | {"average": "(3)"}, notes=False)
+    assert r"Schooling \& \$ & 0.0611" in latex and r"First-stage F, Schooling \& \$" in latex
+    assert "Outcome: Log wage" in latex and "Husband's & No & Yes" in latex and "& (3)" in latex
+    assert not re.search(r"\beduc|lwage|footnotesize", latex)
+    with pytest.raises(InputError, match="two coefficients the same name"):
+        result.to_latex(labels={"exper": "educ"})
+    with pytest.raises(InputError, match="labels must map"):
+        result.to_latex(labels=["Schooling"])
+
+
+@pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
+def test_each_caution_is_printed_once_and_for_a_papers_reader(iv_data):
+    data = iv_data.assign(group=iv_data.index % 12, a=np.cos(iv_data.index), b=iv_data.index % 7)
+    g, h = (ak.iv(f"y ~ w + [x ~ {z}]", data, cluster="group") for z in ("a + b", "z3 + z4"))
+    for result in (ak.gmm(g), ak.average_gmm(g, "z3"), ak.doubly_robust(g, h), ak.combine(g)):
+        small_print = " ".join(result.paper_table().remarks)
+        assert small_print.count("Few clusters") == small_print.count("are weak") == 1
+        assert "=" not in small_print and result.to_latex().count("footnotesize") <= 9
+        assert "Anderson-Rubin set, x" in result.to_latex()
+
+
+def test_least_squares_is_called_that(iv_data):
+    model = ak.iv("y ~ x + w", iv_data)
+    for result in (ak.gmm(model, weighting="2sls"), ak.average_models(model, "w")):
+        assert "2SLS" not in result.summary() + result.to_latex()

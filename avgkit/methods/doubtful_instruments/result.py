@@ -92,14 +92,11 @@ class AveragedGMM(PairResult):
             terms=instruments_of(self._trusted),
             anderson_rubin=set_if_weak(self._trusted, self.covariance, self.notes),
         )
-        trusted = instruments_of(self._trusted)
-        doubtful = instruments_of(self._larger)
-        if type(self._larger) is not type(self._trusted):  # a function's moments come last
-            doubtful = doubtful[len(self._trusted.moment_names) - self._trusted.n_controls :]
+        added = instruments_of(self._larger, after=len(self._trusted.moment_names))
         columns["aggressive"] = replace(
             columns["aggressive"],
             first_stage=first_stage(self._larger, self.covariance),
-            terms=tuple(dict.fromkeys(trusted + doubtful)),
+            terms=instruments_of(self._trusted) + added,
         )
         return columns
 

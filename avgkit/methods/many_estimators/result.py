@@ -18,7 +18,7 @@ from avgkit.models.linalg import first_dependent
 from avgkit.models.model import Model
 from avgkit.results.average import AveragingResult
 from avgkit.results.fit import Fit, GMMFit
-from avgkit.results.ingredients import instruments_of
+from avgkit.results.ingredients import instruments_of, set_if_weak
 from avgkit.results.paper_table import Column, Label, Term
 
 if TYPE_CHECKING:
@@ -194,6 +194,9 @@ class Combined(AveragingResult):
                 stage = pd.DataFrame(both, [self.params.index[-1]])
             weight, terms = self.shares[name][candidate], (self._terms or {}).get(candidate)
             columns[label] = replace(column, weight=weight, first_stage=stage, terms=terms)
+        if self._used.pooled is not None:
+            found = set_if_weak(self._used.pooled, self._used.covariance, self.notes)
+            combined = replace(combined, anderson_rubin=found)
         return columns | {last: combined}
 
     def table_remarks(self, label: Label = str) -> list[str]:

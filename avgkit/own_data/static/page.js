@@ -1,5 +1,5 @@
 // The browser's half of the page. It draws the `view` that the kernel sets, and sends requests.
-// The two pieces of HTML come escaped from the kernel. fields.js is put before this file.
+// The pieces of HTML come escaped from the kernel. fields.js is put before this file.
 
 function render({ model, el }) {
   const form = model.get("form");
@@ -19,9 +19,9 @@ function render({ model, el }) {
     const typed = [...fields.querySelectorAll("[name]")].map((each) => [each.name, each.value]);
     ask("read", { typed: Object.fromEntries(typed), choices }, "Reading the file…");
   });
-  const leaveOut = () =>
-    button(view.totals.label, () =>
-      ask("read", { typed: view.totals.typed, choices }, "Reading the file…"));
+  // A button that reads the file again with other options.
+  const mending = ({ label, typed }) =>
+    button(label, () => ask("read", { typed, choices }, "Reading the file…"));
   const drawer = (label, ...inside) => make("details", {}, make("summary", {}, label), ...inside);
   const reading = drawer("Reading options", fields, reread);
   const glance = drawer("Preview", preview);
@@ -29,14 +29,15 @@ function render({ model, el }) {
   estimate.className = reread.className = "own-main";
   const stale = make("span", { className: "own-stale-note" }, "The choices have changed.");
   const picture = make("img");
-  const [headline, cautions, weights, adapted, remarks] = [
-    "headline", "cautions", "weights", "adapted", "remarks",
+  const [headline, cautions, beneath, weights, table, remarks] = [
+    "headline", "cautions", "beneath", "weights", "table", "remarks",
   ].map((name) => box(name));
   const downloads = box("row", "Download:", ...form.downloads.map(([format, label]) =>
     button(label, () => ask("download", { format }, "Preparing the file…"))));
   const script = make("pre");
   const result = box("result",
-    headline, cautions, weights, adapted, picture, downloads, remarks, report,
+    headline, cautions, picture, beneath, table, downloads, remarks,
+    drawer("Details: the average's weights, first stages and tests", weights, report),
     drawer("The script", script));
   const asking = box("asking",
     heading("2. Your question"), questions,
@@ -146,7 +147,7 @@ function render({ model, el }) {
     asking.hidden = submit.hidden = glance.hidden = !view.columns.length;
     preview.innerHTML = view.preview;
     paragraphs(notes, view.notes);
-    totals.replaceChildren(...(view.totals ? [leaveOut()] : []));
+    totals.replaceChildren(...(view.totals ? [mending(view.totals)] : []));
     fileError.textContent = view.file_error;
     fields.replaceChildren(...form.fields.map((field) => readingField(field, view)));
     if (!view.file_error && ["piece", "read"].includes(asked)) {
@@ -165,10 +166,11 @@ function render({ model, el }) {
     fitError.classList.toggle("own-quiet", !view.fit_error);
     result.hidden = !answer;
     headline.textContent = answer?.headline ?? "";
-    paragraphs(cautions, answer?.cautions ?? []);
-    if (answer && view.totals) cautions.lastChild.append(" ", leaveOut());
+    cautions.replaceChildren(...(answer?.cautions ?? []).map(({ text, mend }) =>
+      make("p", {}, text, ...(mend ? [" ", mending(mend)] : []))));
     weights.textContent = answer?.weights ?? "";
-    paragraphs(adapted, answer?.adapted ?? []);
+    paragraphs(beneath, answer?.beneath ?? []);
+    table.innerHTML = answer?.table ?? "";
     paragraphs(remarks, answer?.notes ?? []);
     if (answer) Object.assign(picture, { src: answer.picture, alt: answer.alt });
     report.innerHTML = answer?.html ?? "";
