@@ -132,7 +132,7 @@ def lost_rows(whole: Model, cut: Model, covariance: Covariance) -> tuple[Note, .
         instruments = quoted(whole.moment_names[whole.n_controls :], 4)
         finding += (
             f" That is why the instruments are weak: on all {whole.nobs:,} rows, the first-stage "
-            f"F of {instruments} is {smallest_f(before).min():.0f}."
+            f"F of {instruments} is {before['f_stat'].min():.0f}."
         )
     return (Note("lost-rows", finding),)
 

@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from avgkit._checks import quoted
 from avgkit.models.missing_codes import SuspectCodes, suspect_codes
 from avgkit.models.sample import Sample
-from avgkit.notes import Note
 from avgkit.own_data import limits
 from avgkit.own_data.choices import Choices, origin
 from avgkit.own_data.preparation import Preparation
+
+NAMED = 4  # columns with gaps, the worst first
 
 
 def sources(used: Sequence[str], columns: Collection[str]) -> list[str]:
@@ -24,16 +24,19 @@ def rows_used(sample: Sample, preparation: Preparation, data: pd.DataFrame) -> s
     ``data`` has the model's `sources`, on the rows that the visitor chose to keep.
     """
     if sample.nobs == preparation.rows:
-        return f"It uses all {sample.nobs:,} rows."
+        return f"The estimates use all {sample.nobs:,} rows."
     lost = preparation.lost | {"alone in a fixed effect": sample.singletons}
     gaps = data.isna().sum().sort_values(ascending=False, kind="stable")
-    missing = f"for a missing value in {quoted(gaps.index[gaps > 0], 4)}"
+    names = list(gaps.index[gaps > 0])
+    missing = f"for a missing value in {', '.join(names[:NAMED])}"
+    if len(names) > NAMED:
+        missing += f" or {len(names) - NAMED} more"
     lost[missing] = preparation.rows - sample.nobs - sum(lost.values())
     causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.items() if count)
-    return f"It uses {sample.nobs:,} of {preparation.rows:,} rows (left out: {causes})."
+    return f"The estimates use {sample.nobs:,} of {preparation.rows:,} rows (left out: {causes})."
 
 
-def most_rows_dropped(used: int, data: pd.DataFrame) -> list[Note]:
+def most_rows_dropped(used: int, data: pd.DataFrame) -> list[str]:
     if 2 * used >= len(data):
         return []
     gaps = data.isna().sum()
@@ -42,7 +45,7 @@ def most_rows_dropped(used: int, data: pd.DataFrame) -> list[Note]:
         f"Most rows were dropped: only {used:,} of {len(data):,} are used.{cause} "
         "Those that remain may be unlike the rest."
     )
-    return [Note("dropped-rows", finding)]
+    return [finding]
 
 
 def missing_codes(sample: Sample, data: pd.DataFrame, choices: Choices) -> list[SuspectCodes]:

@@ -35,16 +35,18 @@ def headline(script: Script, fitted: Fitted, interval: pd.DataFrame | None) -> H
     average, sets = _average(fitted, interval), _robust_sets(fitted)
     if len(sets) == 1 and len(fitted.checks) <= 1:
         ((code, found),) = sets.items()
-        sentence = f"The instruments are weak, so report a set and no single estimate. {found}"
-        beneath = [f"{average} With weak instruments, neither holds its guarantee."]
-        if interval is None:
-            beneath = [average]
+        sentence = (
+            "The instruments are weak, so report no single estimate but the 95% Anderson-Rubin "
+            f"set for {name}, which is {found.brief()}."
+        )
+        beneath = [average if interval is None else f"{average} That interval does not hold."]
         return Headline(sentence, beneath, [code], sets={"Anderson-Rubin set": found})
 
     if adapted := _adapted(script, fitted):
         estimate = _with_interval(adapted.estimate, adapted.conf_int().iloc[0])
-        sentence = f"Adapted to {name} alone, the coefficient of {name} is {estimate}."
-        beneath = [_why_adapted(adapted, result), f"If several coefficients matter: {average}"]
+        sentence = f"The adapted estimate of the coefficient of {name} is {estimate}."
+        other = f"{average} Report that if several coefficients matter."
+        beneath = [_why_adapted(adapted, result), other]
         return Headline(sentence, beneath, ["adapted.estimate", "adapted.conf_int()"], adapted)
 
     printed = [f"result.params[{name!r}]"]
@@ -97,8 +99,9 @@ def _why_adapted(adapted: Adapted, result: PairResult) -> str:
     if of_kind(result.notes, "rejected"):
         return "Every estimate here needs the trusted instruments, which the J test rejects."
     return (
-        f"It puts weight {adapted.weight:.2f} on the {restricted} estimate. However biased that "
-        f"one is, its mean squared error is at most {_excess(adapted.max_risk)} above the {safe} "
+        f"The adapted estimate is tuned to {adapted.pair.name} alone, and puts weight "
+        f"{adapted.weight:.2f} on the {restricted} one. However biased that "
+        f"is, its mean squared error is at most {_excess(adapted.max_risk)} above the {safe} "
         f"estimate's, and {_excess(adapted.regret)} above what knowing the size of the bias "
         "would give."
     )

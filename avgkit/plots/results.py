@@ -42,7 +42,7 @@ def plot_estimates(
     count, columns = estimates.shape[1], min(estimates.shape[1], COLUMNS)
     rows = -(-count // columns)
     labels = {-j: plain(name, 30) for j, name in enumerate(names)}
-    margin = 0.3 + 0.105 * max(map(len, labels.values()))
+    margin = 0.45 + 0.105 * max(map(len, labels.values()))
     canvas = Canvas(
         (1,) * columns,
         size=(11 if columns > 1 else 8, rows * (1.3 + 0.36 * len(names))),
@@ -57,7 +57,7 @@ def plot_estimates(
         left, right = np.nanmin([middle, low]), np.nanmax([middle, high])
         if j == 0:
             left, right = min([left, *ends]), max([right, *ends])
-        room = 0.08 * (right - left) or 0.1 * abs(left) or 1
+        room = (0.15 if sets else 0.08) * (right - left) or 0.1 * abs(left) or 1
         panel.frame(
             (left - room, right + room),
             (0.4 - len(names), 0.6),
@@ -79,7 +79,7 @@ def _draw_set(
     panel: Panel, intervals: Intervals, height: float, edges: tuple[float, float]
 ) -> None:
     """Thick bars, with an arrow where one runs on for ever."""
-    style = SAFE.but(dash="-", width=6)
+    style = SAFE.but(dash="-", width=4)
     for interval in intervals:
         panel.line(np.clip(interval, *edges), [height, height], style)
         for end, edge, arrow in zip(interval, edges, "<>", strict=True):

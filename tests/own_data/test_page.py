@@ -268,7 +268,7 @@ def test_a_code_for_missing_wages_is_one_button_from_the_right_number(browser, d
         form.shows("cautions", "'INCWAGE' is 999999 in 48 rows")
         form.press("Treat 999999 as missing in INCWAGE")
         form.shows("headline", f"EDUC is {right:.4f}")
-        form.shows("headline", "48 for a missing value in 'INCWAGE'")
+        form.shows("headline", "48 for a missing value in INCWAGE")
         form.shows("table", f"{right:.4f}")
         expect(form.root.locator(".own-cautions")).to_be_empty()
         script = form.download("Script", tmp_path)

@@ -88,7 +88,7 @@ def test_a_filter_keeps_its_rows(filters, query, iv_data, tmp_path, monkeypatch)
     data["note"] = np.where(data["group"] < 30, "'); open('ran', 'w') #", "no")
     data.loc[::30, "kind"] = np.nan
     state = fitted(data, replace(CONTROLS, filters=filters))
-    assert f"uses {len(data.query(query))} of 400" in state.answer.headline
+    assert f"use {len(data.query(query))} of 400" in state.answer.headline
     result = run_script(state, tmp_path, monkeypatch)
     assert result.sample.index.equals(data.query(query).index) and not (tmp_path / "ran").exists()
 
@@ -190,7 +190,7 @@ def test_weak_instruments_bring_the_anderson_rubin_set(question, iv_data):
     controls = "w + kind" if question == "controls" else "w"
     expected = ak.gmm(ak.iv(f"y ~ {controls} + [x ~ z1 + z2]", data)).anderson_rubin()
     assert sum(str(expected) in caution for caution in answer.cautions) == 1
-    assert str(expected) in answer.headline and expected.brief() in answer.paper.cells().values
+    assert expected.brief() in answer.headline and expected.brief() in answer.paper.cells().values
     assert "anderson_rubin()" in answer.script and "adapt" not in answer.script
     assert answer.canvas.panels[0].axes.get_yticklabels()[-1].get_text() == "Anderson-Rubin set"
 

@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 NO_ERRORS = Note(
     "remark",
-    "There are no standard errors or intervals. The weights are random, and can stay so in large "
-    "samples. The average is then not normal, and the paper derives no distribution for it.",
+    "The average has no standard errors or intervals. The weights are random, and can stay so in "
+    "large samples. The average is then not normal, and the paper derives no distribution for it.",
     "For inference, fit the full model with gmm().",
 )
 
