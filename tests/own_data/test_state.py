@@ -182,6 +182,7 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     view, plain_view = display.view(state), display.view(plain)
     for markup, usual in [
         (view["preview"], plain_view["preview"]),
+        (view["answer"]["table"], plain_view["answer"]["table"]),
         (view["answer"]["html"], plain_view["answer"]["html"]),
     ]:
         assert [tag for tag in Markup(markup).tags if tag != "span"] == Markup(usual).tags
@@ -192,7 +193,8 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     labels = rows[0] + [row[0] for row in rows]
     assert not any(label.startswith(tuple("=+-@")) for label in labels)
     assert names["x"] in [label.removeprefix("'") for label in labels]
-    averages = {row[0].removeprefix("'"): row[-1] for row in reversed(rows)}
+    last = -2 if rows[0][-1] == "adapted" else -1
+    averages = {row[0].removeprefix("'"): row[last] for row in reversed(rows)}
     assert [float(averages[name]) for name in table.index] == table.iloc[:, 0].tolist()
 
     latex = re.sub(

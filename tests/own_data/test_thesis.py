@@ -190,9 +190,12 @@ def test_weak_instruments_bring_the_anderson_rubin_set(question, iv_data):
     controls = "w + kind" if question == "controls" else "w"
     expected = ak.gmm(ak.iv(f"y ~ {controls} + [x ~ z1 + z2]", data)).anderson_rubin()
     assert sum(str(expected) in caution for caution in answer.cautions) == 1
-    assert expected.brief() in answer.headline and expected.brief() in answer.paper.cells().values
+    assert (expected.brief() in answer.headline) == (question != "two sets")  # H is strong
+    assert expected.brief() in answer.paper.cells().values
     assert "anderson_rubin()" in answer.script and "adapt" not in answer.script
-    assert answer.canvas.panels[0].axes.get_yticklabels()[-1].get_text() == "Anderson-Rubin set"
+    assert (
+        answer.canvas.panels[0].axes.get_yticklabels()[-1].get_text().startswith("Anderson-Rubin")
+    )
 
 
 def test_adapt_is_shown_for_one_coefficient_only(iv_data):
