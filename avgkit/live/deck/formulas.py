@@ -53,9 +53,10 @@ def typeset(source: str, display: bool) -> Typeset:
     if display:
         tex = tex.replace(r"\frac", r"\dfrac")
     try:
-        path = _stacked([_row(row) for row in tex.split(r"\\") if row.strip()])
+        path = _stacked([_row(row) for row in tex.strip().removesuffix(r"\\").split(r"\\")])
     except ValueError:
-        return Typeset(TextPath((0, 0), source.replace("$", " "), size=0.6, prop=FONT), False)
+        spelled = source.replace("$", "").strip() or "?"
+        return Typeset(TextPath((0, 0), spelled, size=0.6, prop=FONT), False)
     return Typeset(path.transformed(Affine2D().scale(SIZE)), True)
 
 
@@ -80,9 +81,13 @@ def _row(tex: str) -> Path:
         before, _, tex = tex.partition(_BRACE)
         term, tex = _group(tex)
         label, tex = _group(tex.lstrip(" _"))
-        parts += [*_set(before), _braced(*_set(term), *_set(label))]
+        (above,), (below,) = _set(term), _set(label)
+        parts += [*_set(before), _braced(above, below)]
+    parts += _set(tex)
+    if not parts:
+        raise ValueError("There is nothing to set.")
     placed, right = [], -GAP
-    for part in [*parts, *_set(tex)]:
+    for part in parts:
         placed.append(_moved(part, right + GAP - extent(part)[0], 0))
         right = extent(placed[-1])[2]
     return Path.make_compound_path(*placed)

@@ -13,6 +13,9 @@ from typing import Any, NamedTuple
 
 Cell = Mapping[str, Any]
 
+LONGEST_LEAD = 280  # characters of prose above a formula
+
+_FOLD = re.compile(r"<details\b.*?</details>", re.S)
 _QUESTION = re.compile(r"^# +(.+)", re.M)
 _HEADING = re.compile(r"^#{2,} +(.+)", re.M)
 _DISPLAYED = re.compile(r"\$\$(.+?)\$\$", re.S)
@@ -42,7 +45,6 @@ Outline = list[TextSlide | str]  # a figure stands as the name of its class
 
 def read(cells: Sequence[Cell], figures: Collection[str]) -> Outline:
     """``figures`` are the names of the classes that count as figures."""
-    cells = [cell for cell in cells if "solution" not in _tags(cell)]
     with_formula = [c for c in cells if _is_prose(c) and _DISPLAYED.search(_source(c))]
     keys = [cell for cell in with_formula if "key-formula" in _tags(cell)] or with_formula
     outline: Outline = []
@@ -76,12 +78,15 @@ def cells_here(name: str) -> list[Cell]:
 
 
 def _key_formula(text: str, section: str) -> TextSlide:
-    """With the sentence that it is part of, under the heading of its section."""
+    """With the sentences that lead up to it and finish it, under the heading of its section."""
     before, formula, after = _DISPLAYED.split(text, maxsplit=1)
     heading = [section or "The key formula", *_HEADING.findall(before)][-1]
-    lead = _SENTENCE_END.split(_HEADING.sub("", before).strip())[-1]
+    paragraph = _HEADING.sub("", before).strip().split("\n\n")[-1]
+    *earlier, lead = _SENTENCE_END.split(paragraph)
+    while earlier and len(earlier[-1] + lead) <= LONGEST_LEAD:
+        lead = f"{earlier.pop()} {lead}"
     rest = ""
-    if not formula.rstrip().endswith("."):
+    if not (lead and formula.rstrip().endswith(".")):
         rest = _SENTENCE_END.split(after.strip())[0]
     lines = [_line(each) for each in (lead, f"$${formula}$$", rest) if each]
     return TextSlide("formula", _line(heading), lines)
@@ -106,7 +111,8 @@ def _is_prose(cell: Cell) -> bool:
 
 
 def _source(cell: Cell) -> str:
-    return "".join(cell["source"])
+    """Less what is folded away, which is an aside or an answer."""
+    return _FOLD.sub("", "".join(cell["source"]))
 
 
 def _tags(cell: Cell) -> Sequence[str]:

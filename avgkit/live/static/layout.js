@@ -26,7 +26,8 @@ function stack({ keys, panels, footnote }, panelsWidth, wordsWidth, room) {
   const lines = wrap(words, wordsWidth);
   const width = Math.max(...[...rows, ...lines].map(widthOf));
   const height = [...rows, ...lines].reduce((sum, row) => sum + heightOf(row), 0);
-  return { rows, lines, width, height, scale: Math.min(room.width / width, room.height / height) };
+  const scale = Math.min(room.width / width, room.height / height, largestScale(room));
+  return { rows, lines, width, height, scale };
 }
 
 // Of all the ways to break the panels into rows, the one that shows them largest in the room.

@@ -79,7 +79,7 @@ class Picture {
       const tallest = Math.min(TALLEST * width, document.documentElement.clientHeight);
       this.room = { fills, width, height: fills ? element.clientHeight : tallest };
     }
-    const revealed = fills ? this.revealed : {};
+    const revealed = fills ? this.inView : {};
     const footnote = this.marks.querySelector("[data-footnote]")?.dataset.footnote ?? "";
     const wanted = JSON.stringify([this.room, revealed.panels, revealed.curves, footnote]);
     if (wanted !== this.arrangedFor) {
@@ -88,6 +88,15 @@ class Picture {
       this.arrangedFor = wanted;
     }
     layout.follow(this.marks);
+  }
+
+  // What is revealed, less the legend's entries that only later panels use.
+  get inView() {
+    const { panels, curves } = this.revealed;
+    if (!panels) return this.revealed;
+    const groups = [...this.marks.children].filter((group) => group.dataset.panel < panels);
+    const drawn = new Set(groups.map((group) => group.dataset.curve));
+    return { panels, curves: [...drawn].filter((name) => !curves || curves.includes(name)).sort() };
   }
 
   followDrags(drag) {

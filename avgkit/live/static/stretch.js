@@ -6,6 +6,9 @@ const PAIR = /(-?[\d.]+(?:e-?\d+)?)([ ,]+)(-?[\d.]+(?:e-?\d+)?)/g;
 
 const stretchOf = new WeakMap(); // by group: its stretch, and its attributes as they were drawn
 
+// Past this, larger type would only crowd a lone panel, whose axes can take the room instead.
+const largestScale = (room) => (room.fills ? Math.max(1.4, room.width / 680) : Infinity);
+
 // Share out the room that a stack leaves among its panels. A bare one is a diagram, and keeps its shape.
 function stretchToFill(stack, room) {
   const framed = (row) => row.filter((part) => part.group.dataset.axes);
