@@ -75,7 +75,7 @@ class Walk {
     root.classList.add("avgkit-walking");
     this.go(0);
     bar.next.focus({ preventScroll: true });
-    picture.element.scrollIntoView({ block: "nearest" });
+    root.scrollIntoView({ block: "nearest" });
   }
 
   step(by) {

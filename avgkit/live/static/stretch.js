@@ -87,7 +87,8 @@ class Stretch {
         change("width", this.width + this.wider);
         change("height", this.height + this.taller);
       } else if (has("x")) {
-        const shift = this.shift(has("x"), has("y"), clipped);
+        const rise = node.matches("text") ? 0.35 * parseFloat(node.style.fontSize) || 0 : 0;
+        const shift = this.shift(has("x"), has("y") - rise, clipped); // so a label stays at its tick
         change("transform", `translate(${shift}) ${has("transform") ?? ""}`);
       } else if (has("transform")) loose.push(node);
     }
