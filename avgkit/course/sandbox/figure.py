@@ -94,8 +94,8 @@ class OwnRuleExplorer(Explorer):
                 f"At worst it has {compared(your_risk.max())}, at d = {D[your_risk.argmax()]:g}."
             )
         return (
-            f"At d = 0 your rule's risk is {your_risk[0]:.2f} of the conservative estimate's, and "
-            f"the paper's is {papers_risk[0]:.2f}. {worst}"
+            f"At d = 0 your rule's relative risk is {your_risk[0]:.2f}, and the paper's is "
+            f"{papers_risk[0]:.2f}. {worst}"
         )
 
 
