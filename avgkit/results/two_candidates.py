@@ -242,6 +242,8 @@ class PairResult(AveragingResult):
         limit = self.experiment
         if self.rule.kind == "pretest":
             return f"none: a pre-test can lose to the {self.weights.index[0]} estimate"
+        if self.rule.kind == "function":
+            return "not claimed for a rule of your own; risk_range computes its worst case"
         ratio = f"tr A / largest eigenvalue of A is {limit.dimension:.2f}, and 4 is needed"
         if self.dominates:
             return f"holds for the error {self._counts}, not for each one ({ratio})"
