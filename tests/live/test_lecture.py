@@ -76,12 +76,12 @@ def test_longer_axes_keep_every_mark_at_its_value(visit):
     for _ in STEPS:
         page.keyboard.press("PageDown")
     check_a_step(figure, DoublyRobustExplorer, len(STEPS) - 1)
-    axis = figure.locator(".avgkit-axis")
-    slider, high = axis.get_attribute("data-slider"), float(axis.get_attribute("data-high"))
+    axis = figure.locator(".avgkit-axis").first
+    slider, low, high = (axis.get_attribute(f"data-{name}") for name in ("slider", "low", "high"))
     box = axis.bounding_box()
     middle = box["x"] + box["width"] / 2
     page.mouse.click(middle, box["y"] + box["height"] - 5)
-    expect(visit.link()).to_have_value(re.compile(f"&{slider}={high / 2:g}&"))
+    expect(visit.link()).to_have_value(re.compile(f"&{slider}={(float(low) + float(high)) / 2:g}&"))
     cursor = pytest.approx([middle, box["y"], 0, box["height"]], abs=1.5)
     boxes = "all => all.map(p => p.getBoundingClientRect()).map(b => [b.x, b.y, b.width, b.height])"
     wait_until(lambda: cursor in figure.locator(".avgkit-marks path").evaluate_all(boxes))
