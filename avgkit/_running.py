@@ -1,9 +1,11 @@
-"""Progress bars and thread limits for long computations."""
+"""This process: when it loaded the package, its progress bars and its thread limits."""
 
+import time
 from functools import cache
 from typing import Any
 
 QUIET_SECONDS = 2
+IMPORTED_AT = time.time()  # `import avgkit` passes here
 
 
 def progress_bar(total: int, *, shown: bool = True, unit: str = " reps") -> Any:

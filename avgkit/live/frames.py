@@ -1,29 +1,25 @@
-"""A frame is a picture with its sentence, ready for the browser. Kernels share finished ones.
-
-They are kept in one SQLite file, in the folder that AVGKIT_FRAMES names or else in the user's
-cache. It holds compressed JSON and SVG of the shipped figures alone, and may be deleted.
-"""
+"""A frame is a picture with its sentence, ready for the browser. Kernels share finished ones."""
 
 import hashlib
 import json
 import os
-import sqlite3
+import secrets
+import time
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import matplotlib
 import numpy as np
-import platformdirs
 import scipy
 
+from avgkit._running import IMPORTED_AT
+from avgkit.live import store
 from avgkit.live.sketch import LOCK, Sketch
 from avgkit.plots import svg
 
-MOST_BYTES = 100 * 2**20  # of shared frames; the oldest go first
+PACKAGE = Path(__file__).parents[1]
 
 
 class RenderedFrame(NamedTuple):
@@ -59,62 +55,47 @@ def code_version() -> str:
     """A digest of all that shapes a shipped figure: the package, its libraries, and the style."""
     style = dict(dict.items(matplotlib.rcParams))  # reading the backend by name would choose one
     del style["backend"], style["interactive"]
-    return hashlib.sha256(f"{_sources()}{style}".encode()).hexdigest()[:16]
+    # Once a file has been edited, the disk no longer tells what code is running here.
+    code = _unlike_any_other(os.getpid()) if _edited_since_import() else _sources()
+    return hashlib.sha256(f"{code}{style}".encode()).hexdigest()[:16]
+
+
+@cache
+def _files() -> list[Path]:
+    return sorted(path for path in PACKAGE.rglob("*") if path.suffix in (".py", ".csv"))
 
 
 @cache
 def _sources() -> str:
     digest = hashlib.sha256(f"{matplotlib.__version__}{np.__version__}{scipy.__version__}".encode())
-    for path in sorted(Path(__file__).parents[1].rglob("*")):
-        if path.suffix in (".py", ".csv"):
-            digest.update(path.read_bytes())
+    for path in _files():
+        digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
+def _edited_since_import() -> bool:
+    """A date in the future is no edit, but another machine's clock."""
+    try:
+        return any(IMPORTED_AT < path.stat().st_mtime <= time.time() + 1 for path in _files())
+    except OSError:  # one is gone
+        return True
+
+
+@cache
+def _unlike_any_other(process: int) -> str:
+    return f"{process} {secrets.token_hex()}"
+
+
 def fetch(key: str) -> RenderedFrame | None:
-    with _shared() as shared:
-        found = shared.execute(
-            "SELECT frame.content, frame.background, background.content FROM frames frame"
-            " JOIN frames background ON background.key = frame.background WHERE frame.key = ?",
-            [key],
-        ).fetchone()
-        return found and RenderedFrame(*found, True)  # type: ignore[call-arg]
-    return None
+    stored = store.read(key)
+    if stored is None:
+        return None
+    background_id, _, content = stored.partition(b" ")
+    background = store.read(background_id.decode())
+    return RenderedFrame(content, background_id.decode(), background, True) if background else None
 
 
 def share(key: str, frame: RenderedFrame) -> None:
-    with _shared() as shared, shared:
-        rows = [
-            (frame.background_id, frame.background, None),
-            (key, frame.content, frame.background_id),
-        ]
-        shared.executemany("REPLACE INTO frames VALUES (?, ?, ?)", rows)
-        pages, free, size = (
-            shared.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("page_count", "freelist_count", "page_size")
-        )
-        if (pages - free) * size > MOST_BYTES:
-            shared.execute(
-                "DELETE FROM frames WHERE rowid IN (SELECT rowid FROM frames ORDER BY rowid"
-                " LIMIT (SELECT 1 + count(*) / 4 FROM frames))"
-            )
-
-
-@contextmanager
-def _shared() -> Iterator[sqlite3.Connection]:
-    """Sharing only saves time. Where the file is busy, damaged or cannot be made, go without."""
-    with LOCK, suppress(sqlite3.Error):
-        yield _connect(os.environ.get("AVGKIT_FRAMES") or platformdirs.user_cache_dir("avgkit"))
-
-
-@lru_cache(maxsize=1)
-def _connect(folder: str) -> sqlite3.Connection:
-    shared = sqlite3.connect(":memory:", check_same_thread=False)
-    with suppress(OSError, sqlite3.Error):
-        Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
-        shared = sqlite3.connect(Path(folder, "frames.sqlite"), 0.5, check_same_thread=False)
-        shared.executescript(
-            "CREATE TABLE IF NOT EXISTS frames (key TEXT PRIMARY KEY, content, background);"
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA cache_size = 50"
-        )
-    return shared
+    if store.read(frame.background_id) is None:
+        store.write(frame.background_id, frame.background)
+    store.write(key, frame.background_id.encode() + b" " + frame.content)

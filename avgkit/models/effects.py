@@ -8,10 +8,9 @@ from scipy import sparse
 
 from avgkit._checks import Array
 from avgkit.errors import ConvergenceError
+from avgkit.models.effects_solver import solver_for
 
-TOLERANCE = 1e-11  # asked of the solver
-SOLVER_ERROR = 1e-8  # allowed for in its answer, as a share of the column's length
-MAX_ITERATIONS = 10_000
+SOLVER_ERROR = 1e-8  # allowed for in the solver's answer, as a share of the column's length
 
 
 def without_singletons(effects: Sequence[Array]) -> Array:
@@ -65,14 +64,8 @@ class Absorber:
 
     def __init__(self, effects: Sequence[Array], weights: Array | None) -> None:
         self._levels, self._weights = max(effects, key=np.max), weights
-        self._totals, self._solver = np.bincount(self._levels, weights), None
-        if len(effects) > 1:
-            import within
-
-            self._options = within.LsmrOptions(tol=TOLERANCE, maxiter=MAX_ITERATIONS)
-            design = np.array(effects, dtype=np.uint32).T
-            # Its setting-up is repaid from the second column on.
-            self._solver = within.Solver(design, weights, within.PreconditionerConfig.Additive())
+        self._totals = np.bincount(self._levels, weights)
+        self._solver = solver_for(effects, weights) if len(effects) > 1 else None
 
     def demean(self, column: Array, name: str) -> float:
         """Overwrite the column, (n,), and return the length of the error that may be left."""
@@ -83,13 +76,13 @@ class Absorber:
         length = self._length(column)
         if self._solver is None or length <= error:
             return error
-        found = self._solver.solve(column / length, self._options)
-        if not found.converged:
+        demeaned = self._solver(column / length)
+        if demeaned is None:
             raise ConvergenceError(
                 f"The effects could not be taken out of {name!r}: too few rows link their "
                 "levels. Absorb fewer or coarser effects."
             )
-        np.multiply(found.demeaned, length, out=column)
+        np.multiply(demeaned, length, out=column)
         return error + SOLVER_ERROR * length
 
     def _length(self, column: Array) -> float:

@@ -14,6 +14,7 @@ from typing import Any
 import zmq
 from jinja2 import Environment, FileSystemBytecodeCache
 from jinja2.ext import Extension
+from jupyter_core.paths import jupyter_config_path
 from nbconvert.exporters import templateexporter
 from tornado.ioloop import IOLoop, PeriodicCallback
 from tornado.log import gen_log
@@ -167,6 +168,7 @@ def serve(
     gen_log.addFilter(lambda record: "websocket_ping_timeout" not in record.getMessage())
     app = _Demo(
         config=Config(config),
+        config_file_paths=jupyter_config_path(),  # Voila would also run a voila.py found here
         ip=host,
         port=port,
         open_browser=browser,

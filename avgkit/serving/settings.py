@@ -12,5 +12,6 @@ ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
+    "RAYON_NUM_THREADS": "1",  # the solver of fixed effects
     "VECLIB_MAXIMUM_THREADS": "1",
 }

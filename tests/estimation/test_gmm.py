@@ -1,7 +1,5 @@
 """GMM against Stata, gretl and linearmodels."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import avgkit as ak
 from avgkit.errors import ConvergenceError, IdentificationError, InputError
+from tests.outside_data import outside_file
 
-HALL = Path(__file__).parents[3] / "shared" / "data" / "hall.csv"
 FORMULA = "y ~ 1 + w + [x ~ z1 + z2 + z3]"
 
 
@@ -39,7 +37,6 @@ def test_housing_matches_stata(cluster, options, stata):
     assert fit.j_test.df == 3
 
 
-@pytest.mark.skipif(not HALL.exists(), reason="Hall's consumption data are not distributed")
 @pytest.mark.parametrize("start", [(0.5, 0.5), (0.0, 1.0), (-5.0, 1.2)])
 def test_euler_equation_matches_gretl(start):
     def euler(theta, data):
@@ -47,7 +44,9 @@ def test_euler_equation_matches_gretl(start):
         lags = [data[name].shift(lag) for name in ("consrat", "ewr") for lag in (1, 2)]
         return np.column_stack([error * instrument for instrument in [1, *lags]])
 
-    model = ak.moments(euler, pd.read_csv(HALL), start={"alpha": start[0], "delta": start[1]})
+    model = ak.moments(
+        euler, pd.read_csv(outside_file("hall.csv")), start={"alpha": start[0], "delta": start[1]}
+    )
     fit = ak.gmm(model, weighting="iterated", center=False)
     assert fit.params["alpha"] == pytest.approx(-0.34432, abs=5e-5)
     assert fit.params["delta"] == pytest.approx(0.991566, abs=1e-6)

@@ -15,7 +15,7 @@ import pytest
 
 from avgkit.errors import InputError
 from avgkit.explorers import DimensionExplorer, Explorer, Slider
-from avgkit.live import feed, frames
+from avgkit.live import feed, frames, store
 from avgkit.montecarlo.live_study import GrowingStudy
 from avgkit.plots import svg
 from avgkit.plots.canvas import Canvas
@@ -154,23 +154,57 @@ def test_a_readers_own_figure_is_never_shared_and_is_redrawn_by_set(shared, monk
     assert browser.stage.edition > edition
 
 
+def test_code_that_is_edited_while_it_runs_shares_no_frame(tmp_path, monkeypatch):
+    source = tmp_path / "figure.py"
+    source.write_text("old")
+    monkeypatch.setattr(frames, "_files", lambda: [source])
+    monkeypatch.setattr(frames, "_sources", source.read_text)
+
+    def version(edited, imported):
+        os.utime(source, (edited, edited))
+        monkeypatch.setattr(frames, "IMPORTED_AT", imported)
+        return frames.code_version()
+
+    before = version(edited=100, imported=200)
+    assert version(edited=2**32, imported=200) == before  # a clock that is ahead
+    source.write_text("new")
+    running, restarted = version(edited=300, imported=200), version(edited=300, imported=400)
+    assert len({before, running, restarted}) == 3
+
+
+def stored(folder):
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
 def test_the_shared_frames_are_bounded(shared, monkeypatch):
-    monkeypatch.setattr(frames, "MOST_BYTES", 200_000)
+    monkeypatch.setattr(store, "MOST_BYTES", 200_000)
+    monkeypatch.setattr(store, "SHELVES", 4)
     for number in range(100):
-        frames.share(
-            str(number), frames.RenderedFrame(os.urandom(10_000), "id", b"background", True)
-        )
-    assert frames.fetch("0") is None and frames.fetch("99").background == b"background"
-    assert 5 < sum(frames.fetch(str(number)) is not None for number in range(100)) <= 20
+        store.write(str(number), bytes(10_000))
+        os.utime(store._path(str(number)), (number, number))
+    assert store.read("0") is None and store.read("99") == bytes(10_000)
+    assert 100_000 < sum(path.stat().st_size for path in stored(shared)) <= 200_000
 
 
-@pytest.mark.parametrize("obstacle", ["frames.sqlite", "."])
-def test_figures_work_where_frames_cannot_be_shared(obstacle, shared, monkeypatch):
+@pytest.mark.parametrize("damage", [lambda b: b[:-9] + b[-8:], lambda b: b"", bytes.upper])
+@pytest.mark.parametrize("which", [min, max])
+def test_a_damaged_frame_or_background_is_made_again(damage, which, shared, monkeypatch):
+    first = Browser(DimensionExplorer(), monkeypatch).ask(["k=2", False])
+    sound = {path: path.read_bytes() for path in stored(shared)}
+    assert len(sound) == 2
+    which(sound).write_bytes(damage(sound[which(sound)]))
+    assert Browser(DimensionExplorer(), monkeypatch).ask(["k=2", False]) == first
+    assert {path: path.read_bytes() for path in stored(shared)} == sound
+
+
+def test_sharing_resumes_once_its_folder_can_be_made(shared, monkeypatch):
     monkeypatch.setenv("AVGKIT_FRAMES", str(shared / "here"))
-    (shared / "here" / obstacle).parent.mkdir(exist_ok=True)
-    (shared / "here" / obstacle).write_text("not a database" * 100)
+    (shared / "here").write_text("in the way")
     (frame,) = Browser(DimensionExplorer(), monkeypatch).ask(["k=2", False])
     assert "k = 2" in frame["sentence"]
+    (shared / "here").unlink()
+    Browser(DimensionExplorer(), monkeypatch).ask(["k=2", False])
+    assert len(stored(shared)) == 2
 
 
 def test_a_picture_catches_up_with_a_study_that_another_has_finished():

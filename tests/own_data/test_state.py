@@ -182,12 +182,15 @@ def test_awkward_names_stay_text(question, awkward, iv_data, tmp_path, monkeypat
     view, plain_view = display.view(state), display.view(plain)
     for markup, usual in [
         (view["preview"], plain_view["preview"]),
-        (view["answer"]["table"], plain_view["answer"]["table"]),
         (view["answer"]["html"], plain_view["answer"]["html"]),
     ]:
         assert [tag for tag in Markup(markup).tags if tag != "span"] == Markup(usual).tags
         assert names["x"] in "".join(Markup(markup).texts)
         assert all(len(text) == 1 for text in Markup(markup).texts if "$" in text)
+
+    shown = Markup(view["answer"]["table"])  # long names take more rows
+    assert {*shown.tags} - {"span"} == {*Markup(plain_view["answer"]["table"]).tags}
+    assert names["x"] in "".join(shown.texts)
 
     rows = list(csv.reader(io.StringIO(download(state, "csv").decode("utf-8-sig"))))
     labels = rows[0] + [row[0] for row in rows]

@@ -1,7 +1,5 @@
 """The fast simulation and the printed tables."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +11,7 @@ from avgkit.methods.doubly_robust.application import table_3
 from avgkit.methods.doubly_robust.simulation.design import CHUNK, RivalInstruments
 from avgkit.montecarlo.reproduction import Job
 from avgkit.montecarlo.runner import streams
-
-ENGEL = Path(__file__).parents[4] / "shared" / "data" / "engel.csv"
+from tests.outside_data import outside_file
 
 
 @pytest.mark.filterwarnings("ignore::avgkit.errors.AvgkitWarning")
@@ -92,9 +89,8 @@ def test_the_bias_outlasts_the_standard_error_if_tau_is_under_a_half():
     assert high.extras["coverage"].iloc[0] > 0.88
 
 
-@pytest.mark.skipif(not ENGEL.exists(), reason="the Engel file is not shipped")
 def test_table_3():
-    table = table_3(ENGEL)
+    table = table_3(outside_file("engel.csv"))
     for name in ("G0", "G", "H", "F", "SGDR", "GDR"):
         cells = table.loc[name].drop("Wald p-value", errors="ignore")  # which does not reproduce
         np.testing.assert_allclose(*cells.to_numpy().T, rtol=2e-3, atol=1e-4)
