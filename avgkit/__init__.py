@@ -18,7 +18,7 @@ from avgkit.models.nonlinear import moments
 
 _released.install()
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "adapt",
     "average_bootstrap",
