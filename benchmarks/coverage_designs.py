@@ -1,6 +1,6 @@
 """Designs that strain a 95% interval, and ordinary ones. In each, the slope of x is 1.
 
-Every instrument is valid but in one design. The first half of them are the trusted ones.
+Every instrument is valid but in two designs. The first half of them are the trusted ones.
 """
 
 from dataclasses import dataclass, field
@@ -74,10 +74,10 @@ def endogenous(rng, count, strength):
     return _of_columns(columns, count, strength)
 
 
-def invalid(rng):
-    """One trusted and one doubtful instrument move with the error."""
+def invalid(rng, trusted=0.3, doubtful=0.3):
+    """A trusted and a doubtful instrument move with the error, by these slopes."""
     columns = rng.standard_normal((1000, 7))
-    columns[:, 4] += 0.3 * (columns[:, 0] + columns[:, 2])
+    columns[:, 4] += trusted * columns[:, 0] + doubtful * columns[:, 2]
     return _of_columns(columns, strength=0.5)
 
 
@@ -202,4 +202,8 @@ STRAINED = {
         {"many-instruments", "weak-instruments"},
     ),
     "invalid instruments": (invalid, {"rejected", "all-rejected"}),
+    "one slightly invalid": (
+        partial(invalid, trusted=0, doubtful=0.08),
+        {"rejected", "all-rejected", "unsettled-weights"},
+    ),
 }

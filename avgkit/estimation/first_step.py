@@ -1,6 +1,6 @@
 """The weighting matrix of GMM's first step."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def first_root(model: Model, first_step: FirstStep) -> Array:
     return model.basis.T
 
 
-def in_order(matrix: FirstStep, names: tuple[str, ...]) -> Array:
+def in_order(matrix: Any, names: tuple[str, ...]) -> Array:
     """A DataFrame is read by its labels, and may hold other models' moments too."""
     if isinstance(matrix, pd.DataFrame) and not isinstance(matrix.columns, pd.RangeIndex):
         if isinstance(matrix.index, pd.RangeIndex) and len(matrix) == matrix.shape[1]:

@@ -8,7 +8,7 @@ from avgkit.notes import Note, cautions
 from avgkit.own_data.headline import Headline
 from avgkit.own_data.library_calls import Fitted
 from avgkit.plots.canvas import Canvas
-from avgkit.plots.results import plot_estimates
+from avgkit.plots.results import EstimatesToPlot, plot_estimates
 from avgkit.plots.style import RIVAL
 from avgkit.results.paper_table import Column, PaperTable
 
@@ -16,7 +16,7 @@ PLOTTED = 3
 
 
 def figure(fitted: Fitted, headline: Headline) -> Canvas:
-    shown = fitted.result._to_plot(fitted.focus[:PLOTTED])
+    shown: EstimatesToPlot = fitted.result._to_plot(fitted.focus[:PLOTTED])
     if adapted := headline.adapted:
         lower, upper = adapted.conf_int().iloc[0]
         *candidates, answer = shown.styles
@@ -26,7 +26,8 @@ def figure(fitted: Fitted, headline: Headline) -> Canvas:
             upper=_with_row(shown.upper, upper),
             styles=[*candidates, RIVAL, answer],
         )
-    return plot_estimates(*shown, {label: each.intervals for label, each in headline.sets.items()})
+    sets = {label: each.intervals for label, each in headline.sets.items()}
+    return plot_estimates(*shown, sets=sets)
 
 
 def _with_row(table: pd.DataFrame, value: float) -> pd.DataFrame:

@@ -168,8 +168,8 @@ class PaperTable:
         uses = [None if each.terms is None else set(each.terms) for each in self.columns.values()]
         groups: dict[tuple[str, ...], list[str]] = {}
         for term in dict.fromkeys(t for each in self.columns.values() for t in each.terms or ()):
-            cells = ("" if has is None else "Yes" if term in has else "No" for has in uses)
-            groups.setdefault((term[0], *cells), []).append(term[1])
+            answers = ("" if has is None else "Yes" if term in has else "No" for has in uses)
+            groups.setdefault((term[0], *answers), []).append(term[1])
         rows = []
         for (role, *cells), names in groups.items():
             listed = ", ".join(names[:LISTED])
