@@ -9,7 +9,7 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.files.grid import Grid
-from avgkit.files.numbers import MISSING, TWO_WAYS, pattern, split_unit
+from avgkit.files.numbers import MISSING, TWO_WAYS, pattern, shapes, split_unit
 from avgkit.files.options import Options, shown
 
 
@@ -31,9 +31,13 @@ class Contents:
         self.texts, self.units = cells.copy(), np.full(len(cells), "", "U1")  # "5%": "5" and "%"
         self.fits = {mark: np.zeros_like(texts) for mark in ".,"}  # a number under this mark?
         self._find_numbers(options)
-        for i in np.flatnonzero(self.words):
+        dressed = np.flatnonzero(self.words)  # perhaps numbers, with a unit or an unusual sign
+        which, distinct = shapes(cells[dressed].tolist())
+        changes = np.array([split_unit(shape) != (shape, "") for shape in distinct], bool)
+        for i in dressed[changes[which]]:
             self.texts[i], self.units[i] = split_unit(cells[i])
-        self._find_numbers(options)
+        if changes.any():
+            self._find_numbers(options)
 
     @property
     def spelled(self) -> Array:
@@ -63,7 +67,10 @@ class Contents:
         return self.fits[decimal] & ~self.fits["," if decimal == "." else "."]
 
     def two_ways(self) -> Array:
-        return _matches(TWO_WAYS, self.texts, self.fits["."] & self.fits[","])
+        both = self.fits["."] & self.fits[","]
+        which, distinct = shapes(self.texts[both].tolist())
+        both[both] = _match(TWO_WAYS, distinct)[which]
+        return both
 
     def respell(self, texts: dict[int, str], options: Options) -> None:
         """Read some words, by position, as these texts; "" is a missing value."""
@@ -74,11 +81,10 @@ class Contents:
     def _find_numbers(self, options: Options) -> None:
         """Among the cells that are still taken for words."""
         words = self.words
+        which, distinct = shapes(self.texts[words].tolist())
         for mark in options.decimal or ".,":
-            self.fits[mark] |= _matches(pattern(mark, options.thousands), self.texts, words)
+            self.fits[mark][words] = _match(pattern(mark, options.thousands), distinct)[which]
 
 
-def _matches(regex: re.Pattern[str], texts: Array, among: Array) -> Array:
-    found = np.zeros_like(among)
-    found[among] = np.fromiter(map(bool, map(regex.fullmatch, texts[among])), bool)
-    return found
+def _match(regex: re.Pattern[str], texts: Array) -> Array:
+    return np.fromiter(map(bool, map(regex.fullmatch, texts)), bool)

@@ -1,7 +1,13 @@
 """How numbers are spelled: decimal marks, thousands separators, signs and units."""
 
 import re
+from collections.abc import Sequence
 from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from avgkit._checks import Array
 
 MISSING = frozenset(
     ["", ".", "..", "NA", "N/A", "n/a", "n.a.", "<NA>", "NaN", "nan", "NULL", "null"]
@@ -14,6 +20,7 @@ INTEGER = re.compile(r"[+-]?[0-9]+")
 PADDED = re.compile(r"0\d+")  # a postcode, say
 YEAR = re.compile(r"(1[89]|20)\d\d")
 _SPELLINGS = str.maketrans("−–－\u2009\u202f’．，０１２３４５６７８９", "---  '.,0123456789")
+_ONES = str.maketrans("23456789", "11111111")
 _MINUS_LAST = re.compile(r"[\d.,]*[.,]\d+-")  # as in accounts; "65-" is more likely an age group
 _UNIT = re.compile(r"([+-]?)([$€£¥]) ?(.+)|(.+?) ?([$€£¥%])")
 
@@ -27,6 +34,17 @@ def pattern(decimal: str, thousands: str | None = None) -> re.Pattern[str]:
         wholes.append(r"[1-9]\d?(?:,\d\d)+,\d{3}")  # lakhs and crores
     digits = rf"(?:{'|'.join(wholes)})(?:[{decimal}]\d*)?|[{decimal}]\d+"
     return re.compile(rf"[+-]?(?:(?:{digits})(?:[eE][+-]?\d+)?|[iI]nf(?:inity)?)", re.ASCII)
+
+
+def shapes(texts: Sequence[str]) -> tuple[Array, Array]:
+    """Each text's place among the distinct shapes, and those: 305.25 and 407.99 are both 101.11.
+
+    No pattern for numbers tells 1 from 9, so a million cells can be judged by a few shapes.
+    """
+    shaped = "\0".join(texts).translate(_ONES).split("\0")
+    if len(shaped) != len(texts):  # there is no text, or one holds the joint
+        shaped = [text.translate(_ONES) for text in texts]
+    return pd.factorize(np.array(shaped, dtype=object))
 
 
 def split_unit(text: str) -> tuple[str, str]:

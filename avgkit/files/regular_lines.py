@@ -102,6 +102,7 @@ class _Block:
 
     def __init__(self, data: bytes, sep: str) -> None:
         self.data, self.sep, self.bytes = data, sep, np.frombuffer(data, np.uint8)
+        self._no_break_spaces = b"\xa0" in data  # its last byte, which is found faster
 
     def find_cells(self, rows: int, width: int) -> bool:
         """Whether each line has `width` cells, and quotes stand only around whole cells."""
@@ -131,6 +132,12 @@ class _Block:
     def spelling(self, j: int) -> list[Array]:
         """The first byte, the last byte and the length of each cell of a column, less quotes."""
         return [each[j :: self._width].copy() for each in (self._first, self._last, self._lengths)]
+
+    def may_have_blanks(self, j: int) -> bool:
+        """Whether a cell of this column may need trimming."""
+        first, last, lengths = self.spelling(j)
+        visible = (np.minimum(first, last) > ord(" ")) & (np.maximum(first, last) <= ord("~"))
+        return self._no_break_spaces or not np.all(visible | (lengths == 0))
 
     def parse(self, texts: list[int], numbers: list[int], decimal: str) -> pd.DataFrame:
         """These columns, by position. One of `numbers` that holds a word comes back as objects."""
@@ -172,7 +179,9 @@ def _typed(
     again = block.parse(failed, [], decimal) if failed else frame
     body = Grid(np.empty((len(lines), 0)), lines, np.full(len(lines), len(names)), block.sep)
     for j in texts + failed:
-        cells = trimmed((again if j in failed else frame)[j].to_numpy(), block.sep)
+        cells = (again if j in failed else frame)[j].to_numpy()
+        if block.may_have_blanks(j):
+            cells = trimmed(cells, block.sep)
         empty[empty] = cells[empty] == ""
         columns[j] = Contents(names[j], cells, body, options)
     return None if empty.any() else RegularTable(columns, parsed, lines)

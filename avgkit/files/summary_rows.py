@@ -12,6 +12,7 @@ import pandas as pd
 
 from avgkit._checks import Array
 from avgkit.files.conventions import groups_of_countries
+from avgkit.files.numbers import shapes
 from avgkit.files.options import Options, shown
 
 _TOTAL = (
@@ -83,16 +84,17 @@ class _Rows:
         gaps = frame.iloc[:, :_COLUMNS].isna().to_numpy()
         self.gapped = gaps[:, gaps.mean(axis=0) < 0.35].any(axis=1)
         self.measured = np.flatnonzero(np.isfinite(self.values).any(axis=1))
+        self.shapes = [_Shapes(column) for column in self.texts]
         self.marks = [  # that a subtotal may bear
             marked
-            for column in self.texts
-            for marked in (_labelled(column, _AT_AN_END), column.isna().to_numpy())
+            for column, shaped in zip(self.texts, self.shapes, strict=True)
+            for marked in (shaped.match(_AT_AN_END), column.isna().to_numpy())
         ]
 
     def labelled_totals(self) -> dict[int, str]:
         found: dict[int, str] = {}
-        for column in self.texts:
-            rows = np.flatnonzero(_labelled(column, _SURELY)).tolist()
+        for column, shaped in zip(self.texts, self.shapes, strict=True):
+            rows = np.flatnonzero(shaped.match(_SURELY)).tolist()
             if 2 * len(rows) <= len(column):
                 found |= {row: f"is labelled {shown(column.iloc[row])}" for row in rows}
         return found
@@ -238,10 +240,16 @@ def _labels(column: pd.Series) -> list[str]:
     return column.dropna().unique().tolist()
 
 
-def _labelled(column: pd.Series, pattern: re.Pattern[str]) -> Array:
-    return column.isin(
-        [text for text in _labels(column) if pattern.fullmatch(text[:80])]
-    ).to_numpy()
+class _Shapes:
+    """A column of labels, judged by shape: ids that differ only in their digits are many."""
+
+    def __init__(self, column: pd.Series) -> None:
+        self._label_of_row, labels = pd.factorize(column)  # -1 for a gap
+        self._shape_of_label, self._shapes = shapes(labels.tolist())
+
+    def match(self, pattern: re.Pattern[str]) -> Array:
+        matches = np.array([bool(pattern.fullmatch(shape[:80])) for shape in self._shapes], bool)
+        return np.append(matches[self._shape_of_label], False)[self._label_of_row]
 
 
 def _holds(statistic: str, step: int) -> str:

@@ -79,7 +79,9 @@ class _Parser:
         self._process: Any = subprocess.Popen(
             command, stdin=pipe, stdout=pipe, stderr=pipe, env=environment
         )
-        for line in self._process.stdout:  # a script that stands in for Python may print first
+        for line in (
+            self._process.stdout or ()
+        ):  # a script that stands in for Python may print first
             if line.endswith(sheet_process.READY):
                 break
 

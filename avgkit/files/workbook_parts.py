@@ -15,6 +15,7 @@ from avgkit.files.options import Options, shown, size
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_FAR = re.compile(rb' r="[A-Z](?:[A-Z]|\d{7})')  # up to Z999999, a sheet takes under 1 GB
 _SPANNED_OR_FAR = re.compile(rb'number-(rows-spanned="(?!1")|(rows|columns)-repeated="\d\d)')
 # An encrypted xlsx file is a stream of this name in an xls container. An xls file says that it is
 # encrypted after its first record.
@@ -105,21 +106,22 @@ def _inspect(archive: zipfile.ZipFile, data: bytes, options: Options) -> Parts:
         )
     check_methods(archive.infolist())
     cells, errors, spans = 0, False, False
-    extents: dict[str, Extent] = defaultdict(Extent)  # by file
+    far = set()  # the files of the sheets that are worth measuring
     for part in archive.infolist():
         with archive.open(part) as file:
             while chunk := _whole_tags(file):  # to the end, which checks the declared size
                 if "worksheets/" in part.filename:
                     cells += chunk.count(b"c r=") or chunk.count(b"<c>")
                     options.check_size(cells)
-                    extents[part.filename.rpartition("/")[2]].include_xlsx(chunk)
+                    if part.filename not in far and _FAR.search(chunk):
+                        far.add(part.filename)
                     if not parts.unsaved and b"</f>" in chunk and (cell := _UNSAVED.search(chunk)):
                         parts.unsaved = cell[1].decode()
                 if part.filename == "META-INF/manifest.xml" and _ENCRYPTED_ODS in chunk:
                     raise protected()
                 spans |= part.filename == "content.xml" and bool(_SPANNED_OR_FAR.search(chunk))
                 errors |= _has_cells(part) and any(error in chunk for error in _ERRORS)
-    parts.extents = {title: extents[file] for file, title in xlsx_titles(archive).items()}
+    parts.extents = _xlsx_extents(archive, far) if far else {}
     if spans:
         parts.extents, parts.merged = ods_layout(archive)
         for title in parts.extents:  # calamine lays out all of an ods file's sheets at once
@@ -127,6 +129,15 @@ def _inspect(archive: zipfile.ZipFile, data: bytes, options: Options) -> Parts:
     if errors:
         parts.data = _with_errors_as_text(archive)
     return parts
+
+
+def _xlsx_extents(archive: zipfile.ZipFile, files: set[str]) -> dict[str, Extent]:
+    titles, extents = xlsx_titles(archive), defaultdict[str, Extent](Extent)
+    for name in files:
+        with archive.open(name) as file:
+            while chunk := _whole_tags(file):
+                extents[titles.get(name.rpartition("/")[2], "")].include_xlsx(chunk)
+    return extents
 
 
 def _has_cells(part: zipfile.ZipInfo) -> bool:

@@ -74,10 +74,17 @@ def test_ordinary_files_take_the_shortcut(text):
     assert check(text) == ["id", "exact", "fixed", "gaps"]
 
 
-@pytest.mark.parametrize("column", ["id", "fixed", "gaps"])
+@pytest.mark.parametrize("column", ["fixed", "gaps"])
 def test_one_odd_cell_in_the_middle(column):
     for cell in ODD_CELLS:
         check(table(cell, column), sep=",")
+
+
+def test_odd_whole_numbers_and_odd_words():
+    for cell in "007", "1.0", "1e2", "9007199254740993", "+5", "NA":
+        check(table(cell, "id"), sep=",")
+    for cell in " Bern", "Bern\u2009", "New\xa0York", '" "', "NA", "7":
+        check(table(cell, "city"), sep=",")
 
 
 @pytest.mark.parametrize("line", ["", ",,,,", " , ,,,", "1,2", "1,2,3,4,5,6", "# a,b,c,d,e", "\r"])
