@@ -15,9 +15,9 @@ from tests.browser import Visit, file_server
 def measure(folder):
     began = time.monotonic()
     assert main(["site", str(folder)]) == 0
-    report("a build", (time.monotonic() - began) / 60, "min", at_most=20)
+    report("a build", (time.monotonic() - began) / 60, "min", at_most=12)
     size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
-    report("the whole site", size / 1e6, "MB", at_most=150)
+    report("the whole site", size / 1e6, "MB", at_most=100)
     with (
         file_server(folder) as server,
         slow_line(server) as (address, sent),
@@ -31,7 +31,7 @@ def measure(folder):
                     f"{page.name}: sent before the drag",
                     (sent.value - start) / 1e6,
                     "MB",
-                    at_most=2,
+                    at_most=1,
                 )
                 report("  live after", visit.page.evaluate("liveAfter") / 1000, "s")
                 figure = json.loads(visit.figure().locator("script").text_content())

@@ -10,42 +10,18 @@ from avgkit.cli import main
 from avgkit.errors import InputError
 from avgkit.explorers import DoubtfulExplorer
 from avgkit.live.controls import Slider, Steps
-from avgkit.serving import lessons
 from avgkit.serving.site.folder import SiteFolder
 from avgkit.serving.site.pages import Page
 from tests.browser import Visit, file_server, wait_until_live
 from tests.live.lecturing import check_it_fills_the_screen, give_the_lecture, pages_of
+from tests.serving.small_site import LIVE, NOTEBOOKS, build
 
 FIRST, LEAD = "01_doubtful_instruments", DoubtfulExplorer.controls[0].label
-LIVE = "https://example.org/voila/render/{notebook}"
-NOTEBOOKS = sorted(lessons.folder().glob("*.ipynb"))
-
-
-def build(folder, jobs=1):
-    """With each grid cut down to two values a control, besides those of the scenes."""
-    with pytest.MonkeyPatch.context() as patch:
-        for kind in [grid.kind for grid in Page(NOTEBOOKS[1]).grids]:
-            ends = {name: values[-1:] for name, values in kind.grid.items()}
-            patch.setattr(kind, "grid", ends)
-        return main(["site", str(folder), "--lessons", "1", "--live", LIVE, "--jobs", str(jobs)])
 
 
 def says(visit, **settings):
     sentence = visit.figure().locator(".avgkit-sentence")
     expect(sentence).to_have_text(DoubtfulExplorer(**settings).sentence)
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("www") / "econ 101" / "course"
-    assert build(folder, jobs=2) == 0
-    return folder
-
-
-@pytest.fixture(scope="module")
-def address(site):
-    with file_server(site.parents[1]) as server:
-        yield f"{server}/econ%20101/course"
 
 
 @pytest.mark.slow
