@@ -3,13 +3,14 @@
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from avgkit._printing import html_text, printable, spelling
+from avgkit.errors import InputError
 
 LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
@@ -126,6 +127,8 @@ class Summary(str):
 class Reportable:
     """Gives a result that has ``report`` its summary, its LaTeX and its look in a notebook."""
 
+    _lesson: ClassVar[tuple[int, str] | None] = None  # its number, and its live figure
+
     def report(self) -> Report:
         raise NotImplementedError
 
@@ -138,6 +141,17 @@ class Reportable:
     def to_latex(self) -> str:
         """The main table as a LaTeX ``tabular``, which needs no package."""
         return latex_table(next(iter(self.report().tables.values())))
+
+    def explore(self, *args: Any, **options: Any) -> Any:
+        """Only an average of a safe and a restricted estimate has a live figure of its own."""
+        advice = "Lesson 1's figure, avgkit.explorers.DoubtfulExplorer(), shows the idea."
+        if self._lesson:
+            number, figure = self._lesson
+            advice = f"For this method, use lesson {number}'s figure: avgkit.explorers.{figure}()."
+        raise InputError(
+            "explore() is for the results of average_gmm(), average_fits(), average_bootstrap() "
+            f"and average_published(). {advice}"
+        )
 
     def __repr__(self) -> str:
         return self.report().text()

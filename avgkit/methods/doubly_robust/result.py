@@ -28,6 +28,8 @@ class RivalsResult(AveragingResult):
     fits: dict[str, GMMFit]  # each model's own fit, with its own other parameters
     objectives: pd.Series  # Q = J / (n · degrees of freedom); with clusters, n is their number
 
+    _lesson: ClassVar = (3, "DoublyRobustExplorer")
+
     @classmethod
     def of(cls, fits: dict[str, GMMFit], *, params: pd.Series, **fields: Any) -> Self:
         """The result, with every field filled in that follows from the candidates' fits."""

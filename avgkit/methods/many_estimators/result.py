@@ -44,6 +44,7 @@ class Combined(AveragingResult):
     _terms: Mapping[str, tuple[Term, ...]] | None = None  # of the models in a list
 
     title: ClassVar[str] = "Combined estimators (Chen, Jacho-Chávez and Linton)"
+    _lesson: ClassVar = (6, "ManyEstimatorsExplorer")
 
     @classmethod
     def of(

@@ -47,6 +47,7 @@ class AveragedModels(AveragingResult):
     _options: dict[str, str]
 
     title: ClassVar[str] = "Model averaging (Zhang)"
+    _lesson: ClassVar = (4, "ModelAveragingExplorer")
 
     @classmethod
     def of(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,8 @@ class Adapted(Reportable):
     threshold: float | None  # of the soft rule, in standard errors of the difference
     duality_gap: float | None  # of the adaptive rule: no rule has less regret by a larger share
     notes: tuple[Note, ...] = ()
+
+    _lesson: ClassVar = (8, "AdaptExplorer")
 
     @property
     def estimate(self) -> float:
