@@ -65,6 +65,7 @@ class FixedWeightExplorer(Explorer):
         Step(
             "Yes. The average is tighter than the safe estimate, and drifts only a little.",
             panels=1,
+            curves=(*CANDIDATES, "Average"),
             settings=scenes["The best mix"],
         ),
         Step(
@@ -159,7 +160,7 @@ def _draw_parabola(panel: Panel, weight: float, bias: float) -> None:
     panel.band(WEIGHTS, 0, variance(WEIGHTS), GUIDE.named("Variance"), alpha=0.25)
     panel.band(WEIGHTS, variance(WEIGHTS), risks, THIRD.named("Squared bias"), alpha=0.3)
     panel.hline(1, SAFE)
-    panel.text(0.98, 0.86, "Safe alone", color=SAFE.color, fontweight="bold", ha="right")
-    panel.text(0.12, 0.12, "Variance")
+    panel.text(0.5, 1.05, "Safe alone", color=SAFE.color, fontweight="bold")
+    panel.text(0.98, 0.08, "Variance", ha="right")
     if bias >= 0.6:  # there is room for the words
         panel.text(0.98, 0.38, "Squared bias", ha="right")

@@ -29,7 +29,8 @@ SCATTERED = 0.3  # a strength below which its cloud is plainly wider than at the
 LIMIT = THIRD.but(dash="-", width=2)
 WEIGHTINGS = {"homoskedastic": "2SLS (fast)", "robust": "robust (the paper's)"}
 RULES = {"optimal": "averaging", "james-stein": "James-Stein", "pretest": "the pre-test"}
-AVERAGING = ("Truth", "Conservative", "Aggressive", "Averaging", "Averaging's limit")
+CLOUDS = ("Truth", "Conservative", "Aggressive", "Averaging")
+AVERAGING = (*CLOUDS, "Averaging's limit")
 PRETEST_LIMIT = ("Truth", "Conservative", "Aggressive", "Pre-test's limit")
 
 
@@ -71,7 +72,7 @@ class FiniteSampleExplorer(Explorer):
         },
     }
     lecture = (
-        Step("One sample of 250 rows: two estimates, and their average.", panels=1),
+        Step("One sample of 250 rows: two estimates, and their average.", panels=1, curves=CLOUDS),
         Step(
             "With 10,000 rows, averaging's simulated risk lies on its large-sample limit.",
             panels=2,
@@ -108,6 +109,7 @@ class FiniteSampleExplorer(Explorer):
         Step(
             "No. The conservative cloud has burst, so beating it means little.",
             panels=1,
+            curves=CLOUDS,
             settings=scenes["Weak instruments"],
         ),
     )
@@ -210,10 +212,10 @@ def _what_tau_did(here: Simulation, rule: Rule) -> str:
     if rule.tau == 0:
         return "With τ = 0, James-Stein is the conservative estimator."
     if whole < 0.005:
-        return "The disagreement exceeds τ, so James-Stein's weight stays under 1."
+        return "The two estimates disagree by more than τ, so James-Stein's weight stays under 1."
     if whole > 0.95:
         return (
-            f"τ exceeds the disagreement in {whole:.0%} of samples, which makes James-Stein the "
-            "aggressive estimator."
+            f"The two estimates disagree by less than τ in {whole:.0%} of samples, which makes "
+            "James-Stein the aggressive estimator."
         )
-    return f"In {whole:.0%} of samples τ exceeds the disagreement, and James-Stein's weight is 1."
+    return f"James-Stein goes all the way to the aggressive estimate in {whole:.0%} of samples."

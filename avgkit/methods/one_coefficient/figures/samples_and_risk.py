@@ -79,18 +79,24 @@ class AdaptExplorer(Explorer):
         ),
         Step(
             "The soft threshold moves toward the restricted estimate, but only so far.",
-            panels=2,
+            panels=1,
+            curves=(*CANDIDATES, "Soft threshold"),
             settings=scenes["The pre-test's trap"],
         ),
         Step(
             "Make the bias gross. Will the soft threshold be dragged away too?",
             ask=True,
             panels=1,
+            curves=(*CANDIDATES, "Soft threshold"),
             settings=scenes["The pre-test's trap"],
         ),
         Step(
-            "No. Its weight falls, and the cost stops growing.",
+            "No. Its risk levels off, and is never far above the oracle's.",
+            panels=2,
             settings=scenes["A gross bias"],
+        ),
+        Step(
+            "That is because its weight falls as the bias grows.", settings=scenes["A gross bias"]
         ),
     )
     grid: ClassVar = {
