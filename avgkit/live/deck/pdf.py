@@ -26,6 +26,7 @@ from avgkit.plots.style import INK, MUTED
 WIDTH, HEIGHT = 792, 445.5  # points: as wide as a figure is drawn, at 16 to 9
 MARGIN = 22
 HEADER = 82  # above a figure, for its title and the step's words
+WORDS = 48  # of which the words may take this much
 LEADING = 1.3
 QUESTION_BAND = "#fff3d6"
 
@@ -94,13 +95,14 @@ def _step_page(source: Presentable, step: Step) -> Figure:
     figure = canvas.figure
     _put(figure, MARGIN, HEIGHT - 20, source.title, 12, MUTED)
     if step.ask:
-        corner, look = (0, HEIGHT - HEADER + 6), {"color": QUESTION_BAND, "linewidth": 0}
-        figure.add_artist(Rectangle(corner, WIDTH, 48, transform=_points(figure), **look))
+        band = Rectangle((0, HEIGHT - HEADER + 6), WIDTH, WORDS, color=QUESTION_BAND, linewidth=0)
+        band.set_transform(_points(figure))
+        figure.add_artist(band)
     for size in range(18, 8, -1):
         rows = _rows([step.words], size, WIDTH - 2 * MARGIN, bold=step.ask)
-        if _height(rows) <= 48:
+        if _height(rows) <= WORDS:
             break
-    _draw(figure, rows, MARGIN, HEIGHT - HEADER + 30 + _height(rows) / 2)
+    _draw(figure, rows, MARGIN, HEIGHT - HEADER + 6 + (WORDS + _height(rows)) / 2)
     return figure
 
 
