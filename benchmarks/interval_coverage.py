@@ -66,7 +66,7 @@ class Fits:
         if not self._has_one_cluster_at_most():
             return None
         pair = (_two_stages(self.study, z) for z in (self.study.trusted, self.study.instruments))
-        options = {"reps": 100, "progress": False, **self.study.layout}
+        options = {"reps": 50, "progress": False, **self.study.layout}
         return _two_step(ak.average_bootstrap(*pair, self.study.data, **options))
 
     def _has_one_cluster_at_most(self):
