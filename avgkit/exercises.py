@@ -7,6 +7,7 @@ from typing import Any
 from avgkit._checks import unknown
 from avgkit._printing import printable
 from avgkit.errors import AvgkitWarning
+from avgkit.live import answer_box
 from avgkit.live.exercise import Exercise
 
 __all__ = ["check"]
@@ -25,18 +26,23 @@ _FOLDERS = {
 
 
 def check(exercise: str, answer: Any) -> None:
-    """Say whether ``answer`` is right for an exercise such as ``"1.2"``, with a hint if not."""
+    """Say whether ``answer`` is right for an exercise such as ``"1.2"``, with a hint if not.
+
+    One that is only rounded too roughly, or a percentage in place of a fraction, is nearly right.
+    """
     found = find(exercise)
+    if isinstance(found, Exercise):  # and so not one whose answer is a function
+        answer_box.offer(str(exercise), found)
     if answer is None or answer is ...:
         print(f"Exercise {exercise}: not answered yet.")
         return
     with warnings.catch_warnings(action="ignore", category=AvgkitWarning):
-        fault = found.fault(answer)  # the student has seen any warning of weak instruments
-    verdict = "right." if fault is None else f"wrong. {fault}"
+        verdict = found.verdict(answer)
     print(printable(f"Exercise {exercise}: {verdict}"))
 
 
-def find(exercise: str) -> Exercise:
+def find(exercise: str) -> Any:
+    """An `Exercise`, or the sandbox's `RuleExercise`. Both have a `verdict`."""
     lesson = str(exercise).partition(".")[0]
     if lesson not in _FOLDERS:
         raise unknown(lesson, _FOLDERS, "lesson with exercises")

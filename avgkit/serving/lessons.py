@@ -8,6 +8,7 @@ from typing import Any
 from avgkit.errors import InputError
 
 START = "00_start.ipynb"
+SOLUTION_FOLD = "<summary>Solution"  # in a notebook, and in its page
 
 
 def folder() -> Path:
@@ -49,16 +50,16 @@ def with_solutions(target: Path) -> list[str]:
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             cells = json.loads((target / lesson.name).read_bytes())["cells"]
             # Older copies fold their solutions away but do not tag them.
-            if any(_is_solution(c) or "<summary>Solution" in "".join(c["source"]) for c in cells):
+            if any(is_solution(c) or SOLUTION_FOLD in "".join(c["source"]) for c in cells):
                 found.append(lesson.name)
     return found
 
 
-def _is_solution(cell: dict[str, Any]) -> bool:
+def is_solution(cell: dict[str, Any]) -> bool:
     return "solution" in cell["metadata"].get("tags", ())
 
 
 def _unsolved(lesson: Path) -> bytes:
     notebook = json.loads(lesson.read_bytes())
-    notebook["cells"] = [cell for cell in notebook["cells"] if not _is_solution(cell)]
+    notebook["cells"] = [cell for cell in notebook["cells"] if not is_solution(cell)]
     return (json.dumps(notebook, indent=1, ensure_ascii=False) + "\n").encode()

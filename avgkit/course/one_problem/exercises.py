@@ -2,7 +2,7 @@
 
 from avgkit.course.one_problem.design import OneProblem
 from avgkit.datasets import load
-from avgkit.live.exercise import Exercise
+from avgkit.live.exercise import FRACTION, PERCENT, Exercise
 from avgkit.methods.doubtful_instruments.estimator import average_gmm
 from avgkit.models.linear import iv
 
@@ -32,15 +32,20 @@ EXERCISES = {
     "9.1": Exercise(
         _worst_average,
         "Read problem.risk('all-doubtful', 12, tau=0.9), and give the function's name.",
+        unit=None,
     ),
     "9.2": Exercise(
         _break_even_percent,
         "Set (1 − p) × what doubly_robust loses in the first case equal to p × what it gains in "
         "the second, and give p in percent.",
+        unit=PERCENT,
+        decimals=1,
         tolerance=0.1,
     ),
     "9.3": Exercise(
         _trusting_the_parents,
         "Put the parents' schooling in the formula, and pass 'nearc2 + nearc4' as doubtful.",
+        unit=FRACTION,
+        decimals=3,
     ),
 }

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from avgkit.errors import InputError
+from avgkit.live.exercise import RIGHT
 from avgkit.methods.doubtful_instruments.simulation.design import DoubtfulInstruments
 from avgkit.risk import LimitExperiment, Rule, optimal_weight
 
@@ -21,8 +22,11 @@ class RuleExercise:
     shortfall: Callable[[Rule], str | None]  # what is wrong with a rule, if anything
     hint: str
 
-    def fault(self, answer: Any) -> str | None:
-        """None if the answer is right, and otherwise what to tell the student."""
+    def verdict(self, answer: Any) -> str:
+        fault = self._fault(answer)
+        return RIGHT if fault is None else f"wrong. {fault}"
+
+    def _fault(self, answer: Any) -> str | None:
         if not callable(answer):
             return f"The answer is a function of (q, gain), without brackets after it. {self.hint}"
         try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from avgkit.datasets import load
-from avgkit.live.exercise import Exercise
+from avgkit.live.exercise import FRACTION, NUMBER, Exercise
 from avgkit.methods.doubly_robust.estimator import doubly_robust
 from avgkit.methods.doubly_robust.pairs import heteroskedasticity
 from avgkit.methods.doubly_robust.simulation.design import RivalInstruments
@@ -17,7 +17,7 @@ def _bias_left() -> list[float]:
 
 
 def _coverage() -> list[float]:
-    study = RivalInstruments().simulate(rho_g=[0.1, 0.4], n=500, reps=1000, tau=0.9)
+    study = RivalInstruments().simulate(rho_g=[0.1, 0.4], n=500, reps=1000, tau=0.9, progress=False)
     return list(study.extras["coverage"])
 
 
@@ -29,11 +29,26 @@ def _engel() -> list[float]:
 
 
 EXERCISES = {
-    "3.1": Exercise(_bias_left, "F's weight is 1 − W_f = 1 / (n**tau * Q_f + 1). Multiply by √n."),
+    "3.1": Exercise(
+        _bias_left,
+        "F's weight is 1 − W_f = 1 / (n**tau * Q_f + 1). Multiply by √n.",
+        unit=NUMBER,
+        decimals=3,
+        parts=("At τ = 0.3", "At τ = 0.9"),
+    ),
     "3.2": Exercise(
         _coverage,
         "Give design.simulate both values of rho_g and tau=0.9, and read .extras['coverage'].",
+        unit=FRACTION,
+        decimals=2,
+        parts=("At ρ = 0.1", "At ρ = 0.4"),
         tolerance=0.07,
     ),
-    "3.3": Exercise(_engel, "Pass params=['ltotexpend'], and read .params and .tau."),
+    "3.3": Exercise(
+        _engel,
+        "Pass params=['ltotexpend'], and read .params and .tau.",
+        unit=FRACTION,
+        decimals=3,
+        parts=("Slope", "τ"),
+    ),
 }

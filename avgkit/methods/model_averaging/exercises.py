@@ -1,7 +1,7 @@
 """The answers to lesson 4's exercises."""
 
 from avgkit.estimation.gmm import gmm
-from avgkit.live.exercise import Exercise
+from avgkit.live.exercise import FRACTION, NUMBER, Exercise
 from avgkit.methods.model_averaging.application import housing_model
 from avgkit.methods.model_averaging.estimator import average_models
 from avgkit.methods.model_averaging.simulation.design import ManyModels
@@ -30,15 +30,23 @@ EXERCISES = {
     "4.1": Exercise(
         _weight_on_west,
         "Take t from ak.gmm(rents), with cov='homoskedastic' and small_sample=True.",
+        unit=FRACTION,
+        decimals=3,
         tolerance=0.005,
     ),
     "4.2": Exercise(
         _lowest_criteria,
         "Pass candidates='nested', and read fit.criterion(fit.weights). Give the good order first.",
+        unit=NUMBER,
+        decimals=3,
+        parts=("Good order", "Its reverse"),
     ),
     "4.3": Exercise(
         _slopes_under_curvature,
         "Fit bent.formula with ak.gmm, and give the coefficient of x first.",
+        unit=NUMBER,
+        decimals=2,
+        parts=("Coefficient of x", "Coefficient of q5"),
         tolerance=0.02,
     ),
 }

@@ -1,7 +1,7 @@
 """The answers to lesson 5's exercises."""
 
 from avgkit.datasets import load
-from avgkit.live.exercise import Exercise
+from avgkit.live.exercise import FRACTION, Exercise
 from avgkit.methods.semiparametric.estimator import average_published
 from avgkit.methods.semiparametric.partially_linear import partially_linear
 from avgkit.methods.semiparametric.simulation.design import PartiallyLinear
@@ -23,16 +23,32 @@ def _free_flexibility() -> float:
 
 def _sizes() -> list[float]:
     design = PartiallyLinear(degree=2)
-    studies = (design.simulate(0, n=250, reps=1000, cov=cov) for cov in ("HC0", "HC2"))
+    studies = (
+        design.simulate(0, n=250, reps=1000, cov=cov, progress=False) for cov in ("HC0", "HC2")
+    )
     return [study.extras["series size"].iloc[0] for study in studies]
 
 
 EXERCISES = {
-    "5.1": Exercise(_published, "Efficiency makes C = V_L, so gain and noise are both V_S − V_L."),
+    "5.1": Exercise(
+        _published,
+        "Efficiency makes C = V_L, so gain and noise are both V_S − V_L.",
+        unit=FRACTION,
+        decimals=3,
+        parts=("Weight on the line", "Average"),
+    ),
     "5.2": Exercise(
-        _free_flexibility, "Pass series='exper' and degree=5, and compare the fits' std_errors."
+        _free_flexibility,
+        "Pass series='exper' and degree=5, and compare the fits' std_errors.",
+        unit=FRACTION,
+        decimals=3,
     ),
     "5.3": Exercise(
-        _sizes, "Simulate twice, and read .extras['series size'] as a share.", tolerance=0.1
+        _sizes,
+        "Simulate twice, and read .extras['series size'] as a share.",
+        unit=FRACTION,
+        decimals=3,
+        parts=("With HC0", "With HC2"),
+        tolerance=0.1,
     ),
 }

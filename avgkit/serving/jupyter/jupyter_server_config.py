@@ -1,8 +1,10 @@
-"""Settings for Voila inside a Jupyter server: `avgkit lab`, Binder, JupyterHub.
+"""Settings for a Jupyter server, and for Voila inside it: `avgkit lab`, Binder, JupyterHub.
 
 Jupyter runs this file, and it is copied beside other people's settings, so it imports no avgkit.
 """
 
+import sys
+from pathlib import Path
 from typing import Any
 
 from nbconvert.filters.markdown_mistune import IPythonRenderer
@@ -27,6 +29,9 @@ def drop_mathjax(page_config: dict[str, Any], **request: object) -> dict[str, An
     Notebook 7 needs it."""
     return page_config | {"fullMathjaxUrl": None, "mathjaxConfig": None}
 
+
+# jupyter_server_config.d/avgkit.json turns on the extension that is there.
+sys.path.append(str(Path(__file__).with_name("extensions")))
 
 c = get_config()  # type: ignore[name-defined]  # noqa: F821
 c.VoilaConfiguration.template = "avgkit"
