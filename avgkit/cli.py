@@ -69,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     add("folder", type=Path, help="where to write")
     add("--live", metavar="URL", help="address of the live course, for what needs a kernel")
     add("--lessons", nargs="+", default=[], metavar="NAME", help="only these (default: all)")
+    add("--no-solutions", dest="solutions", action="store_false", help="leave the solutions out")
     add("--jobs", type=_between(1, 1024), metavar="N", help="parallel workers (default: all cores)")
 
     add = commands.add_parser(

@@ -14,15 +14,27 @@ from avgkit.serving import lessons as course
 from avgkit.serving.site.decks import write_decks
 from avgkit.serving.site.folder import SiteFolder
 from avgkit.serving.site.grid import draw_file
-from avgkit.serving.site.pages import Page, assets
+from avgkit.serving.site.homework import shows_solutions
+from avgkit.serving.site.pages import Page, assets, page_name
 
 
-def build(folder: Path, *, live: str | None, lessons: Sequence[str], jobs: int | None) -> None:
+def build(
+    folder: Path,
+    *,
+    live: str | None,
+    lessons: Sequence[str],
+    jobs: int | None,
+    solutions: bool = True,
+) -> None:
     """``lessons`` are notebooks' names or numbers; none means all."""
     if live is not None and urlsplit(live).scheme not in ("http", "https"):
         raise InputError(f"--live takes an address that starts with https://, not {live!r}.")
-    pages = [Page(path) for path in _notebooks(lessons)]
+    chosen = _notebooks(lessons)
     try:
+        if not solutions:  # an earlier build's other pages must lose theirs too
+            solved = [p for p in course.notebooks() if shows_solutions(folder / page_name(p.name))]
+            chosen = sorted({*chosen, *solved})
+        pages = [Page(path, solutions=solutions) for path in chosen]
         _write(SiteFolder(folder), pages, live, jobs, whole=not lessons)
     except OSError as error:
         raise InputError(f"Cannot write the site to {folder}: {error.strerror}.") from None

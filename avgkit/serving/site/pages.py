@@ -13,7 +13,7 @@ from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
 from avgkit import explorers
 from avgkit.live import view
 from avgkit.serving import lessons
-from avgkit.serving.site import decks
+from avgkit.serving.site import decks, homework
 from avgkit.serving.site.formulas import mathml
 from avgkit.serving.site.grid import FrameGrid
 
@@ -29,8 +29,10 @@ def assets() -> dict[str, bytes]:
     """The served pages' own script and styles, with the site's additions."""
     template = _template()
     figures = [view.STATIC / f"{name}.css" for name in view.STYLES]
-    styles = [template / "lesson.css", *figures, STATIC / "site.css", template / "print.css"]
-    scripts = [template / "print.js", template / "scrolling.js", STATIC / "site.js"]
+    styles = [template / "lesson.css", template / "answers.css", *figures]
+    styles += [STATIC / "site.css", template / "print.css"]
+    scripts = [template / f"{name}.js" for name in ("print", "scrolling", "answers")]
+    scripts.append(STATIC / "site.js")
     return {
         "avgkit.js": view.script(*_texts(scripts)).encode(),
         "avgkit.css": "\n".join(_texts(styles)).encode(),
@@ -43,9 +45,11 @@ def _texts(paths: list[Path]) -> list[str]:
 
 
 class Page:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, solutions: bool = True) -> None:
         self.name, self._source = page_name(path.name), path.name
         self._notebook = nbformat.read(path, as_version=4)
+        if not solutions:
+            self._notebook.cells = [c for c in self._notebook.cells if not lessons.is_solution(c)]
         self.grids = []
         for cell in self._notebook.cells:
             if cell.cell_type == "code" and (grid := _grid_of(cell.source)):
@@ -56,6 +60,7 @@ class Page:
 
     def html(self, live: str | None, version: str) -> str:
         """``live`` is the live course's address, in which ``{notebook}`` stands for this one."""
+        homework.add_answer_boxes(self._notebook.cells)
         exporter = HTMLExporter(
             template_file="page.html.j2",
             extra_template_paths=[str(STATIC), str(_template())],

@@ -142,5 +142,5 @@ def test_the_form_explains_what_it_cannot_use(entries, cause):
 
 
 def test_the_form_shows_its_answer_without_a_kernel():
-    page = PaperForm()._repr_mimebundle_()["text/html"]
+    page = PaperForm()._repr_mimebundle_()[0]["text/html"]
     assert all(part in page for part in ("2217.23", "Report 2287", "<table>"))

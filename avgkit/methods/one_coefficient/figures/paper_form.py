@@ -54,17 +54,18 @@ class PaperForm:
             f"<div role='status'>{words}</div><div style='overflow-x:auto'>{table}</div></div>"
         )
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+    def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live form, and its entries and answer for a reader who has no kernel."""
         entries = "; ".join(
             f"{widget.description.lower()}: {widget.value:g}"
             for widget in self.widgets.values()
             if isinstance(widget, widgets.FloatText) and not widget.disabled
         )
-        return self._box._repr_mimebundle_(**options) | {
+        bundle = self._box._repr_mimebundle_(**options) | {
             "text/plain": " ".join(self.sentences),
             "text/html": f"<p><i>The form holds {entries}.</i></p>{self._answer.value}",
         }
+        return bundle, {"avgkit-form": True}  # so that a saved notebook keeps the answer in view
 
 
 def _field(label: str, value: float) -> Any:
