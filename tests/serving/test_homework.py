@@ -155,7 +155,7 @@ def test_showing_a_box_computes_no_answer(monkeypatch):
 
 def traces_of_solutions(site):
     """Each solution's printed verdict, and its longest line of output, where a file holds them."""
-    traces = {"Solution"}
+    traces = {">Solution"}
     for path in lessons.notebooks():
         for cell in filter(lessons.is_solution, nbformat.read(path, 4).cells):
             printed = SOLUTION.search(cell.source)[3].splitlines()
