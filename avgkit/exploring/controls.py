@@ -15,7 +15,7 @@ from avgkit.plots.panel import ceiling
 from avgkit.plots.style import TRUTH
 
 D_STEPS = {10: 0.1, 20: 0.2, 50: 0.5}  # by the slider's end
-STRENGTH = Slider("strength", "Instrument strength (× estimated)", 1.0, 0.1, 3, 0.05)
+STRENGTH = Slider("strength", "Strength (× estimated)", 1.0, 0.1, 3, 0.05)
 LONGEST_NAME = 40
 HALVED = {"strength": 0.5}
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from avgkit._running import one_thread
 from avgkit.errors import AvgkitError, InputError
+from avgkit.exploring.study import OwnStudy
 from avgkit.models.missing_codes import SuspectCodes
 from avgkit.notes import Note
 from avgkit.own_data import checks, data_cautions, exhibits
@@ -51,6 +52,8 @@ class Answer:
     paper: PaperTable
     script: str
     canvas: Canvas
+    focus: str  # the first coefficient of interest
+    study: OwnStudy | None  # for the live figure, where there are two candidates
 
     @cached_property
     def picture(self) -> bytes:
@@ -121,6 +124,8 @@ def _answered(
         paper=exhibits.paper_table(fitted, first, [*preparation.notes, rows], said),
         script=script.text([*first.printed, *_details(fitted, first, interval is not None)]),
         canvas=exhibits.figure(fitted, first),
+        focus=fitted.focus[0],
+        study=result._study() if isinstance(result, PairResult) else None,
     )
 
 

@@ -11,9 +11,11 @@ import anywidget
 import traitlets
 
 from avgkit.own_data import display
+from avgkit.own_data.live_figure import FigureUnderAnswer
 from avgkit.own_data.state import PageState
 
 STATIC = Path(__file__).with_name("static")
+SCRIPTS = ("fields.js", "explore.js", "page.js")
 
 
 class OwnDataPage(anywidget.AnyWidget):
@@ -22,9 +24,7 @@ class OwnDataPage(anywidget.AnyWidget):
     A browser can overwrite a widget's state, so the kernel only ever writes ``form`` and ``view``.
     """
 
-    _esm = "\n".join(
-        (STATIC / name).read_text(encoding="utf-8") for name in ("fields.js", "page.js")
-    )
+    _esm = "\n".join((STATIC / name).read_text(encoding="utf-8") for name in SCRIPTS)
     _css = (STATIC / "page.css").read_text(encoding="utf-8")
 
     form = traitlets.Dict().tag(sync=True)
@@ -34,15 +34,21 @@ class OwnDataPage(anywidget.AnyWidget):
         self._state, self._turns = PageState(), count()
         self._state.handle({"kind": "example", "choices": {}})
         self._lock = threading.Lock()  # JupyterLab may deliver messages on several threads
-        super().__init__(form=display.form(), view=display.view(self._state))
+        self._figure = FigureUnderAnswer()
+        super().__init__(form=display.form(), view=self._view())
         self.on_msg(self._heard)
+
+    def _view(self) -> dict[str, Any]:
+        return display.view(self._state) | {"figure": self._figure.follow(self._state.answer)}
 
     def _heard(self, _: object, request: object, pieces: Sequence[memoryview]) -> None:
         with self._lock:
-            if reply := self._state.handle(request, pieces):
+            if request == {"kind": "explore"}:
+                self.send(self._figure.message())
+            elif reply := self._state.handle(request, pieces):
                 self.send(*reply)
             else:  # the turn makes it a change, which the browser waits for, even if all else stays
-                self.view = display.view(self._state) | {"turn": next(self._turns)}
+                self.view = self._view() | {"turn": next(self._turns)}
 
     def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         """The live widget, and the answer for a reader who has no kernel."""

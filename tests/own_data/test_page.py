@@ -250,6 +250,7 @@ def test_the_page_works_in_jupyterlab(browser, lab, iv_data, tmp_path):
             page.keyboard.press(key)
         form.press("Estimate")
         assert np.allclose(form.averages(tmp_path), averaged(iv_data).params, rtol=1e-10, atol=0)
+        expect(page.locator(".own-explore .avgkit-sentence")).to_contain_text("estimate of x")
 
 
 def test_a_code_for_missing_wages_is_one_button_from_the_right_number(browser, demo, tmp_path):

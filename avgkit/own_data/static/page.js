@@ -1,5 +1,5 @@
 // The browser's half of the page. It draws the `view` that the kernel sets, and sends requests.
-// The pieces of HTML come escaped from the kernel. fields.js is put before this file.
+// The pieces of HTML come escaped from the kernel. fields.js and explore.js come before this file.
 
 function render({ model, el }) {
   const form = model.get("form");
@@ -52,6 +52,8 @@ function render({ model, el }) {
   root.classList.add("avgkit-own-data", "mathjax_ignore", "tex2jax_ignore");
   // Or JupyterLab takes the keys pressed on a menu for its own commands.
   root.addEventListener("focusin", ({ target }) => (target.dataset.lmSuppressShortcuts = "true"));
+
+  const figure = new FigureUnderAnswer(model);
 
   // One request at a time: clicks cannot pile up work in the kernel.
   let focused, patience;
@@ -191,6 +193,7 @@ function render({ model, el }) {
     drawSource();
     drawColumns();
     drawAnswer();
+    figure.follow(view.figure);
     markNamed();
     wait("");
     if (asked === "fit") showAnswer();
@@ -199,6 +202,7 @@ function render({ model, el }) {
 
   function heard(message, buffers) {
     if (message.kind === "more" && asked === "piece") sendPiece(message.offset);
+    if (message.kind === "figure") figure.show(message);
     if (message.kind === "values") {
       const place = awaited.findIndex(({ column }) => column === message.column);
       if (place >= 0) awaited.splice(place, 1)[0].resolve(message.values);
@@ -212,7 +216,7 @@ function render({ model, el }) {
 
   model.on("change:view", draw);
   model.on("msg:custom", heard);
-  el.append(root);
+  el.append(root, figure.element);
   draw();
   root.classList.add("avgkit-live");
   // On a served page, a still picture holds the form's place until the form is on the screen.
@@ -222,6 +226,7 @@ function render({ model, el }) {
   shown.observe(root);
   return () => {
     shown.disconnect();
+    figure.remove();
     model.off("change:view", draw);
     model.off("msg:custom", heard);
   };
