@@ -65,6 +65,7 @@ OTHERS = {
     "average_models": "estimates that keep one or two of the doubtful instruments",
     "doubly_robust": "the doubtful instruments alone",
 }
+OTHERS_BRIEFLY = {"average_models": "subsets", "doubly_robust": "doubtful only"}
 NO_AVERAGE = ("Truth", "Safe", "Bold")
 
 _ready: deque[tuple[Any, ...]] = deque(maxlen=2)  # settings whose curves `_batch` still holds
@@ -81,7 +82,7 @@ class OneProblemExplorer(Explorer):
         "the samples, for each average. The sentence below names the lowest risk."
     )
     controls = (
-        Slider("d", "Misspecification d", 8.0, 0, 16, 0.2),
+        Slider("d", "Misspecification d", 12.0, 0, 16, 0.2),
         Choice("bad", "Bad instruments", "one-doubtful", BAD_WORDS),
         Choice("methods", "Methods", "doubts", GROUP_WORDS),
         Slider("strength", "Trusted strength s", 0.25, 0.15, 0.5, 0.01),
@@ -200,6 +201,11 @@ def _draw(canvas: Canvas, settings: Mapping[str, Any], reps: int, grid: tuple[in
     _draw_risks(middle, points, along, at, 2000 if trust_misplaced else 300)
     rows = {STYLES[name]: _distribution(here[name].on_bold) for name in averages}
     draw_weights(right, rows, {}, "Weight on bold")
+    for row, name in enumerate(averages):
+        if here[name].on_others > 0.5:  # then little is on bold, which leaves room to say so
+            words = f"{here[name].on_others:.0%} goes to\n{OTHERS_BRIEFLY[name]}"
+            place = {"ha": "right", "va": "center", "fontsize": 12, "linespacing": 1.0}
+            right.text(0.98, 0.33 - row, words, color=STYLES[name].color, **place)
 
     footnote = f"Small marks: {CLOUD} of {reps:,} samples. Large marks: means. Bands: ±2 s.e."
     if "doubly_robust" not in averages:
