@@ -18,6 +18,7 @@ from types import SimpleNamespace
 from urllib.request import urlopen
 
 from tests.browser import Visit, chromium, free_port
+from tests.serving.test_reopening import NAME, run_save_and_reopen
 from tools.scratch import LOCK, ROOT, environment
 
 USERS, PASSWORD = ["first", "second"], secrets.token_hex(16)
@@ -155,4 +156,10 @@ if __name__ == "__main__":
             browsers = {user: logged_in(browser, address, user) for user in USERS}
             check_pages(browsers, address)
             check_notebook_7(browsers[USERS[0]], f"{address}/user/{USERS[0]}")
+            saved, home = (
+                f"{address}/user/{USERS[1]}/lab/tree/{NAME}",
+                Path(folder, "homes", USERS[1]),
+            )
+            run_save_and_reopen(browsers[USERS[1]], saved, home)
     print("On JupyterHub, two users each had live pages of their own, and Notebook 7 ran a lesson.")
+    print("A saved lesson reopened with its pictures.")

@@ -16,6 +16,7 @@ from tools.refresh_notebooks import KERNEL
 
 EXTENSION = runpy.run_path(str(lab.SETTINGS / "extensions" / "avgkit_saved_pictures.py"))
 WIDGET = EXTENSION["WIDGET"]
+NAME = "mine.ipynb"
 CELLS = [
     "from avgkit.explorers import DoubtfulExplorer, PaperForm\n\nDoubtfulExplorer()",
     "PaperForm()",
@@ -43,19 +44,23 @@ def test_only_avgkits_outputs_change_and_a_users_own_hook_still_runs(tmp_path):
     assert saved == ["new.ipynb"]
 
 
-def run_save_and_reopen(browser, url, path, stop_kernel):
-    """Through the menus and keys that JupyterLab and Notebook 7 share."""
+def run_save_and_reopen(browser, url, folder):
+    """``url`` opens the folder's notebook NAME in JupyterLab. tools/check_hub.py does this too."""
+    path, cells = folder / NAME, [new_code_cell(code) for code in CELLS]
+    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": KERNEL}), path)
     with Visit(browser, url, (1400, 1600), ".jp-Notebook .cm-content") as visit:
         page = visit.page
-        wait_until(lambda: stop_kernel(page, only_look=True))
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+        page.locator("#jp-main-statusbar", has_text="| Idle").wait_for()
+        page.locator(".lm-MenuBar-itemLabel", has_text="Run").click()
+        page.locator('.lm-Menu [data-command="runmenu:run-all"]').click()
         page.wait_for_selector(".avgkit-live")
         page.wait_for_selector(".jp-OutputArea .widget-text")
         page.keyboard.press("Control+s")
         wait_until(lambda: "The form holds" in path.read_text("utf-8"))
         expect(visit.handle("Misspecification")).to_be_visible()  # saving leaves it live
-        stop_kernel(page)
+        page.locator(".lm-MenuBar-itemLabel", has_text="Kernel").click()
+        page.locator('.lm-Menu [data-command="kernelmenu:shutdown"]').click()
+        page.locator("#jp-main-statusbar", has_text="No Kernel").wait_for()
         page.reload()
         picture = page.locator(".jp-OutputArea .jp-RenderedImage img")
         expect(picture).to_be_visible()
@@ -67,15 +72,5 @@ def run_save_and_reopen(browser, url, path, stop_kernel):
 
 @pytest.mark.server
 def test_a_saved_lesson_reopens_with_its_pictures(browser, tmp_path):
-    path = tmp_path / "mine.ipynb"
-    cells = [new_code_cell(code) for code in CELLS]
-    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": KERNEL}), path)
     with Server("lab", str(tmp_path)) as server:
-
-        def stop_kernel(page, only_look=False):
-            sessions = page.request.get(server.url("sessions", route="api")).json()
-            if only_look:
-                return any(each["kernel"]["execution_state"] == "idle" for each in sessions)
-            assert page.request.delete(server.url(sessions[0]["id"], route="api/sessions")).ok
-
-        run_save_and_reopen(browser, server.url(path.name, route="lab/tree"), path, stop_kernel)
+        run_save_and_reopen(browser, server.url(NAME, route="lab/tree"), tmp_path)
