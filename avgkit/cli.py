@@ -2,9 +2,12 @@
 
 import argparse
 import io
+import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import avgkit
 from avgkit._printing import SPELL
@@ -19,20 +22,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
     try:
-        if command == "demo":
-            from avgkit.serving import demo
-
-            demo.serve(**options)
-        elif command == "lab":
+        if command == "lab":  # a student's own notebooks may import their own files
             from avgkit.serving import lab
 
             lab.serve(**options)
-        elif command == "site":
-            from avgkit.serving.site.build import build
-
-            build(**options)
         else:
-            reproduce(**options)
+            with _no_imports_from_here():
+                _run(command, options)
     except AvgkitError as error:
         print(f"avgkit: {error}", file=sys.stderr)
         return 1
@@ -40,6 +36,32 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("avgkit: interrupted.", file=sys.stderr)
         return 130
     return 0
+
+
+def _run(command: str, options: dict[str, Any]) -> None:
+    if command == "demo":
+        from avgkit.serving import demo
+
+        demo.serve(**options)
+    elif command == "site":
+        from avgkit.serving.site.build import build
+
+        build(**options)
+    else:
+        reproduce(**options)
+
+
+@contextmanager
+def _no_imports_from_here() -> Iterator[None]:
+    """Kernels and workers are started as ``python -c`` or ``-m``, which would prefer a file such
+    as random.py in the current folder to Python's own."""
+    unset = "PYTHONSAFEPATH" not in os.environ
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    try:
+        yield
+    finally:
+        if unset:
+            del os.environ["PYTHONSAFEPATH"]
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -201,3 +201,13 @@ def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):
     visit.handle("James-Stein").dispatch_event("keydown", {"key": "End"})
     visit.handle("strength").dispatch_event("keydown", {"key": "End"})
     says(visit, tau=12, strength=2)
+
+
+def test_a_browser_that_cannot_unpack_frames_says_so(browser, demo):
+    with browser.new_page() as page:
+        page.add_init_script("delete window.DecompressionStream")
+        page.goto(demo.url(FIRST), wait_until="commit")
+        still = page.locator(".avgkit-still").first
+        expect(still).to_contain_text("This browser is too old")
+        expect(still.locator("img")).to_be_visible()
+        page.goto("about:blank")

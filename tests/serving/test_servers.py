@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from urllib.request import urlopen
 
 import psutil
@@ -183,3 +184,14 @@ def test_a_kernel_that_is_starting_ignores_an_interrupt(tmp_path):
     command = [sys.executable, "-c", INTERRUPTED_START]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
     assert run.returncode == 0 and "Traceback" not in run.stderr, run.stderr
+
+
+@pytest.mark.server
+def test_the_demo_runs_no_file_of_the_folder_where_it_starts(tmp_path):
+    for name in ("random", "json", "voila"):
+        (tmp_path / f"{name}.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    server = Server("demo", "--preheat", "0", cwd=tmp_path)
+    server.command[:3] = [Path(sys.executable).with_name("avgkit")]
+    with server, urlopen(server.url(FIRST), timeout=PATIENCE) as page:
+        assert b"avgkit-still" in page.read()
+    assert not (tmp_path / "ran").exists()

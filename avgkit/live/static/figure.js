@@ -5,6 +5,8 @@
 
 const REST = 150; // milliseconds without a move, after which the hand is taken to have stopped
 const PALE = 400; // and of waiting for a frame, after which the last one pales
+const TOO_OLD =
+  "This browser is too old for the live figures: it has no DecompressionStream. Please update it.";
 
 class Figure {
   frames = new Frames();
@@ -31,12 +33,21 @@ class Figure {
     stage.classList.add("avgkit-stage");
     stage.replaceChildren(this.lecture.page, this.notice, this.alert, ...parts);
 
+    if (!window.DecompressionStream) this.refuse();
+
     this.watcher = new IntersectionObserver((seen) => {
       this.inView = seen.at(-1).isIntersecting;
       if (this.inView) this.fetch();
     });
     this.watcher.observe(this.picture.element);
     this.listen(window, "popstate", () => this.touched && this.remember());
+  }
+
+  // On a served page the still picture stays, so the words go there too.
+  refuse() {
+    const still = this.root.closest(".avgkit-starting")?.querySelector(".avgkit-still p");
+    for (const place of [this.alert, still]) if (place) place.textContent = TOO_OLD;
+    this.refused = true;
   }
 
   listen(target, type, listener) {
@@ -131,7 +142,7 @@ class Figure {
 
   // Ask for the frame of these settings, and then for guesses at the next.
   fetch() {
-    if (!this.opened) return;
+    if (!this.opened || this.refused) return;
     const { settings, lead, samples, player } = this;
     const along = (control, texts) => texts.map((text) => ({ ...settings, [control.name]: text }));
     const near = (control, reach) => along(control, control.around(settings[control.name], reach));
