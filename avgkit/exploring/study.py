@@ -62,12 +62,13 @@ class OwnStudy:
 
     def usual_param(self) -> str:
         """The coefficient that the restriction moves most, in its own standard errors. One that
-        is in the loss comes first, and then one that is endogenous."""
+        is in the loss comes first, and then a slope: an endogenous one, if that is known."""
         limit, controls = self.experiment, self.stage.controls if self.stage else 0
 
         def rank(j: int) -> tuple[bool, bool, float]:
             moved = limit.loading[j] @ limit.loading[j] / limit.variance[j, j]
-            return bool(limit.loss[j, j] > 0), j >= controls, round(moved, 9)
+            slope = j >= controls and self.names[j] != "Intercept"
+            return bool(limit.loss[j, j] > 0), slope, round(moved, 9)
 
         return max(self.choices, key=lambda name: rank(self.names.index(name)))
 
