@@ -19,6 +19,7 @@ from tests.browser import Server, Visit
 
 ROOT, RELEASE = Path(__file__).parents[1], "586f3fa"
 LESSONS = [path.name for path in sorted(ROOT.glob("notebooks/0[1-689]*.ipynb"))]
+RELEASED = LESSONS[:6]  # the others are newer
 NEW_DRAWS = ("04", "05", "06")  # there every slider but the first starts a new simulation
 STEPS, MOVES = 5, 1000
 
@@ -91,7 +92,7 @@ def positions(visit):
 def far_away(browser):
     with released_server() as server, slow_line(server.address) as (address, _):
         before = {}
-        for lesson in LESSONS[:-1]:  # the last is newer
+        for lesson in RELEASED:
             with Visit(browser, f"{address}/voila/render/{lesson}", timed=True) as visit:
                 visit.page.wait_for_timeout(5000)
                 before[lesson] = drag(visit)[0]
@@ -141,7 +142,7 @@ def unseen(browser):
                 draws = "Sample size" in label or lesson[:2] in NEW_DRAWS
                 what = f"{lesson[:2]} unseen{', with new draws' * draws}: {label}"
                 report(what, time, "ms", at_most=300 if draws else 100)
-            if lesson[:2] not in (*NEW_DRAWS, "08"):
+            if lesson in RELEASED and lesson[:2] not in NEW_DRAWS:
                 for label, time in unseen_steps(browser, released.url(lesson)).items():
                     report(f"  released mechanism: {label}", time, "ms")
 
