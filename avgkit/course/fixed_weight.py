@@ -133,7 +133,7 @@ def _draw_clouds(panel: Panel, weight: float, bias: float) -> None:
         0,
         {style: errors(each, bias) for style, each in weights.items()},
         (-3.5, 4.7),
-        title="100 samples, one drawn large",
+        title="Each dot is one sample's estimate",
         xlabel="Error, in safe standard errors",
         xticks=(-2, 0, 2, 4),
     )

@@ -12,7 +12,7 @@ from avgkit.plots.style import Style
 HEIGHT = 0.52  # of a row, which a bar of 100% fills
 LANE = (-0.1, 0.83)  # a row's bottom and top, from its baseline
 LOWEST_PEAK = 3.0  # a lower density is not stretched to fill its row
-BARS = np.array([-0.1, 1.1])  # beside the weights 0 and 1
+BAR = 0.06  # half the width of a bar
 VISIBLE = 0.005  # a smaller mass would read "0%"
 APART = 0.22  # labels on nearer weights would overlap
 
@@ -36,7 +36,7 @@ def draw_weights(
 ) -> None:
     """A row for each style, named by its label. ``latest`` marks one sample's weights."""
     panel.frame(
-        (-0.3, 1.3),
+        (-0.4, 1.4),
         (0.87 - len(rows), 0.87),
         title="Weight",
         xlabel=xlabel,
@@ -55,11 +55,11 @@ def draw_weights(
         panel.line(x, y, style.but(dash="-", width=2))
         words = {"color": style.color, "ha": "center"}
         panel.text(0.5, HEIGHT + 0.07 - row, named.label, fontweight="bold", **words)
-        for at, mass in zip(BARS, (weights.at_zero, weights.at_one), strict=True):
+        for at, mass, side in [(0, weights.at_zero, -1), (1, weights.at_one, 1)]:
             if mass >= VISIBLE:
-                panel.band([at - 0.06, at + 0.06], -row, HEIGHT * mass - row, style, alpha=1)
-                panel.text(at, HEIGHT * mass + 0.07 - row, f"{mass:.0%}", fontsize=12, **words)
-        _draw_inner_atoms(panel, weights, style, -row)
+                panel.band([at - BAR, at + BAR], -row, HEIGHT * mass - row, style, alpha=1)
+                share = f"{mass:.0%}\nat {at}"
+                panel.text(at + 0.24 * side, 0.06 - row, share, fontsize=11, **words)
         if named in latest:
             panel.points(latest[named], -row, style, size=11)
 

@@ -50,7 +50,7 @@ def test_the_weight_panel_marks_the_latest_sample_s_weights(bias, passes):
     found = ak.adapt(ak.average_published([safe], [restricted], EFFICIENT)).comparison
     assert drawn_points(weights, AVERAGE)[0] == pytest.approx((soft - safe) / (restricted - safe))
     assert drawn_points(weights, SELECT)[0] == pytest.approx(found.loc["pre-test", "weight"])
-    assert weights.axes.texts[-1].get_text() == passes
+    assert weights.axes.texts[-1].get_text() == f"{passes}\nat 1"
 
 
 def test_the_worst_regret_is_marked_on_a_log_scale():

@@ -12,6 +12,7 @@ from avgkit.live.explorer import Explorer
 from avgkit.live.wording import compared
 from avgkit.methods.doubtful_instruments.figures.shared import STYLES
 from avgkit.plots.canvas import Canvas
+from avgkit.plots.panel import Panel
 from avgkit.plots.style import GUIDE
 from avgkit.risk import LimitExperiment
 
@@ -67,6 +68,8 @@ class DimensionExplorer(Explorer):
         left.band(bias, 1, np.maximum(risk, 1), STYLES["aggressive"].named("Extra risk"), 0.4)
         for other in DIMENSIONS:
             left.line(bias, _risk(other)[DRAWN], GUIDE.but(width=0.8, label="Other k"))
+            if other != k:
+                _name_curve(left, other)
 
         right.frame(
             (0.4, 8.6),
@@ -89,6 +92,14 @@ class DimensionExplorer(Explorer):
             f"Summed over k = {k} {coefficients}, averaging has at best "
             f"{compared(risk.min())}, and {worst if risk.max() > 1 else 'it never loses'}."
         )
+
+
+def _name_curve(panel: Panel, k: int) -> None:
+    """On its rising part, each higher than the last so that the names stay apart."""
+    height = 0.54 + 0.04 * k
+    bias = BIAS[np.argmax(_risk(k) > height)]
+    on_white = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+    panel.text(bias, height, str(k), color=GUIDE.color, ha="center", va="center", bbox=on_white)
 
 
 @cache

@@ -120,7 +120,7 @@ class DoubtfulExplorer(Explorer):
             settings={"d": 2.9, "samples": 100},
         ),
         Step(
-            "James-Stein is another way to average, with a constant τ to choose.",
+            "James-Stein is another way to average. The larger its τ, the further it goes.",
             settings={"d": 2.9, "samples": 100},
         ),
     )

@@ -23,7 +23,7 @@ from avgkit.risk import Rule
 REPS = 1000
 RULES = {"pretest": Rule.of("pretest-0.01"), "optimal": Rule.of("optimal")}
 LAYOUT = {"widths": (1, 1), "margins": (0.3, 0.95), "size": (11, 4.3), "footer": True}
-SPOIL = "Misspecification (1 = as recorded)"
+SPOIL = "Misspecification (× the real data's)"
 
 
 class Example(NamedTuple):

@@ -27,7 +27,7 @@ STYLES = {
 }
 MISSPECIFICATION = Slider("d", "Misspecification d", 1.5, 0, 10, 0.1)
 STRENGTH = Slider("strength", "Instrument strength β", 0.5, 0.2, 2, 0.05)
-TAU = Slider("tau", "James-Stein constant τ", 4.0, 0, 12, 0.1)
+TAU = Slider("tau", "James-Stein's boldness τ", 4.0, 0, 12, 0.1)
 MODELS = {1: "1: six endogenous", 2: "2: three endogenous", 3: "3: one endogenous"}
 MODEL = Choice("model", "Model", 1, MODELS, drawer=True)
 LEVELS = {0.1: "10%", 0.05: "5%", 0.01: "1%"}
@@ -45,7 +45,7 @@ SAMPLE_GRID = (1, 2, 3, 100)
 ROWS = ("conservative", "optimal", "aggressive")  # the average lies between its candidates
 FEWEST_FOR_RISK = 10
 # For each model, limits that hold the clouds at every d, in conservative standard errors.
-REACH = {1: (-4.6, 6.4), 2: (-4.6, 6.4), 3: (-6.0, 14.5)}
+REACH = {1: (-5.4, 6.4), 2: (-5.4, 6.4), 3: (-6.0, 14.5)}
 
 
 def counted(design: DoubtfulInstruments, loss: str) -> list[str]:
