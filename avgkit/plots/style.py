@@ -15,7 +15,7 @@ FONT = 15
 SMALL = 13
 INK = "#222222"
 MUTED = "#5f6368"
-LEAST_CONTRAST = 4.5  # of text, as WCAG 2 asks
+LEAST_CONTRAST = 5.1  # with white, so that words have the 4.5 that WCAG 2 asks on a pale tint too
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ def distance(first, second, eyes):
 def test_words_in_a_roles_colour_can_be_read_and_keep_its_hue(role):
     color = ROLES[role].color
     written = Canvas().panels[0].text(0, 0, "0.5", color=color).get_color()
-    assert contrast_with_white(written) >= 4.5
+    tint = 0.93 + 0.07 * np.array(to_rgb(color))  # a lane of the weights' panel
+    assert contrast_with_white(written) / contrast_with_white(tint) >= 4.5
     assert rgb_to_hsv(to_rgb(written))[0] == pytest.approx(rgb_to_hsv(to_rgb(color))[0], abs=0.02)
 
 
