@@ -80,9 +80,8 @@ def check_projector_and_phone(visit):
 
     page.keyboard.press("Escape")
     page.set_viewport_size({"width": 390, "height": 844})
-    page.wait_for_function(
-        "node => node.clientHeight > node.clientWidth", arg=visit.picture().element_handle()
-    )
+    panels = visit.picture().locator("[data-panel][data-box]")
+    wait_until(lambda: panels.last.bounding_box()["y"] > panels.first.bounding_box()["y"] + 100)
     expect(page.locator(".avgkit-explorer:not(.avgkit-narrow)")).to_have_count(0)
     page.wait_for_function("document.body.scrollWidth <= 390")
     box = figure.bounding_box()
