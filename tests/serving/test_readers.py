@@ -147,6 +147,14 @@ def test_a_printed_lesson_is_a_handout(visit):
 
 
 @pytest.mark.slow
+def test_a_served_pages_still_plots_have_their_descriptions(browser, demo):
+    with Visit(browser, demo.url("06_many_estimators.ipynb")) as visit:
+        plots = visit.page.locator("img:not(.avgkit-still img)")
+        expect(plots).to_have_count(2)
+        assert all(len(plot.get_attribute("alt") or "") > 80 for plot in plots.all())
+
+
+@pytest.mark.slow
 def test_axe_finds_nothing_serious_with_everything_unfolded_on_a_phone(visit):
     """tools/check_accessibility.py does this for every page."""
     resize(visit, PHONE)
