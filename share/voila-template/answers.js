@@ -40,9 +40,10 @@
       let channel = null;
       const clock = setInterval(() => {
         const kernel = window.jupyterapp?.widgetManager?.kernel;
-        const gone = kernel?.status === "dead" || (channel && kernel.connectionStatus !== "connected");
-        if (gone || performance.now() > deadline) return end();
-        if (!kernel || channel) return;
+        const connected = kernel?.connectionStatus === "connected";
+        const gone = kernel?.status === "dead" || kernel?.connectionStatus === "disconnected";
+        if (gone || (channel && !connected) || performance.now() > deadline) return end();
+        if (channel || !connected) return;
         channel = kernel.createComm("avgkit-answer-key");
         channel.onClose = (message) => end(message.content.data.key);
         channel.open({ exercise });

@@ -68,7 +68,9 @@ def test_a_served_page_marks_answers_and_sends_none_to_the_kernel(browser, demo)
         page.goto(demo.url(f"{FIRST}.ipynb"), wait_until="commit")
         # Without waiting for the kernel. Not by keys, since Voila drops the focus as it starts.
         box(page, "1.1").evaluate("box => ((box[0].value = '1.22'), box.requestSubmit())")
-        expect(box(page, "1.1").get_by_role("status")).to_have_text("Right.")
+        early = box(page, "1.1").get_by_role("status")
+        expect(early).not_to_have_text("Checking…")
+        assert early.text_content() == "Right."
         wait_until_live(page)
         do_the_homework(page)
         assert sum(answer_box.CHANNEL in message for message in sent) == 3
