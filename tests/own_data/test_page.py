@@ -191,6 +191,7 @@ def test_awkward_text_is_shown_and_an_ambiguous_file_settled(browser, demo, iv_d
         form.press("Estimate")
         expected = averaged(iv_data.drop(index=3)).params["x"]
         form.shows("beneath", f"{names['x']} is {expected:.4f}")
+        form.root.get_by_text("Details:").click()
         form.shows("report", names["w"])
         form.shows("chips", names["w"])
 
