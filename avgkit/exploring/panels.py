@@ -34,7 +34,7 @@ def draw_samples(panel: Panel, position: Position) -> dict[Style, float]:
         panel,
         0,
         {style: errors[:count] for style, errors in rows.items()},
-        (-CLOUD, reach) if bias >= 0 else (-reach, CLOUD),
+        (-reach, reach if bias >= 0 else CLOUD),  # the names stand left of zero
         title="Estimates",
         xlabel=f"Error in {plain(position.study.names[j], 14)}, in s.e.",
     )

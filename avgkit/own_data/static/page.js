@@ -36,7 +36,7 @@ function render({ model, el }) {
     button(label, () => ask("download", { format }, "Preparing the file…"))));
   const script = make("pre");
   const result = box("result",
-    headline, cautions, picture, beneath, table, downloads, remarks,
+    headline, cautions, picture, beneath, downloads, table, remarks,
     drawer("Details: the average's weights, first stages and tests", weights, report),
     drawer("The script", script));
   const asking = box("asking",
