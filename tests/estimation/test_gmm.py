@@ -26,6 +26,7 @@ FORMULA = "y ~ 1 + w + [x ~ z1 + z2 + z3]"
         ("division", {}, (0.00192718161, 0.00035329076, 3.6677640)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:9 clusters are few")
 def test_housing_matches_stata(cluster, options, stata):
     formula = "rent ~ pcturban + [hsngval ~ faminc + C(region)]"
     fit = ak.gmm(

@@ -139,7 +139,8 @@ def test_only_a_builds_own_unchanged_files_are_deleted(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("options", "cause"), [(["--lessons", "9"], "lesson"), (["--live", "javascript:x"], "https://")]
+    ("options", "cause"),
+    [(["--lessons", "99"], "lesson"), (["--live", "javascript:x"], "https://")],
 )
 def test_bad_options_are_named_and_nothing_is_written(options, cause, tmp_path, capsys):
     assert main(["site", str(tmp_path / "site"), *options]) == 1

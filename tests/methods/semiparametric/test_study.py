@@ -110,7 +110,7 @@ def test_the_bootstrap_hands_on_weak_instruments(panel):
 
     with pytest.warns(WeakInstrumentsWarning):
         result = ak.average_bootstrap(fit("y ~ [x ~ year]"), fit("y ~ x"), panel, reps=20)
-    assert result.notes[0].startswith("Weak instruments")
+    assert result.notes[0].kind == "weak-instruments"
 
 
 def test_few_clusters_are_warned_of(panel):
