@@ -69,6 +69,12 @@ def draw_risk(panel: Panel, position: Position) -> None:
 
 
 def _risk_limits(position: Position) -> tuple[float, float]:
+    """At least those of the study as estimated, so that more strength is seen to flatten it."""
+    bottoms, tops = zip(*map(_limits_at, (position, position.as_estimated())), strict=True)
+    return min(bottoms), max(tops)
+
+
+def _limits_at(position: Position) -> tuple[float, float]:
     """They hold every rule but a rival James-Stein, so that d and its τ leave them alone."""
     cast, j = position.cast, position.counted
     rules = [*cast.rivals.values(), *cast.added.values(), position.own]

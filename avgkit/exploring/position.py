@@ -47,6 +47,11 @@ class Position:
         self.counted = names.index(settings["loss"]) if settings["loss"] in names else None
         self.shown = names.index(param) if self.counted is None else self.counted
 
+    def as_estimated(self) -> "Position":
+        """The same, at a strength of 1."""
+        settings = {**self.settings, "strength": 1}
+        return Position(self.curves, self.cast, self.study.names[self.shown], settings)
+
     def curve(self, rule: Rule) -> Array:
         return self.curves.risk(self.strength, rule, self.counted)
 
