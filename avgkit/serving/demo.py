@@ -21,13 +21,14 @@ from tornado.log import gen_log
 from tornado.web import RedirectHandler
 from traitlets.config import Config
 from voila.app import Voila
+from voila.shutdown_kernel_handler import VoilaShutdownKernelHandler
 from voila.tornado.handler import TornadoVoilaHandler
 from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
 from avgkit.errors import InputError
 from avgkit.serving import kernels, lessons, open_files
 from avgkit.serving.settings import MESSAGE_BYTES
-from avgkit.serving.visitors import Classroom, Connection, SeatedPageHandler
+from avgkit.serving.visitors import Classroom, Connection, LeavingHandler, SeatedPageHandler
 
 ARRIVING_TOGETHER = 1024  # connections that may wait to be accepted
 BUSY_PORTS_TRIED = 20
@@ -67,7 +68,11 @@ class _Demo(Voila):
 
     def init_handlers(self) -> list[Any]:
         start = {"url": f"/voila/render/{lessons.START}", "permanent": False}
-        ours = {TornadoVoilaHandler: SeatedPageHandler, VoilaKernelWebsocketHandler: Connection}
+        ours = {
+            TornadoVoilaHandler: SeatedPageHandler,
+            VoilaKernelWebsocketHandler: Connection,
+            VoilaShutdownKernelHandler: LeavingHandler,
+        }
         handlers = [
             (route, ours.get(handler, handler), *options)
             for route, handler, *options in super().init_handlers()

@@ -9,6 +9,7 @@ import atexit
 import json
 import multiprocessing
 import os
+import signal
 import sys
 import tempfile
 import threading
@@ -74,6 +75,11 @@ class ForkProvisioner(LocalProvisioner):
         self.process, self.pid = forked, forked.pid
         _give_way(forked.pid)
         return self.connection_info
+
+    async def send_signal(self, signum: int) -> None:
+        """Jupyter interrupts a page's kernel only to stop it. One that is interrupted in the middle
+        of a frame prints a traceback, and it has nothing to save."""
+        await super().send_signal(signal.SIGKILL if signum == signal.SIGINT else signum)
 
 
 def _give_way(newest: int) -> None:

@@ -5,10 +5,13 @@ import json
 import os
 import re
 import time
+from contextlib import suppress
 from typing import Any
 
 from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
 from tornado.web import authenticated
+from tornado.websocket import WebSocketClosedError
+from voila.shutdown_kernel_handler import VoilaShutdownKernelHandler
 from voila.tornado.handler import TornadoVoilaHandler
 from voila.tornado.kernel_websocket_handler import VoilaKernelWebsocketHandler
 
@@ -38,7 +41,7 @@ class Classroom:
         self._kernels = kernels
         self._arriving = 0
         self._last_seen: dict[str, float] = {}  # by kernel
-        self._stopping: set[asyncio.Future[None]] = set()
+        self._stopping: dict[str, asyncio.Future[None]] = {}
 
     def take_attendance(self) -> None:
         for kernel in list(self._last_seen):
@@ -55,7 +58,7 @@ class Classroom:
             if absent is None or time.monotonic() - self._last_seen[absent] < ABSENT_SECONDS:
                 return False
             del self._last_seen[absent]
-            self._stop(absent)
+            self.stop(absent)
         self._arriving += 1
         return True
 
@@ -65,13 +68,20 @@ class Classroom:
         if kernel and stayed:
             self._last_seen[kernel] = time.monotonic()
         elif kernel:  # the page never got the script that would have stopped it
-            self._stop(kernel)
+            self.stop(kernel)
 
-    def _stop(self, kernel: str) -> None:
-        if kernel in self._kernels:
+    def stop(self, kernel: str) -> None:
+        """Once only: Jupyter fails if it is asked again while a kernel is stopping."""
+        if kernel in self._kernels and kernel not in self._stopping:
             stopping = asyncio.ensure_future(self._kernels.shutdown_kernel(kernel))
-            self._stopping.add(stopping)  # the event loop itself keeps no hold on a task
-            stopping.add_done_callback(self._stopping.discard)
+            self._stopping[kernel] = stopping  # the event loop itself keeps no hold on a task
+            stopping.add_done_callback(lambda _: self._stopping.pop(kernel))
+
+    async def stopped(self, kernel: str) -> None:
+        """`stop`, and wait until the seat is free."""
+        self.stop(kernel)
+        if kernel in self._stopping:
+            await self._stopping[kernel]
 
 
 class SeatedPageHandler(TornadoVoilaHandler):
@@ -116,6 +126,16 @@ class SeatedPageHandler(TornadoVoilaHandler):
         self.gone = True
 
 
+class LeavingHandler(VoilaShutdownKernelHandler):
+    """A page says that it is closing, and may say so twice."""
+
+    @authenticated
+    async def post(self, kernel_id: str) -> None:
+        await self.settings["avgkit_classroom"].stopped(kernel_id)
+        self.set_status(204)
+        self.finish()
+
+
 class Connection(VoilaKernelWebsocketHandler):
     """A page's websocket. Behind some proxies it falls back to Jupyter's older protocol, whose
     binary messages Voila would misread, in a loop that stops the server for everybody."""
@@ -125,6 +145,14 @@ class Connection(VoilaKernelWebsocketHandler):
         await super().open(kernel_id)
 
     def write_message(self, message: Any, binary: bool = False) -> Any:
+        """A page may close while its frames are on their way, which is no error."""
+        with suppress(WebSocketClosedError):
+            if writing := self._write(message, binary):
+                writing.add_done_callback(lambda done: done.cancelled() or done.exception())
+            return writing
+        return None
+
+    def _write(self, message: Any, binary: bool) -> Any:
         if self.selected_subprotocol:
             return super().write_message(message, binary)
         # As Voila does, keep the cells' code from the page. It never comes in a binary message.

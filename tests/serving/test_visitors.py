@@ -3,6 +3,8 @@
 import asyncio
 import http.client
 import json
+import signal
+import subprocess
 import sys
 import zlib
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +17,9 @@ import requests
 from jupyter_server.services.kernels.connection.base import deserialize_binary_message
 from tornado.websocket import WebSocketHandler
 
-from avgkit.serving import lessons, open_files, visitors
+from avgkit.serving import lessons, open_files, settings, visitors
+from avgkit.serving.kernels import ForkProvisioner
+from avgkit.serving.visitors import Classroom
 from tests.browser import PATIENCE, wait_until
 from tests.serving.sockets import connect, kernel_of, send, wait_for_answer
 from tests.serving.steering import Steered, hold_the_door, hold_the_first_page
@@ -160,3 +164,30 @@ def test_the_limit_on_open_files_rises_as_far_as_it_may(reported, real, pages, m
     assert limits[-1] >= open_files.PER_PAGE * pages
     monkeypatch.setattr(sys, "platform", "win32")
     assert open_files.make_room(150, preheated=0) == open_files.WINDOWS_PAGES
+
+
+def test_a_page_that_says_twice_that_it_is_leaving_stops_its_kernel_once():
+    class Kernels(list):
+        stops = 0
+
+        async def shutdown_kernel(self, kernel):
+            self.stops += 1
+            await asyncio.sleep(0)
+            self.remove(kernel)
+
+    async def leave(kernels):
+        classroom = Classroom(1, kernels)
+        await asyncio.gather(classroom.stopped("a"), classroom.stopped("a"))
+        await classroom.stopped("a")
+
+    with ThreadPoolExecutor(1) as pool:  # Playwright may have a loop running in this thread
+        pool.submit(asyncio.run, leave(kernels := Kernels("a"))).result()
+    assert kernels.stops == 1 and not kernels
+
+
+@pytest.mark.skipif(not settings.FORKING, reason="kernels are forked on Linux only")
+def test_a_busy_kernel_is_ended_and_not_interrupted():
+    provisioner = ForkProvisioner()
+    with subprocess.Popen(["sleep", "600"]) as provisioner.process, ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, provisioner.send_signal(signal.SIGINT)).result()
+    assert provisioner.process.returncode == -signal.SIGKILL
