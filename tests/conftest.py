@@ -27,6 +27,16 @@ SLOW = [
     "tests/test_lessons.py::test_each_check_*",
     "tests/test_lessons.py::test_examples_*",
     "tests/*::test_reproduce_writes_*",
+    "tests/*::test_*_cover*",
+    "tests/*::test_*_brute_force*",
+    "tests/*::test_*dask*",
+    "tests/files/test_long_files.py::*",
+    "tests/methods/test_invariance.py::*",
+    "tests/methods/semiparametric/test_estimator.py::test_bootstrap_*",
+    "tests/methods/semiparametric/test_estimator.py::test_design_*",
+    "tests/own_data/test_state.py::test_awkward_names_*",
+    "tests/released/test_pickles.py::*",
+    "tests/serving/test_site.py::*",
 ]
 
 
