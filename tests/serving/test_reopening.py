@@ -32,9 +32,8 @@ def test_only_avgkits_outputs_change_and_a_users_own_hook_still_runs(tmp_path):
         return [WIDGET in each["outputs"][0]["data"] for each in notebook["cells"]]
 
     notebook, saved = new_notebook(cells=[cell(**{"avgkit-caption": "words"}), cell()]), []
-    files = FileContentsManager(
-        root_dir=str(tmp_path), pre_save_hook=lambda path, **_: saved.append(path)
-    )
+    files = FileContentsManager(root_dir=str(tmp_path))
+    files.pre_save_hook = lambda path, **_: saved.append(path)
     EXTENSION["_load_jupyter_server_extension"](SimpleNamespace(contents_manager=files))
     nbformat.write(notebook, tmp_path / "older.ipynb")
     assert with_widgets(files.get("older.ipynb")["content"]) == [False, True]
