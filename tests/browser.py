@@ -143,6 +143,7 @@ class Server:
             self.process.wait(PATIENCE)
         finally:
             self.process.kill()
+            self.process.wait()
             shutil.rmtree(self.scratch, ignore_errors=True)
 
     @property
