@@ -53,6 +53,7 @@ def cpu_seconds(function, *arguments):
 def step_to(explorer, strength):
     """The dearest step: a new experiment, its band, and the picture as it is sent."""
     explorer.set(strength=strength)
+    explorer.finish()
     explorer.canvas.layers()
 
 

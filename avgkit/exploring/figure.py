@@ -1,6 +1,6 @@
 """Lesson 1's figure, at a result's own estimated covariances."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Generator, Iterable, Mapping
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -65,7 +65,15 @@ class ResultExplorer(Explorer):
         self._feed.follow({"reader": 0, "seen": None, "wanted": "", "tasks": [], "backgrounds": []})
         _close(self._view.box)
 
-    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
+    def draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> Generator[str, None, str]:
+        """At a new strength the band takes a search, so a first picture goes without it."""
+        case = settings.get("strength", 1), settings["loss"]
+        if settings.get("band") and case[0] != 1 and case not in self._curves.banded:
+            yield self._draw(canvas, {**settings, "band": False})
+            self._curves.banded.append(case)
+        return self._draw(canvas, settings)
+
+    def _draw(self, canvas: Canvas, settings: Mapping[str, Any]) -> str:
         position = self._position(settings)
         left, middle, right = canvas.panels
         latest = panels.draw_samples(left, position)

@@ -16,7 +16,6 @@ FURTHEST = 14.0  # and to which the axis follows a bias
 TOPS = (1.1, 1.25, 1.5, 2, 3, 5, 8)  # of the risk axis
 DEPTHS = (0.1, 0.25, 0.4, 0.6, 1)  # of that axis, below 1
 MOST_WEIGHTS = 4  # rows that can be read
-BINS = 40
 
 
 def draw_samples(panel: Panel, position: Position) -> dict[Style, float]:
@@ -105,7 +104,7 @@ def _draw_bound(panel: Panel, position: Position) -> None:
 
 
 def draw_weight(panel: Panel, position: Position, latest: dict[Style, float]) -> None:
-    limit, means = position.scenario.limit, position.scenario.means(position.d)
+    strength, d = position.strength, position.d
     shown = list(reversed(position.rules.items()))[:MOST_WEIGHTS]
-    rows = {style: limit.weight_distribution(means, rule, bins=BINS) for style, rule in shown}
+    rows = {style: position.curves.weights(strength, rule, d) for style, rule in shown}
     draw_weights(panel, rows, latest, f"Weight on {position.study.candidates[1]}")

@@ -1,5 +1,6 @@
 """One position of all the controls, with the numbers that the panels and the sentence share."""
 
+from collections import deque
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,22 +13,29 @@ from avgkit.exploring.band import band
 from avgkit.exploring.cast import Cast
 from avgkit.exploring.study import OwnStudy
 from avgkit.plots.style import Style
-from avgkit.risk import Rule
+from avgkit.risk import Rule, WeightDistribution
 
+BINS = 40
 SPACING = np.linspace(0, 1, 37) ** 1.5  # of the curves' points: the risk turns fastest near 0
 
 
 class Curves:
-    """Risks along the slider for d. They are kept, since a move of d changes none of them."""
+    """Risks along the slider for d. They are kept, since a move changes few of them."""
 
     def __init__(self, study: OwnStudy, end: float) -> None:
         self.study, self.grid = study, end * SPACING
         self.scenario = lru_cache(maxsize=8)(study.at)
         self.risk = lru_cache(maxsize=64)(self._risk)
         self.band = lru_cache(maxsize=16)(self._band)
+        self.weights = lru_cache(maxsize=32)(self._weights)
+        self.banded: deque[tuple[float, str]] = deque(maxlen=8)  # strengths and losses, of late
 
     def _risk(self, strength: float, rule: Rule, j: int | None) -> Array:
         return numbers.rule_risk(self.scenario(strength), rule, j, self.grid)
+
+    def _weights(self, strength: float, rule: Rule, d: float) -> WeightDistribution:
+        scenario = self.scenario(strength)
+        return scenario.limit.weight_distribution(scenario.means(d), rule, bins=BINS)
 
     def _band(self, strength: float, rule: Rule, j: int | None) -> Array:
         best, worst = band(self.scenario(strength), rule, j, self.grid)
