@@ -188,7 +188,7 @@ class Visit:
     ):
         self.page = browser.new_page(viewport={"width": size[0], "height": size[1]})
         self.page.set_default_timeout(1000 * patience)
-        self.problems = []
+        self.problems, self.timed = [], timed
         self.page.on("pageerror", lambda error: self.problems.append(str(error)))
         self.page.add_init_script(STOPWATCH)
         if timed:  # Chromium spends over a second of CPU on a new window's own address bar
@@ -228,7 +228,7 @@ class Visit:
 
     def slider(self, label, figure=0):
         """Found only once the figure listens to it, which is when it gets its play button."""
-        play = self.page.locator(".avgkit-play")
+        play = None if self.timed else self.page.locator(".avgkit-play")  # 586f3fa has none
         return self.figure(figure).locator(".widget-slider", has_text=label, has=play)
 
     def handle(self, label, figure=0):

@@ -46,7 +46,7 @@ def _in_range(position: Position) -> str:
     if position.counted is None:
         words += " in the loss"
     grid = position.curves.grid
-    if len(position.scenario.direction) > 1 and least < grid[-1]:
+    if position.settings.get("band") and least < grid[-1]:
         anywhere = np.interp(span, grid, position.band[1]).max()
         if anywhere > risks.max() + 0.005:
             words += f"; in the worst direction, {compared(anywhere)}"
