@@ -5,7 +5,6 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import IO
 from xml.parsers import expat
 
 Range = tuple[tuple[int, int], tuple[int, int]]  # (row, column) of two corners, from 0
@@ -50,19 +49,27 @@ def _column(name: bytes) -> int:
 
 def xlsx_titles(archive: zipfile.ZipFile) -> dict[str, str]:
     """Each sheet's title, by the name of its file, such as "sheet1.xml"."""
-    titles, files = {}, {}
+    files, titles = linked_files(archive, "xl/_rels/workbook.xml.rels"), {}
 
     def opened(tag: str, attributes: dict[str, str]) -> None:
-        link = next((attributes[key] for key in attributes if key.endswith(":id")), None)
-        if tag.endswith("sheet") and link:
-            titles[link] = attributes.get("name", "")
-        elif tag.endswith("Relationship"):
-            files[attributes.get("Id")] = attributes.get("Target", "").rpartition("/")[2]
+        link = next((attributes[key] for key in attributes if key.endswith(":id")), "")
+        if tag.endswith("sheet") and link in files:
+            titles[files[link].rpartition("/")[2]] = attributes.get("name", "")
 
-    for name in {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} & set(archive.namelist()):
-        with archive.open(name) as file:
-            _parse(file, opened)
-    return {files[link]: title for link, title in titles.items() if link in files}
+    _parse(archive, "xl/workbook.xml", opened)
+    return titles
+
+
+def linked_files(archive: zipfile.ZipFile, name: str) -> dict[str, str]:
+    """From a workbook's list of its parts: the file behind each link."""
+    files = {}
+
+    def opened(tag: str, attributes: dict[str, str]) -> None:
+        if tag.endswith("Relationship") and "Id" in attributes:
+            files[attributes["Id"]] = attributes.get("Target", "")
+
+    _parse(archive, name, opened)
+    return files
 
 
 def ods_layout(archive: zipfile.ZipFile) -> tuple[dict[str, Extent], dict[str, list[Range]]]:
@@ -87,15 +94,18 @@ def ods_layout(archive: zipfile.ZipFile) -> tuple[dict[str, Extent], dict[str, l
                 extents[sheet].include(next_row - 1, next_column - 1)
             column = next_column
 
-    with archive.open("content.xml") as file:
-        _parse(file, opened)
+    _parse(archive, "content.xml", opened)
     return extents, merged
 
 
-def _parse(file: IO[bytes], opened: Callable[[str, dict[str, str]], None]) -> None:
+def _parse(
+    archive: zipfile.ZipFile, name: str, opened: Callable[[str, dict[str, str]], None]
+) -> None:
     def refuse(*_: object) -> None:
         raise ValueError("a spreadsheet declares no entities")
 
     parser = expat.ParserCreate()
     parser.StartElementHandler, parser.EntityDeclHandler = opened, refuse
-    parser.ParseFile(file)
+    if name in archive.namelist():
+        with archive.open(name) as file:
+            parser.ParseFile(file)

@@ -12,6 +12,7 @@ from avgkit.errors import InputError
 from avgkit.files.archive import ZIP, check_methods
 from avgkit.files.extents import Extent, Range, letters, ods_layout, xlsx_titles
 from avgkit.files.options import Options, shown, size
+from avgkit.files.xlsb import BOOK, xlsb_layout
 
 _XLS = b"\xd0\xcf\x11\xe0"
 _UNSAVED = re.compile(rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f[^<>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
@@ -42,7 +43,7 @@ class Parts:
     unsaved: str = ""  # a cell whose formula lacks its result
     error: tuple[int, ...] = ()  # the row and column of an error that will read as empty
     merged: dict[str, list[Range]] = field(default_factory=dict)  # by sheet, for an ods file
-    extents: dict[str, Extent] = field(default_factory=dict)  # by sheet, for xlsx and ods
+    extents: dict[str, Extent] = field(default_factory=dict)  # by sheet; xls ends at 256 columns
 
     def check_extent(self, title: str, options: Options) -> None:
         extent = self.extents.get(title, Extent())
@@ -122,6 +123,8 @@ def _inspect(archive: zipfile.ZipFile, data: bytes, options: Options) -> Parts:
                 spans |= part.filename == "content.xml" and bool(_SPANNED_OR_FAR.search(chunk))
                 errors |= _has_cells(part) and any(error in chunk for error in _ERRORS)
     parts.extents = _xlsx_extents(archive, far) if far else {}
+    if BOOK in archive.namelist():
+        parts.extents, parts.error = xlsb_layout(archive)
     if spans:
         parts.extents, parts.merged = ods_layout(archive)
         for title in parts.extents:  # calamine lays out all of an ods file's sheets at once

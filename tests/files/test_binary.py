@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import re
+import struct
 import subprocess
 import sys
 import tracemalloc
@@ -65,6 +66,40 @@ def ods(**sheets):
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
             "META-INF/manifest.xml": "<manifest:manifest/>",
             "content.xml": f"<office:document-content>{tables}</office:document-content>",
+        }
+    )
+
+
+def xlsb(rows, stray=None):
+    """One sheet, "data". A ``stray`` number stands at that row and column."""
+
+    def record(kind, body=b""):
+        head = [[n] if n < 128 else [128 + n % 128, n // 128] for n in (kind, len(body))]
+        return bytes(head[0] + head[1]) + body
+
+    def text(words):
+        return struct.pack("<I", len(words)) + words.encode("utf-16-le")
+
+    def cell(column, value):
+        place = struct.pack("<II", column, 0)
+        if not isinstance(value, str):
+            return record(5, place + struct.pack("<d", value))
+        return record(3, place + b"\x2a") if value == "#N/A" else record(6, place + text(value))
+
+    def line(number, cells):
+        return record(0, struct.pack("<I13x", number)) + b"".join(cell(*each) for each in cells)
+
+    lines = [line(number, enumerate(row)) for number, row in enumerate(rows)]
+    if stray:
+        lines.append(line(stray[0], [(stray[1], 1)]))
+    sheet = [record(129), record(148, bytes(16)), record(145), *lines, record(146)]
+    book = [record(156, bytes(8) + text("rId1") + text("data")), record(144), record(132)]
+    link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"/>'
+    return zipped(
+        {
+            "xl/workbook.bin": b"".join(book),
+            "xl/_rels/workbook.bin.rels": f"<Relationships>{link}</Relationships>",
+            "xl/worksheets/sheet1.bin": b"".join(sheet),
         }
     )
 
@@ -213,6 +248,11 @@ def test_formulas_are_not_computed():
     assert read_table(saved)["b"].tolist() == [7, 5]
 
 
+def test_a_binary_workbook_says_that_its_errors_read_as_missing():
+    with pytest.warns(AvgkitWarning, match="errors like #DIV/0!, such as in cell B5"):
+        assert_frame_equal(read_table(xlsb(ROWS)), CLEAN)
+
+
 def test_a_small_workbook_that_unpacks_to_a_huge_one_is_refused_unparsed(monkeypatch):
     row = b"<row>" + b"<c><v>1</v></c>" * 100 + b"</row>"
     data = edited(WORKBOOKS["clean"], b"</sheetData>", row * 2000 + b"</sheetData>")
@@ -232,8 +272,9 @@ REPEATED = b'<table:table-row table:number-rows-repeated="9000"><table:table-cel
     [
         (edited(WORKBOOKS["clean"], b"</sheetData>", FAR), "NTP and row 9,000"),
         (edited(ods(data=ROWS), b"</table:table>", REPEATED), "MHD and row 9,021"),
+        (xlsb(ROWS, stray=(8999, 9999)), "NTP and row 9,000"),
     ],
-    ids=["a far cell", "repeated cells"],
+    ids=["a far cell", "repeated cells", "a binary workbook"],
 )
 def test_a_tiny_workbook_cannot_take_gigabytes(data, reach, monkeypatch):
     with pytest.raises(InputError, match=rf"'data' .* column {reach}.*more memory.*max_cells"):
