@@ -81,9 +81,9 @@ def _robust_sets(fitted: Fitted) -> dict[str, AndersonRubinSet]:
         fits["result"] = fitted.result
     sets = {}
     for name, fit in fits.items():
-        if of_kind(fit.notes, "weak-instruments"):
-            with suppress(AvgkitError):  # there is none for two endogenous regressors, say
-                sets[f"{name}.anderson_rubin()"] = fit.anderson_rubin()
+        trusted, *_ = fit.table_columns().values()  # an average's first is its safe candidate's
+        if trusted.anderson_rubin:
+            sets[f"{name}.anderson_rubin()"] = trusted.anderson_rubin
     return sets
 
 
