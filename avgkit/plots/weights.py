@@ -36,7 +36,7 @@ def draw_weights(
 ) -> None:
     """A row for each style, named by its label. ``latest`` marks one sample's weights."""
     panel.frame(
-        (-0.4, 1.4),
+        (-0.48, 1.48),
         (0.87 - len(rows), 0.87),
         title="Weight",
         xlabel=xlabel,
@@ -59,7 +59,8 @@ def draw_weights(
             if mass >= VISIBLE:
                 panel.band([at - BAR, at + BAR], -row, HEIGHT * mass - row, style, alpha=1)
                 share = f"{mass:.0%}\nat {at}"
-                panel.text(at + 0.24 * side, 0.06 - row, share, fontsize=11, **words)
+                panel.text(at + 0.27 * side, 0.06 - row, share, fontsize=11, **words)
+        _draw_inner_atoms(panel, weights, style, -row)
         if named in latest:
             panel.points(latest[named], -row, style, size=11)
 
