@@ -9,10 +9,9 @@ from playwright.sync_api import expect
 
 from tests.browser import PATIENCE, Server, Visit, wait_until, wait_until_live
 
-LESSONS = [
-    path.name for path in sorted(Path(__file__).parents[2].glob("notebooks/0[1-689]*.ipynb"))
-]
-FIRST = LESSONS[0]
+NOTEBOOKS = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
+LESSONS = [path.name for path in NOTEBOOKS if not path.name.startswith(("00", "07"))]
+FIRST, SANDBOX = LESSONS[0], LESSONS[-1]
 CARDS = 10  # on the start page
 
 
@@ -55,13 +54,19 @@ def is_typeset(page):
     return page.locator("mjx-container").count() and "\\" not in prose and prose.count("$") < 2
 
 
-def check_the_text(page):
-    assert not page.locator("mjx-merror, [data-mime-type='application/vnd.jupyter.stderr']").count()
+def check_the_code(page, lesson):
+    if lesson == SANDBOX:  # its code is the lesson, so none is folded
+        expect(page.locator("pre", has_text="def euler").first).to_be_visible()
+        return
     fold = page.locator("details.avgkit-code").first
     expect(fold.locator("pre")).to_be_hidden()
     fold.get_by_text("Show code").click()
     expect(fold.locator("pre")).to_be_visible()
     expect(fold.locator("pre")).to_contain_text("=")
+
+
+def check_the_text(page):
+    assert not page.locator("mjx-merror, [data-mime-type='application/vnd.jupyter.stderr']").count()
     assert not page.get_by_text("not answered yet").count()
     contents = page.locator("p", has_text="Contents:").locator("a").all()
     assert len(contents) >= 5
@@ -100,6 +105,7 @@ def test_a_lesson_on_a_laptop_a_projector_and_a_phone(browser, demo, lesson):
         assert inside(visit.figure().locator(".avgkit-sentence").bounding_box(), 1280, 800)
         for figure in range(visit.page.locator(".avgkit-still").count()):
             check_every_slider_follows_the_mouse(visit, figure)
+        check_the_code(visit.page, lesson)
         check_the_text(visit.page)
         check_projector_and_phone(visit)
         assert not visit.problems
