@@ -30,7 +30,7 @@ def thumbnail(screenshot: bytes) -> bytes:
 
 def opening_picture(visit: Visit) -> bytes:
     """With its cloud of samples. The upload page has a picture of its own."""
-    if not visit.page.locator(".avgkit-stage").count():
+    if "your_data" in visit.page.url:
         return visit.page.locator("img:visible").first.screenshot()
     visit.settle()
     for button in visit.figure().get_by_role("button", name="A hundred samples").all():
