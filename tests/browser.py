@@ -195,7 +195,8 @@ class Visit:
             wait_for_quiet()
         else:  # relaying a hundred requests to Python takes time from the page itself
             self.page.on("request", self._requested)
-        self.page.goto(url, wait_until="commit")
+        # An element can be there before its style sheet, so only a stopwatch starts sooner.
+        self.page.goto(url, wait_until="commit" if timed else "load")
         self.page.wait_for_selector(ready)
         if ready == ".avgkit-live" and not timed:
             wait_until_live(self.page)

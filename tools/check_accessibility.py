@@ -17,7 +17,6 @@ from tests.browser import Server, Visit, chromium, file_server
 def count_findings(browser: Any, url: str, ready: str) -> int:
     count = 0
     with Visit(browser, url, ready=ready) as visit:
-        visit.page.wait_for_load_state()
         visit.page.wait_for_selector(".avgkit-starting", state="detached")
         for width in (1280, 390):
             visit.page.set_viewport_size({"width": width, "height": 800})

@@ -85,7 +85,6 @@ def test_the_site_marks_answers_without_solutions_too(browser, short_course, tmp
         Visit(browser, f"{address}/{FIRST}.html", ready=".avgkit-answer") as visit,
     ):
         page = visit.page
-        page.wait_for_load_state()
         do_the_homework(page)
         page.goto(f"{address}/{SECOND}.html")
         expect(answer(page, "2.1", "16,000")).to_have_text("Right.")
