@@ -78,13 +78,17 @@ def test_longer_axes_keep_every_mark_at_its_value(visit):
     check_a_step(figure, DoublyRobustExplorer, len(STEPS) - 1)
     axis = figure.locator(".avgkit-axis").first
     slider, low, high = (axis.get_attribute(f"data-{name}") for name in ("slider", "low", "high"))
-    box = axis.bounding_box()
-    middle = box["x"] + box["width"] / 2
-    page.mouse.click(middle, box["y"] + box["height"] - 5)
+    visit.settle()
+    axis.click()  # in its middle, once it stands still
     expect(visit.link()).to_have_value(re.compile(f"&{slider}={(float(low) + float(high)) / 2:g}&"))
-    cursor = pytest.approx([middle, box["y"], 0, box["height"]], abs=1.5)
     boxes = "all => all.map(p => p.getBoundingClientRect()).map(b => [b.x, b.y, b.width, b.height])"
-    wait_until(lambda: cursor in figure.locator(".avgkit-marks path").evaluate_all(boxes))
+
+    def the_cursor_is_in_the_middle():  # a sentence of another length moves the axis
+        x, y, width, height = figure.locator(".avgkit-axis").evaluate_all(boxes)[0]
+        cursor = pytest.approx([x + width / 2, y, 0, height], abs=1.5)
+        return cursor in figure.locator(".avgkit-marks path").evaluate_all(boxes)
+
+    wait_until(the_cursor_is_in_the_middle)
     page.keyboard.press("Escape")
 
 

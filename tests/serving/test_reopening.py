@@ -41,6 +41,7 @@ def test_only_avgkits_outputs_change_and_a_users_own_hook_still_runs(tmp_path):
     files.save({"type": "notebook", "content": notebook}, "new.ipynb")
     assert with_widgets(nbformat.read(tmp_path / "new.ipynb", 4)) == [False, True]
     assert saved == ["new.ipynb"]
+    files.notary.store.close()  # Jupyter's database of trusted notebooks
 
 
 def run_save_and_reopen(browser, url, folder):
