@@ -141,6 +141,9 @@ class Server:
         self.process.terminate()
         try:
             self.process.wait(PATIENCE)
+        except subprocess.TimeoutExpired as hang:
+            hang.add_note(self.log)
+            raise
         finally:
             self.process.kill()
             self.process.wait()

@@ -1,9 +1,12 @@
 """`avgkit lab`: JupyterLab on a student's own copy of the lessons."""
 
+import asyncio
+import logging
 import os
 from pathlib import Path
 
 from jupyterlab.labapp import LabApp
+from tornado.ioloop import IOLoop
 
 from avgkit.serving import lessons
 
@@ -40,3 +43,15 @@ def serve(folder: Path, *, port: int, browser: bool, solutions: bool) -> None:
     paths = [str(SETTINGS), os.environ.get("JUPYTER_CONFIG_PATH")]
     os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, paths))
     LabApp.launch_instance(options)
+    IOLoop.current().run_sync(_end_requests)
+
+
+async def _end_requests() -> None:
+    """Jupyter stops without ending them. One that has read a file holds a thread until it ends,
+    and Python would wait for that thread for ever."""
+    if pending := asyncio.all_tasks() - {asyncio.current_task()}:
+        logging.disable(logging.ERROR)  # or each prints a traceback
+        for task in pending:
+            task.cancel()
+        await asyncio.wait(pending, timeout=5)
+        logging.disable(logging.NOTSET)

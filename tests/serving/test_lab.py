@@ -1,5 +1,8 @@
 """A student's copies of the lessons, and the settings that a Jupyter server is given."""
 
+from contextlib import closing
+from http.client import HTTPConnection
+
 import nbformat
 import pytest
 from jupyter_server.serverapp import ServerApp
@@ -8,6 +11,7 @@ from traitlets.config import Application
 
 from avgkit.cli import main
 from avgkit.serving import lab, lessons
+from tests.browser import Server, wait_until
 
 FIRST = "01_doubtful_instruments.ipynb"
 
@@ -82,3 +86,29 @@ def test_the_hosts_own_settings_stay(tmp_path):
     hook = server.config.VoilaConfiguration.page_config_hook
     page = hook({"baseUrl": "/", "fullMathjaxUrl": "a CDN", "mathjaxConfig": "TeX"}, base_url="/")
     assert page == {"baseUrl": "/", "fullMathjaxUrl": None, "mathjaxConfig": None}
+
+
+NEVER_ANSWERS = """
+import asyncio, pathlib, anyio
+from jupyter_server.services.contents.largefilemanager import AsyncLargeFileManager
+
+class Files(AsyncLargeFileManager):
+    async def get(self, path, **options):
+        await anyio.to_thread.run_sync(pathlib.Path(self.root_dir, "asked").touch)
+        await asyncio.Event().wait()
+
+c.ServerApp.contents_manager_class = Files
+"""
+
+
+@pytest.mark.server
+def test_the_lab_stops_in_the_middle_of_a_request_for_a_file(tmp_path):
+    (tmp_path / "jupyter_server_config.py").write_text(NEVER_ANSWERS)
+    settings = {"JUPYTER_CONFIG_PATH": str(tmp_path)}
+    with (
+        Server("lab", str(tmp_path), environment=settings) as server,
+        closing(HTTPConnection(server.address.removeprefix("http://"))) as connection,
+    ):
+        connection.request("GET", f"/api/contents?{server.token}")
+        wait_until((tmp_path / "asked").exists)
+    assert server.process.returncode == 0
