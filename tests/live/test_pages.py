@@ -86,7 +86,9 @@ def check_projector_and_phone(visit):
     page.keyboard.press("Escape")
     page.set_viewport_size({"width": 390, "height": 844})
     panels = visit.picture().locator("[data-panel][data-box]")
-    wait_until(lambda: panels.last.bounding_box()["y"] > panels.first.bounding_box()["y"] + 100)
+    # Measured in one step, since a frame that arrives may replace them.
+    drop = "all => all.at(-1).getBoundingClientRect().y - all[0].getBoundingClientRect().y"
+    wait_until(lambda: panels.evaluate_all(drop) > 100)
     expect(page.locator(".avgkit-explorer:not(.avgkit-narrow)")).to_have_count(0)
     page.wait_for_function("document.body.scrollWidth <= 390")
     box = figure.bounding_box()
