@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from jupyter_server.services.kernels.websocket import KernelWebsocketHandler
-from tornado.web import authenticated
+from tornado.web import Finish, authenticated
 from tornado.websocket import WebSocketClosedError
 from voila.shutdown_kernel_handler import VoilaShutdownKernelHandler
 from voila.tornado.handler import TornadoVoilaHandler
@@ -140,9 +140,18 @@ class Connection(VoilaKernelWebsocketHandler):
     """A page's websocket. Behind some proxies it falls back to Jupyter's older protocol, whose
     binary messages Voila would misread, in a loop that stops the server for everybody."""
 
+    async def pre_get(self) -> None:
+        await super().pre_get()
+        if self.connection is None:  # the page closed while Jupyter was waiting for its kernel
+            self.kernel_manager.notify_connect(self.kernel_id)  # it was counted out, but never in
+            raise Finish
+
     async def open(self, kernel_id: str) -> None:
         self.set_nodelay(True)  # or a frame waits until the message before it is acknowledged
         await super().open(kernel_id)
+
+    def write_error(self, status_code: int, **_: Any) -> None:
+        """The status alone, as when the kernel has stopped. Jupyter's page fails under Voila."""
 
     def write_message(self, message: Any, binary: bool = False) -> Any:
         """A page may close while its frames are on their way, which is no error."""

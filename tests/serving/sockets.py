@@ -1,9 +1,12 @@
 """Talking to a page's kernel with no browser."""
 
 import json
+import socket
 import uuid
 from contextlib import closing
+from urllib.parse import urlsplit
 
+import pytest
 import websocket
 
 from avgkit.serving.visitors import KERNEL_ID
@@ -14,9 +17,26 @@ def kernel_of(html):
     return KERNEL_ID.search(html)[1]
 
 
+def channels(server, html):
+    return f"ws{server.address[4:]}/api/kernels/{kernel_of(html)}/channels?session_id=1"
+
+
 def connect(server, html):
-    address = f"ws{server.address[4:]}/api/kernels/{kernel_of(html)}/channels?session_id=1"
-    return closing(websocket.create_connection(address, timeout=PATIENCE))
+    return closing(websocket.create_connection(channels(server, html), timeout=PATIENCE))
+
+
+def hang_up_while_connecting(server, html):
+    """Ask for a connection, and close it before the answer. Returns once the server has too."""
+
+    class Hasty(socket.socket):
+        def recv(self, size):
+            self.shutdown(socket.SHUT_WR)
+            return super().recv(size)
+
+    with Hasty() as line, pytest.raises(websocket.WebSocketConnectionClosedException):
+        line.settimeout(PATIENCE)
+        line.connect(("127.0.0.1", urlsplit(server.address).port))
+        websocket.create_connection(channels(server, html), socket=line)
 
 
 def send(connection, kind, **content):

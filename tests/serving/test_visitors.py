@@ -16,12 +16,19 @@ import pytest
 import requests
 from jupyter_server.services.kernels.connection.base import deserialize_binary_message
 from tornado.websocket import WebSocketHandler
+from websocket import WebSocketBadStatusException
 
 from avgkit.serving import lessons, open_files, settings, visitors
 from avgkit.serving.kernels import ForkProvisioner
 from avgkit.serving.visitors import Classroom
 from tests.browser import PATIENCE, wait_until
-from tests.serving.sockets import connect, kernel_of, send, wait_for_answer
+from tests.serving.sockets import (
+    connect,
+    hang_up_while_connecting,
+    kernel_of,
+    send,
+    wait_for_answer,
+)
 from tests.serving.steering import Steered, hold_the_door, hold_the_first_page
 from tests.serving.test_servers import FIRST
 
@@ -101,6 +108,30 @@ def test_frames_reach_a_page_that_speaks_the_older_protocol(demo):
         frame = deserialize_binary_message(message)["buffers"][0]
         assert "sentence" in json.loads(zlib.decompress(frame))
     leave(demo, page)
+
+
+def test_a_page_that_closes_while_it_connects_is_no_error_and_is_counted_right(demo):
+    others, earlier = set(demo.kernels()), len(demo.log)
+    page = visit(demo)
+    (kernel,) = set(demo.kernels()) - others
+    kernel.suspend()  # the server asks the kernel before it answers
+    try:
+        hang_up_while_connecting(demo, page.text)
+    finally:
+        kernel.resume()
+    with connect(demo, page.text) as again:
+        wait_for_answer(again)
+        state = requests.get(f"{demo.address}/api/kernels/{kernel_of(page.text)}", timeout=PATIENCE)
+    leave(demo, page)
+    assert (state.json()["connections"], demo.log[earlier:]) == (1, "")
+
+
+def test_a_page_that_comes_back_to_a_stopped_kernel_is_refused_with_no_traceback(demo):
+    page, earlier = visit(demo), len(demo.log)
+    leave(demo, page)
+    with pytest.raises(WebSocketBadStatusException, match="404"):
+        connect(demo, page.text)
+    assert "Traceback" not in demo.log[earlier:]
 
 
 def test_the_older_protocol_hides_the_cells_code_too(monkeypatch):
