@@ -16,23 +16,30 @@ STEPS = DoublyRobustExplorer.lecture
 
 
 @pytest.fixture(scope="module")
-def visit(browser, demo):
+def open_page(browser, demo):
     address = demo.url(LESSON.name, "v=1&rho_g=0.3&wrong=h&view=lecture")
     with Visit(browser, address, size=(1024, 768)) as visit:
         yield visit
         assert not visit.problems
 
 
-def test_a_lecture_link_opens_the_whole_figure_at_its_settings(visit):
+@pytest.fixture
+def visit(open_page):
+    """The page out of the lecture view, whichever test had it last."""
+    open_page.page.keyboard.press("Escape")
+    expect(open_page.page.locator(".avgkit-lecture")).to_have_count(0)
+    return open_page
+
+
+def test_a_lecture_link_opens_the_whole_figure_at_its_settings(open_page):
     """First, because it is how the page was opened."""
-    figure = visit.figure()
+    figure = open_page.figure()
     expect(figure).to_have_class(re.compile("avgkit-lecture"))
-    expect(visit.link()).to_have_value(re.compile("rho_g=0.3&wrong=h&.*view=lecture"))
+    expect(open_page.link()).to_have_value(re.compile("rho_g=0.3&wrong=h&.*view=lecture"))
     expect(figure.locator(".avgkit-sentence")).to_be_visible()
     expect(figure.get_by_label("The wrong model")).to_be_visible()
-    visit.page.keyboard.press("PageDown")
+    open_page.page.keyboard.press("PageDown")
     check_a_step(figure, DoublyRobustExplorer, 0)
-    visit.page.keyboard.press("Escape")
 
 
 def test_a_walk_runs_the_steps_in_place_and_asks_before_it_shows(visit):
@@ -89,7 +96,6 @@ def test_longer_axes_keep_every_mark_at_its_value(visit):
         return cursor in figure.locator(".avgkit-marks path").evaluate_all(boxes)
 
     wait_until(the_cursor_is_in_the_middle)
-    page.keyboard.press("Escape")
 
 
 def test_a_served_page_refuses_other_origins_frames(visit, demo):

@@ -11,7 +11,7 @@ from tests.browser import PATIENCE, Server, Visit, wait_until, wait_until_live
 
 NOTEBOOKS = sorted(Path(__file__).parents[2].glob("notebooks/*.ipynb"))
 LESSONS = [path.name for path in NOTEBOOKS if not path.name.startswith(("00", "07"))]
-FIRST, SANDBOX = LESSONS[0], LESSONS[-1]
+FIRST, SANDBOX = LESSONS[0], "10_sandbox.ipynb"
 CARDS = 10  # on the start page
 
 

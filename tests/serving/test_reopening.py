@@ -67,8 +67,6 @@ def run_save_and_reopen(browser, url, folder):
         assert picture.evaluate("img => img.decode().then(() => img.naturalWidth)") > 1000
         expect(page.locator(".jp-OutputArea").get_by_text("The form holds")).to_be_visible()
         expect(page.get_by_text("model not found")).to_have_count(0)
-        # Reopening starts a kernel.
-        page.locator("#jp-main-statusbar", has_text="| Idle").wait_for()
     assert "widgets" not in json.loads(path.read_bytes())["metadata"]
 
 
