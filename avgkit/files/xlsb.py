@@ -17,15 +17,19 @@ def xlsb_layout(archive: zipfile.ZipFile) -> tuple[dict[str, Extent], tuple[int,
     extents: dict[str, Extent] = {}
     error: tuple[int, ...] = ()
     for title, file in _sheets(archive):
-        extents[title], row = Extent(), 0
+        row, rows, columns = 0, set(), set()
         for kind, body in _records(archive, f"xl/{file}"):
             place = int.from_bytes(body[:4], "little")
             if kind == ROW:
                 row = place
             elif kind in VALUES:
-                extents[title].include(row, place)
+                rows.add(row)
+                columns.add(place)
                 if kind in ERRORS and not error:
                     error = row, place
+        extents[title] = Extent()
+        if rows:
+            extents[title] = Extent(min(rows), min(columns), max(rows), max(columns))
     return extents, error
 
 
@@ -41,21 +45,26 @@ def _sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, str]]:
 
 
 def _records(archive: zipfile.ZipFile, name: str) -> Iterator[tuple[int, bytes]]:
-    content = archive.read(name)
-    file = io.BytesIO(content)
-    while file.tell() < len(content):
-        yield _number(file), file.read(_number(file))
+    content, end = archive.read(name), 0
+    while end < len(content):
+        kind, length, start = content[end], content[end + 1], end + 2
+        if kind >= 128 or length >= 128:  # one takes several bytes, as it seldom does for a cell
+            kind, start = _number(content, end)
+            length, start = _number(content, start)
+        end = start + length
+        yield kind, content[start:end]
 
 
-def _number(file: IO[bytes]) -> int:
-    """Seven bits in each of up to four bytes, whose eighth says that another follows."""
+def _number(content: bytes, at: int) -> tuple[int, int]:
+    """A number, and where it ends. Each of up to four bytes gives seven bits, and its eighth says
+    that another follows."""
     number = 0
     for shift in (0, 7, 14, 21):
-        (byte,) = file.read(1)
+        byte, at = content[at], at + 1
         number += byte % 128 << shift
         if byte < 128:
             break
-    return number
+    return number, at
 
 
 def _text(file: IO[bytes]) -> str:
