@@ -68,7 +68,7 @@ OTHERS = {
 OTHERS_BRIEFLY = {"average_models": "subsets", "doubly_robust": "doubtful only"}
 NO_AVERAGE = ("Truth", "Safe", "Bold")
 
-_ready: deque[tuple[Any, ...]] = deque(maxlen=2)  # settings whose curves `_batch` still holds
+_ready: deque[tuple[Any, ...]] = deque(maxlen=2)  # settings whose curves `_risk` still holds
 
 
 class OneProblemExplorer(Explorer):
@@ -178,7 +178,7 @@ def _batch(strength: float, bad: str, d: float, reps: int) -> Batch:
     return Batch(_samples(reps), *OneProblem(strength).loadings(bad, d))
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def _risk(
     strength: float, bad: str, d: float, reps: int, method: str, tau: float | str
 ) -> tuple[float, float]:
@@ -194,7 +194,10 @@ def _draw(canvas: Canvas, settings: Mapping[str, Any], reps: int, grid: tuple[in
     here = {name: _batch(strength, bad, at, reps).estimates(name, tau) for name in names}
     risks = {name: estimates.risk(N)[0] for name, estimates in here.items()}
     points = sorted({*grid, at})
-    along = {name: [_risk(strength, bad, d, reps, name, tau) for d in points] for name in names}
+    along = {}
+    for name in names:
+        own_tau = tau if name == "doubly_robust" else "unused"  # so that a new τ keeps the others
+        along[name] = [_risk(strength, bad, d, reps, name, own_tau) for d in points]
 
     trust_misplaced = "z1" in BAD[bad]
     _draw_samples(left, here, risks, (-0.2, 2.35) if trust_misplaced else (0.3, 1.65))
