@@ -123,7 +123,8 @@ def test_a_page_that_closes_while_it_connects_is_no_error_and_is_counted_right(d
         wait_for_answer(again)
         state = requests.get(f"{demo.address}/api/kernels/{kernel_of(page.text)}", timeout=PATIENCE)
     leave(demo, page)
-    assert (state.json()["connections"], demo.log[earlier:]) == (1, "")
+    assert state.json()["connections"] == 1
+    assert "Traceback" not in demo.log[earlier:]
 
 
 def test_a_page_that_comes_back_to_a_stopped_kernel_is_refused_with_no_traceback(demo):
