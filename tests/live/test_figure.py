@@ -26,6 +26,24 @@ REVERSE = """() => {
     };
 }"""
 HOLDS = "words => window.held?.some(({data}) => new TextDecoder().decode(data).includes(words))"
+# Moves three sliders to their ends: as the connection drops, while it is down, and once it is
+# back, just before the page asks for the kernel's values.
+DROP = """([lost, offline, meanwhile]) => {
+    const end = handle => handle.dispatchEvent(new KeyboardEvent("keydown", {key: "End"}));
+    const send = WebSocket.prototype.send;
+    WebSocket.prototype.send = function () {
+        this.close();
+        this.addEventListener("close", () => end(offline));
+        WebSocket.prototype.send = function (message) {
+            const words = new TextDecoder().decode(message);
+            if (words.includes("comm_close")) window.restored = true;
+            if (!words.includes("request_states")) return send.call(this, message);
+            end(meanwhile);
+            setTimeout(() => send.call(this, message));
+        };
+    };
+    end(lost);
+}"""
 
 
 def sentence_at(**settings):
@@ -189,18 +207,12 @@ def test_frames_that_are_held_outlive_the_kernel(visit, open_page):
     expect(visit.figure().get_by_role("alert")).to_have_count(0)
 
 
-def test_a_slider_survives_a_connection_that_drops_during_a_move(visit):
-    """Last, because the page restores its widgets some time after it has reconnected."""
-    visit.page.evaluate("""() => {
-        const send = WebSocket.prototype.send;
-        WebSocket.prototype.send = function () {  // lose one message, and the connection
-            WebSocket.prototype.send = send;
-            this.close();
-        };
-    }""")
-    visit.handle("James-Stein").dispatch_event("keydown", {"key": "End"})
-    visit.handle("strength").dispatch_event("keydown", {"key": "End"})
-    says(visit, tau=12, strength=2)
+def test_sliders_survive_a_connection_that_drops_during_a_move(visit):
+    handles = [visit.handle(label).element_handle() for label in ("James-Stein", "strength", LEAD)]
+    visit.page.evaluate(DROP, handles)
+    visit.page.wait_for_function("window.restored")
+    says(visit, tau=12, strength=2, d=10)
+    wait_until(lambda: visit.position(LEAD)[1] == 10)
 
 
 def test_a_browser_that_cannot_unpack_frames_says_so(browser, demo):

@@ -12,6 +12,7 @@ class Kernel {
   formats = ["png", "pdf"];
   inbox = Promise.resolve();
   awaited = new Map(); // by the kind of a request: what takes its answer
+  kept = null; // the reader's settings, from a reconnection until the widgets have been restored
 
   constructor(model, widgets, stage) {
     Object.assign(this, { model, widgets });
@@ -24,9 +25,15 @@ class Kernel {
     const settings = Object.fromEntries(described.controls.map((each) => [each.name, read(each)]));
     const figure = (this.figure = new Figure(described, settings, stage, this));
     this.listeners = figure.controls.map((control) => {
-      const listener = () => figure.changed({ [control.name]: read(control) });
-      widgets[control.name].on("change:value change:index", listener);
-      return [widgets[control.name], listener];
+      const widget = widgets[control.name];
+      const listener = () => {
+        const change = { [control.name]: read(control) };
+        // A widget holds this lock while it takes the kernel's value. Without it, the reader moved.
+        if (this.kept && !widget._state_lock) this.kept = { ...this.kept, ...change };
+        figure.changed(change);
+      };
+      widget.on("change:value change:index", listener);
+      return [widget, listener];
     });
     model.on("msg:custom", (message, buffers) => {
       this.inbox = this.inbox.then(() => this.heard(message, buffers)).catch(console.error);
@@ -58,9 +65,13 @@ class Kernel {
 
   // On reconnecting, widgets go back to the kernel's values, which lack a move lost on the way.
   keepThroughReconnection({ kernel, restored }) {
-    let kept = null;
-    const connected = (_, status) => status === "connected" && (kept = this.figure.settings);
-    const reset = () => (kept && this.figure.set(kept), (kept = null));
+    const connected = (_, status) => {
+      if (status === "connected") this.kept ??= this.figure.settings;
+    };
+    const reset = () => {
+      if (this.kept) this.figure.set(this.kept);
+      this.kept = null;
+    };
     kernel?.connectionStatusChanged.connect(connected);
     restored?.connect(reset);
     this.figure.ended.signal.addEventListener("abort", () => {
