@@ -12,7 +12,7 @@ from typing import Any
 import avgkit
 from avgkit._printing import SPELL
 from avgkit.errors import AvgkitError
-from avgkit.serving import settings
+from avgkit.serving import quick_start, settings
 from avgkit.serving.reproduce import PAPERS, reproduce
 
 
@@ -21,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors=SPELL)
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
+    if command != "reproduce":
+        quick_start.import_jsonschema()
     try:
         if command == "lab":  # a student's own notebooks may import their own files
             from avgkit.serving import lab

@@ -13,6 +13,17 @@ from tests.browser import Server
 
 HELD = Path("held")  # in the server's working folder, for as long as the test holds the step
 
+PROGRAM = """
+import runpy
+from avgkit.serving import quick_start
+
+quick_start.import_jsonschema()
+from tests.serving import steering
+
+steering.{steer}()
+runpy.run_module("avgkit", run_name="__main__")
+"""
+
 
 class Steered(Server):
     """`avgkit demo`, in a process that first calls ``steer``, one of the functions below."""
@@ -20,8 +31,7 @@ class Steered(Server):
     def __init__(self, steer, *arguments, port=None):
         paths = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
         super().__init__("demo", *arguments, port=port, environment={"PYTHONPATH": paths})
-        program = f"import {__name__} as steering, runpy; steering.{steer.__name__}(); "
-        self.command[1:3] = ["-c", program + "runpy.run_module('avgkit', run_name='__main__')"]
+        self.command[1:3] = ["-c", PROGRAM.format(steer=steer.__name__)]
 
     @contextmanager
     def held(self):
