@@ -54,8 +54,11 @@ SKIP = """seconds => {
 }"""
 
 
-def chromium_path():
+def chromium_path(bare=False):
+    """With ``bare``, preferably the build that has no window around a page, and so opens sooner."""
     names = ["chromium", "chromium-browser", "google-chrome", "chrome"]
+    if bare:
+        names.insert(0, "chromium-headless-shell")
     return os.environ.get("AVGKIT_CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
 
 
@@ -87,12 +90,13 @@ def wait_for_quiet():
 
 
 @contextmanager
-def chromium(*flags):
+def chromium(*flags, bare=False):
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=1000 * PATIENCE)
+    path = chromium_path(bare)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*FLAGS, *flags])
+        browser = playwright.chromium.launch(executable_path=path, args=[*FLAGS, *flags])
         yield browser
         browser.close()
 

@@ -1,3 +1,4 @@
+import gc
 import os
 from fnmatch import fnmatch
 from pathlib import Path
@@ -56,6 +57,10 @@ def pytest_collection_modifyitems(items):
         add_markers(item)
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection would walk through all the libraries and tests
+
+
 @pytest.fixture
 def mroz():
     return ak.datasets.load("mroz")
@@ -80,10 +85,11 @@ def iv_data():
 @pytest.fixture(scope="module")
 def browser():
     """Chromium. Where there is none the test skips, unless AVGKIT_REQUIRE_BROWSER is set."""
-    if driver.chromium_path() is None:
+    if driver.chromium_path(bare=True) is None:
         reason = "no Chromium on PATH or in AVGKIT_CHROMIUM"
         (pytest.fail if os.environ.get("AVGKIT_REQUIRE_BROWSER") else pytest.skip)(reason)
-    with driver.chromium("--disable-smooth-scrolling") as running:  # a key's scroll is over at once
+    # Without smooth scrolling, a key's scroll is over at once.
+    with driver.chromium("--disable-smooth-scrolling", bare=True) as running:
         yield running
 
 
