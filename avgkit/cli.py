@@ -21,9 +21,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors=SPELL)
     options = vars(_parser().parse_args(arguments))
     command = options.pop("command")
-    if command != "reproduce":
-        quick_start.import_jsonschema()
     try:
+        if command != "reproduce":
+            quick_start.import_jsonschema()
         if command == "lab":  # a student's own notebooks may import their own files
             from avgkit.serving import lab
 

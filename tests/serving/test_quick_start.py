@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from avgkit.cli import main
+from avgkit.serving import quick_start
 from tests.browser import PATIENCE
 
 STOPPED_EARLY = """
@@ -23,3 +25,12 @@ def test_a_command_does_not_build_the_grammar(tmp_path):
     command = [sys.executable, "-c", STOPPED_EARLY]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
     assert run.returncode == 0, run.stderr
+
+
+def test_an_interrupt_during_the_import_ends_quietly(monkeypatch, capsys):
+    def interrupted():
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(quick_start, "import_jsonschema", interrupted)
+    assert main(["demo"]) == 130
+    assert capsys.readouterr().err == "avgkit: interrupted.\n"
